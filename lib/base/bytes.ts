@@ -1,0 +1,93 @@
+import { checkByte } from "./arguments";
+import { invalid, nowhere, type Site, tagOf } from "./errors";
+
+/** Anything that is plainly a run of bytes. */
+export type Bytes =
+  Uint8Array | Uint8ClampedArray | Int8Array | DataView | ArrayBufferLike | readonly number[];
+
+/** An array of numbers whose elements have one fixed width. */
+export type TypedArray = ArrayBufferView & { readonly BYTES_PER_ELEMENT: number };
+
+// Taken once: a global is slow to read in a sandbox such as Jest's.
+const ByteArray = Uint8Array;
+// eslint-disable-next-line @typescript-eslint/unbound-method -- it has no use for `this`
+const { isView } = ArrayBuffer;
+
+export const EMPTY = new Uint8Array(0);
+
+/** The longest array that every supported runtime can hold. */
+export const MAX_BUFFER = 2 ** 32;
+
+export function isTypedArray(value: unknown): value is TypedArray {
+  return isView(value) && "BYTES_PER_ELEMENT" in value;
+}
+
+export function isUint8Array(value: unknown): value is Uint8Array {
+  return value instanceof ByteArray || tagOf(value) === "Uint8Array";
+}
+
+export function isBinary(value: unknown): value is ArrayBufferView | ArrayBufferLike {
+  return isView(value) || /^(Shared)?ArrayBuffer$/.test(tagOf(value));
+}
+
+export function bytesOfView(view: ArrayBufferView): Uint8Array {
+  return new ByteArray(view.buffer, view.byteOffset, view.byteLength);
+}
+
+/** Shares memory with `data` where it can. */
+export function toBytes(data: unknown, site?: Site): Uint8Array {
+  if (data instanceof ByteArray) return data;
+  if (isTypedArray(data) && data.BYTES_PER_ELEMENT > 1) {
+    throw invalid("bytes have no byte order: use typedArray for wider elements", data, site);
+  }
+  if (isBinary(data)) return isView(data) ? bytesOfView(data) : new ByteArray(data);
+  if (Array.isArray(data)) return ByteArray.from(data, (byte) => checkByte("a byte", byte, site));
+  throw invalid("expected a byte array, a DataView, an ArrayBuffer or numbers", data, site);
+}
+
+export function allocate(byteLength: number, site: Site = nowhere): Uint8Array<ArrayBuffer> {
+  if (byteLength > MAX_BUFFER) {
+    throw site.error("ERR_LIMIT", `a buffer holds at most ${MAX_BUFFER} bytes, not ${byteLength}`);
+  }
+  try {
+    return new ByteArray(byteLength);
+  } catch {
+    throw site.error("ERR_LIMIT", `there is no memory for a buffer of ${byteLength} bytes`);
+  }
+}
+
+/** A larger buffer that starts with the first `used` bytes. Doubling keeps growth linear. */
+export function grow(
+  bytes: Uint8Array,
+  used: number,
+  needed: number,
+  site?: Site,
+): Uint8Array<ArrayBuffer> {
+  const larger = allocate(Math.max(needed, Math.min(bytes.length * 2, MAX_BUFFER)), site);
+  larger.set(bytes.subarray(0, used));
+  return larger;
+}
+
+/** Copies `from[start..end)` to `to[offset..]`. A loop beats `subarray` and `set` on a few bytes. */
+export function copy(
+  from: Uint8Array,
+  start: number,
+  end: number,
+  to: Uint8Array,
+  offset: number,
+): void {
+  if (end - start <= 16) {
+    for (let i = start; i < end; i++) to[offset++] = from[i];
+  } else {
+    to.set(end - start === from.length ? from : from.subarray(start, end), offset);
+  }
+}
+
+/** Two views of one buffer. */
+export class Page {
+  readonly view: DataView;
+
+  constructor(readonly bytes: Uint8Array<ArrayBuffer>) {
+    this.view = new DataView(bytes.buffer);
+  }
+}

@@ -1,0 +1,99 @@
+import { WriterError } from "./errors";
+
+/**
+ * I/O logic, written once. It yields whatever a call returned, a promise or not, and gets the
+ * result back; a driver decides whether waiting is allowed.
+ */
+export type Steps<T = void> = Generator<unknown, T, unknown>;
+
+export type MaybePromise<T> = T | PromiseLike<T>;
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return (
+    ((typeof value === "object" && value !== null) || typeof value === "function") &&
+    typeof (value as PromiseLike<unknown>).then === "function"
+  );
+}
+
+export function ignore(): void {}
+
+/** For a promise whose failure is also kept, so that nobody has to listen to it. */
+export function heard<T>(promise: Promise<T>): Promise<T> {
+  promise.catch(ignore);
+  return promise;
+}
+
+/** `yield* wait(x)` is to steps what `await x` is to an async function. */
+export function* wait<T>(value: MaybePromise<T>): Steps<T> {
+  return (yield value) as T;
+}
+
+/** Runs steps at once, and returns a promise only if one of them had to wait. */
+export function drive<T>(steps: Steps<T>): T | Promise<T> {
+  let next = steps.next();
+  while (!next.done) {
+    if (isThenable(next.value)) return resume(steps, next.value);
+    next = steps.next(next.value);
+  }
+  return next.value;
+}
+
+async function resume<T>(steps: Steps<T>, first: unknown): Promise<T> {
+  let next: IteratorResult<unknown, T> = { value: first };
+  while (!next.done) {
+    let result = next.value;
+    try {
+      if (isThenable(result)) result = await result;
+    } catch (error) {
+      next = steps.throw(error);
+      continue;
+    }
+    next = steps.next(result);
+  }
+  return next.value;
+}
+
+/** Starts steps at once, and always reports through a promise. */
+export async function driveAsync<T>(steps: Steps<T>): Promise<T> {
+  return drive(steps);
+}
+
+/**
+ * Runs steps that must not wait. If one does, `refuse` gives the error to throw, and the steps
+ * wind down in the background: a call in flight cannot be taken back.
+ */
+export function driveSync<T>(steps: Steps<T>, refuse: () => unknown = mustNotWait): T {
+  const result = drive(steps);
+  if (!(result instanceof Promise)) return result;
+  result.catch(ignore);
+  throw refuse();
+}
+
+function mustNotWait(): WriterError {
+  return new WriterError("ERR_SINK", "the sink is asynchronous, and this call cannot wait");
+}
+
+/** Makes a clean-up call whose failure must not hide the cause of the clean-up. */
+export function* attempt(call: () => unknown): Steps {
+  try {
+    yield call();
+  } catch {
+    // The caller is already reporting a more telling error, or needs no result.
+  }
+}
+
+/** Lets steps wait until some state has changed; they then look at that state again. */
+export class Bell {
+  private promise: Promise<void> | undefined = undefined;
+  private resolve: () => void = ignore;
+
+  next(): Promise<void> {
+    return (this.promise ??= new Promise((resolve) => (this.resolve = resolve)));
+  }
+
+  ring(): void {
+    if (this.promise === undefined) return;
+    this.promise = undefined;
+    this.resolve();
+  }
+}

@@ -1,0 +1,49 @@
+import { checkFunction } from "../base/arguments";
+import type { PackOf } from "./composite";
+import { Codec, codecOf, type Pack, type PackValue } from "./pack";
+
+/**
+ * A pack for a type of your own, by way of one that exists. `convert` may run more than once for
+ * a value, and must give the same result each time.
+ *
+ * @example
+ * ```ts
+ * const unixTime = via(u32, (date: Date) => Math.floor(date.getTime() / 1000));
+ * ```
+ */
+export function via<P extends Pack<never>, T>(
+  pack: P,
+  convert: (value: T) => PackValue<P>,
+): PackOf<T, P>;
+export function via(pack: Pack<never>, convert: (value: unknown) => unknown): Pack<never> {
+  const inner = codecOf(pack);
+  checkFunction("convert", convert);
+  return new Codec({
+    name: `via(${inner.name})`,
+    size: inner.byteLength ?? ((value): number => inner.size(convert(value))),
+    put: (view, offset, value, little) => inner.put(view, offset, convert(value), little),
+  });
+}
+
+function inByteOrder(pack: Pack<never>, little: boolean): Pack<never> {
+  const { name, byteLength, size, put, quick, integer } = codecOf(pack);
+  return new Codec({
+    name: `${little ? "le" : "be"}(${name})`,
+    size: byteLength ?? size,
+    integer,
+    quick: (view, offset, value) => quick(view, offset, value, little),
+    put: (view, offset, value, _, late) => put(view, offset, value, little, late),
+  });
+}
+
+/** The same pack, little-endian whatever the writer is. The innermost `le` or `be` wins. */
+export function le<P extends Pack<never>>(pack: P): PackOf<PackValue<P>, P>;
+export function le(pack: Pack<never>): Pack<never> {
+  return inByteOrder(pack, true);
+}
+
+/** The same pack, big-endian whatever the writer is. The innermost `le` or `be` wins. */
+export function be<P extends Pack<never>>(pack: P): PackOf<PackValue<P>, P>;
+export function be(pack: Pack<never>): Pack<never> {
+  return inByteOrder(pack, false);
+}

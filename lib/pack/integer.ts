@@ -1,0 +1,197 @@
+import { checkInteger } from "../base/arguments";
+import { invalid, WriterError } from "../base/errors";
+import { type Exact, toExact } from "../label/exact";
+import { describeLabel, type Integer, Label } from "../label/label";
+import { valueOf } from "../label/solver";
+import { bytesAt, type FixedCodec, fixedCodec, type FixedPack, type Quick } from "./pack";
+
+const { isSafeInteger } = Number;
+const { floor } = Math;
+
+/** The widest `uint`, `int` or `paddedUleb128`, in bytes. */
+export const MAX_WIDTH = 1024;
+
+/** The value of an integer or a known label; `undefined` for all that is no integer. */
+export function knownInteger(name: string, value: unknown): Exact | undefined {
+  if (!(value instanceof Label)) return toExact(value);
+  const known = valueOf(value);
+  if (known !== undefined) return known;
+  throw new WriterError(
+    "ERR_VALUE",
+    `${describeLabel(value)} is not known yet, and ${name} cannot wait for it here: use delay`,
+  );
+}
+
+/** Refuses `value`, which is no integer or is the integer `known`, for a field's `limits`. */
+export function misfit(limits: string, value: unknown, known: Exact | undefined): WriterError {
+  if (known !== undefined) {
+    const source = value instanceof Label ? ` from ${describeLabel(value)}` : "";
+    return new WriterError("ERR_VALUE", `${limits}, got ${known}${source}`);
+  }
+  const hint = Number.isInteger(value) ? " (past 2^53, as a bigint)" : "";
+  return invalid(limits + hint, value);
+}
+
+interface IntegerFormat {
+  readonly name: string;
+  readonly byteLength: number;
+  readonly bitCount: number;
+  readonly signed: boolean;
+  readonly store: (view: DataView, offset: number, value: Exact, little: boolean) => void;
+  readonly quick?: Quick;
+}
+
+export function integerCodec(format: IntegerFormat): FixedCodec<Integer> {
+  const { name, byteLength, bitCount, signed, store } = format;
+  const max = (1n << BigInt(signed ? bitCount - 1 : bitCount)) - 1n;
+  const min = signed ? -max - 1n : 0n;
+  // Where these round, they lie beyond every safe integer, so the comparison stays right.
+  const low = Number(min);
+  const high = Number(max);
+  const quick: Quick =
+    format.quick ??
+    ((view, offset, value, little): boolean => {
+      if (!isSafeInteger(value) || (value as number) < low || (value as number) > high)
+        return false;
+      store(view, offset, value as number, little);
+      return true;
+    });
+  const codec: FixedCodec<Integer> = fixedCodec({
+    name,
+    size: byteLength,
+    quick,
+    integer: { bitCount, signed },
+    put(view, offset, value, little, late) {
+      if (quick(view, offset, value, little)) return offset + byteLength;
+      if (late !== undefined && value instanceof Label && valueOf(value) === undefined) {
+        late.push({ offset, codec: codec as FixedCodec, little, label: value });
+        bytesAt(view, offset, byteLength).fill(0);
+        return offset + byteLength;
+      }
+      const known = knownInteger(name, value);
+      if (known === undefined || known < min || known > max) {
+        throw misfit(`${name} holds ${min} to ${max}`, value, known);
+      }
+      store(view, offset, known, little);
+      return offset + byteLength;
+    },
+  });
+  return codec;
+}
+
+function twosComplement(byteLength: number, signed: boolean, quick?: Quick): FixedPack<Integer> {
+  const bitCount = checkInteger("byteLength", byteLength, 1, MAX_WIDTH) * 8;
+  return integerCodec({
+    name: `${signed ? "i" : "u"}${bitCount}`,
+    byteLength,
+    bitCount,
+    signed,
+    quick,
+    store(view, offset, value, little) {
+      for (let i = 0; i < byteLength; i++) {
+        const byte = typeof value === "number" ? value & 0xff : Number(value & 0xffn);
+        view.setUint8(little ? offset + i : offset + byteLength - 1 - i, byte);
+        value = typeof value === "number" ? floor(value / 256) : value >> 8n;
+      }
+    },
+  });
+}
+
+/** An unsigned integer of any width. */
+export function uint(byteLength: number): FixedPack<Integer> {
+  return twosComplement(byteLength, false);
+}
+
+/** A two's complement integer of any width. */
+export function int(byteLength: number): FixedPack<Integer> {
+  return twosComplement(byteLength, true);
+}
+
+// Each common width has a function of its own, so that V8 compiles each for that width alone.
+
+export function quickU8(view: DataView, offset: number, value: unknown): boolean {
+  if (typeof value !== "number" || (value & 0xff) !== value) return false;
+  view.setUint8(offset, value);
+  return true;
+}
+
+export function quickI8(view: DataView, offset: number, value: unknown): boolean {
+  if (typeof value !== "number" || (value << 24) >> 24 !== value) return false;
+  view.setInt8(offset, value);
+  return true;
+}
+
+export function quickU16(view: DataView, offset: number, value: unknown, little: boolean): boolean {
+  if (typeof value !== "number" || (value & 0xffff) !== value) return false;
+  view.setUint16(offset, value, little);
+  return true;
+}
+
+export function quickI16(view: DataView, offset: number, value: unknown, little: boolean): boolean {
+  if (typeof value !== "number" || (value << 16) >> 16 !== value) return false;
+  view.setInt16(offset, value, little);
+  return true;
+}
+
+export function quickU32(view: DataView, offset: number, value: unknown, little: boolean): boolean {
+  if (typeof value !== "number" || value >>> 0 !== value) return false;
+  view.setUint32(offset, value, little);
+  return true;
+}
+
+export function quickI32(view: DataView, offset: number, value: unknown, little: boolean): boolean {
+  if (typeof value !== "number" || (value | 0) !== value) return false;
+  view.setInt32(offset, value, little);
+  return true;
+}
+
+/** Stores a safe integer as two halves, which is far cheaper than making a bigint of it. */
+function storeHalves(view: DataView, offset: number, value: number, little: boolean): void {
+  view.setInt32(little ? offset : offset + 4, value | 0, little);
+  view.setInt32(little ? offset + 4 : offset, floor(value / 0x100000000), little);
+}
+
+export function quickU64(view: DataView, offset: number, value: unknown, little: boolean): boolean {
+  if (isSafeInteger(value) && (value as number) >= 0) {
+    storeHalves(view, offset, value as number, little);
+  } else if (typeof value === "bigint" && value >= 0n && value <= 0xffffffffffffffffn) {
+    view.setBigUint64(offset, value, little);
+  } else return false;
+  return true;
+}
+
+const I64_MIN = -(2n ** 63n);
+
+export function quickI64(view: DataView, offset: number, value: unknown, little: boolean): boolean {
+  if (isSafeInteger(value)) {
+    storeHalves(view, offset, value as number, little);
+  } else if (typeof value === "bigint" && value >= I64_MIN && value <= 0x7fffffffffffffffn) {
+    view.setBigInt64(offset, value, little);
+  } else return false;
+  return true;
+}
+
+/** An unsigned 8-bit integer. */
+export const u8: FixedPack<Integer> = twosComplement(1, false, quickU8);
+/** An unsigned 16-bit integer. */
+export const u16: FixedPack<Integer> = twosComplement(2, false, quickU16);
+/** An unsigned 24-bit integer. */
+export const u24: FixedPack<Integer> = uint(3);
+/** An unsigned 32-bit integer. */
+export const u32: FixedPack<Integer> = twosComplement(4, false, quickU32);
+/** An unsigned 64-bit integer. */
+export const u64: FixedPack<Integer> = twosComplement(8, false, quickU64);
+/** An unsigned 128-bit integer. */
+export const u128: FixedPack<Integer> = uint(16);
+/** A signed 8-bit integer. */
+export const i8: FixedPack<Integer> = twosComplement(1, true, quickI8);
+/** A signed 16-bit integer. */
+export const i16: FixedPack<Integer> = twosComplement(2, true, quickI16);
+/** A signed 24-bit integer. */
+export const i24: FixedPack<Integer> = int(3);
+/** A signed 32-bit integer. */
+export const i32: FixedPack<Integer> = twosComplement(4, true, quickI32);
+/** A signed 64-bit integer. */
+export const i64: FixedPack<Integer> = twosComplement(8, true, quickI64);
+/** A signed 128-bit integer. */
+export const i128: FixedPack<Integer> = int(16);
