@@ -1,0 +1,36 @@
+import { EMPTY, Page } from "../base/bytes";
+
+export const NO_PAGE = new Page(EMPTY);
+
+/** The page that values are written into. This is all that the hot path touches. */
+export class Cursor {
+  bytes: Uint8Array<ArrayBuffer> = NO_PAGE.bytes;
+  view: DataView = NO_PAGE.view;
+  offset = 0;
+  /** A write that would end past this takes the slow path. It is `capacity`, or -1 when shut. */
+  limit = -1;
+  /** How much of the page may be used. */
+  capacity = 0;
+
+  /** `base` is the position of the page's first byte. */
+  constructor(public base: number) {}
+
+  get position(): number {
+    return this.base + this.offset;
+  }
+
+  shut(): void {
+    this.limit = -1;
+  }
+
+  open(): void {
+    this.limit = this.capacity;
+  }
+
+  use(page: Page, capacity: number): void {
+    this.bytes = page.bytes;
+    this.view = page.view;
+    this.capacity = capacity;
+    this.shut();
+  }
+}

@@ -1,0 +1,296 @@
+import { allocate, copy, Page } from "../base/bytes";
+import { WriterError } from "../base/errors";
+import { platform } from "../base/platform";
+import { driveAsync, type Steps } from "../base/steps";
+import type { Sink } from "../sink/sink";
+import { Courier, type Dispatcher } from "./courier";
+import { NO_PAGE } from "./cursor";
+import { PIECE } from "./lane";
+import { Port } from "./port";
+import { Claim, Spool } from "./spool";
+import { IN_CALLBACK, type Status } from "./status";
+import { type Consumer, Store, type Watcher } from "./store";
+
+const MAX_POSITION = Number.MAX_SAFE_INTEGER;
+/** `drain` lets the event loop turn this often, even if the sink never keeps it waiting. */
+const BREATH = 4 * 1024 * 1024;
+/** Pages kept for reuse, in bytes. */
+const SPARE_LIMIT = 8 * 1024 * 1024;
+
+export interface PageSettings {
+  readonly pageSize: number;
+  readonly maxBuffered: number;
+  readonly onProgress: ((byteCount: number) => void) | undefined;
+}
+
+/**
+ * Fills one page at a time and sends each to a sink. If the sink cannot seek, the bytes from the
+ * first open placeholder on are held back in the spool.
+ */
+export class PagedStore extends Store implements Dispatcher {
+  readonly seekable: boolean;
+  readonly readable: boolean;
+  readonly spool: Spool;
+  private readonly port: Port;
+  private readonly courier: Courier;
+  /** Covers the held-back bytes: from the courier's end to the page. */
+  private readonly heldBack: Claim;
+  private readonly pageSize: number;
+  private readonly sparePages: Page[] = [];
+  private page = NO_PAGE;
+  /** While a run of padding is leaving in the place of a page: its byte. */
+  private padding: number | undefined;
+  private timer: ReturnType<typeof setTimeout> | undefined;
+  private sendWhenCaughtUp = false;
+  private breathedAt: number;
+  private reported = 0;
+  private finished = false;
+
+  constructor(
+    status: Status,
+    start: number,
+    sink: Sink,
+    private readonly settings: PageSettings,
+    private readonly watcher: Watcher,
+  ) {
+    super(status, start);
+    const { pageSize, maxBuffered } = settings;
+    this.pageSize = Math.min(pageSize, Math.ceil(maxBuffered / 8));
+    this.port = new Port(sink, status, start);
+    this.seekable = this.port.seekable;
+    this.readable = this.port.readable;
+    this.spool = new Spool(maxBuffered);
+    this.heldBack = new Claim(this.spool);
+    this.courier = new Courier(this.port, status, this, maxBuffered, start);
+    this.breathedAt = start;
+  }
+
+  /** Lets the sink report failures of its own. */
+  attach(): void {
+    this.port.extras.attach?.((error) => this.status.fail(error), this.settings.maxBuffered);
+  }
+
+  get needsDrain(): boolean {
+    return this.courier.isBehind;
+  }
+
+  override open(): void {
+    super.open();
+    this.nudge();
+  }
+
+  reserve(byteCount: number): void {
+    if (byteCount <= MAX_POSITION - this.cursor.position) return;
+    throw this.keep(new WriterError("ERR_LIMIT", `an output ends by position ${MAX_POSITION}`));
+  }
+
+  override fill(byte: number, count: number): void {
+    if (count < 2 * this.pageSize && count < PIECE) return super.fill(byte, count);
+    this.reserve(count);
+    this.seal();
+    this.padding = byte;
+    this.leave(this.cursor.base + count);
+  }
+
+  protected nextPage(): void {
+    this.seal();
+    if (this.page !== NO_PAGE) return;
+    try {
+      this.page = this.sparePages.pop() ?? new Page(allocate(this.pageSize));
+    } catch (error) {
+      throw this.keep(error);
+    }
+    this.fitCursor();
+  }
+
+  patch(position: number, bytes: Uint8Array, byteCount: number): void {
+    const { base } = this.cursor;
+    const gone = position >= base ? 0 : Math.min(byteCount, base - position);
+    if (gone < byteCount) copy(bytes, gone, byteCount, this.cursor.bytes, position + gone - base);
+    if (gone === 0) return;
+    try {
+      if (!this.spool.isEmpty) this.spool.write(position, bytes, gone);
+      if (this.seekable) this.courier.patch(position, bytes, gone);
+    } catch (error) {
+      throw this.keep(error);
+    }
+  }
+
+  peek(start: number, end: number, consume: Consumer): void {
+    const { base, bytes } = this.cursor;
+    const inPage = this.padding === undefined ? Math.max(start, Math.min(base, end)) : end;
+    const piece = start < inPage ? new Uint8Array(Math.min(inPage - start, PIECE)) : bytes;
+    while (start < inPage) {
+      const chunk = piece.subarray(0, (start < base ? Math.min(base, end) : end) - start);
+      if (start < base) this.spool.read(start, chunk);
+      else chunk.fill(this.padding as number);
+      consume(chunk, start);
+      start += chunk.length;
+    }
+    if (start < end) consume(bytes.subarray(start - base, end - base), start);
+  }
+
+  *read(position: number, into: Uint8Array): Steps {
+    if (position + into.length > this.cursor.base) this.seal();
+    yield* this.courier.call(this.port.read(into, position));
+  }
+
+  claim(): Claim {
+    return new Claim(this.spool);
+  }
+
+  /** A reader is waiting, so what is final goes out as soon as the caller pauses. */
+  nudge(): void {
+    if (this.seekable || this.timer !== undefined) return;
+    this.timer = setTimeout(() => {
+      this.timer = undefined;
+      this.sendWhenCaughtUp = true;
+      if (!this.courier.busy) this.caughtUp();
+    }, 0);
+  }
+
+  drain(): Promise<void> | undefined {
+    const { courier, cursor } = this;
+    if (courier.end < cursor.base) this.leave(cursor.base);
+    if (!courier.isBehind && cursor.base - this.breathedAt < BREATH) return undefined;
+    return driveAsync(this.catchBreath());
+  }
+
+  *flush(): Steps {
+    this.seal();
+    yield* this.courier.call(this.port.flush(this.courier.end));
+  }
+
+  *finish(): Steps {
+    this.seal();
+    try {
+      yield* this.courier.call(this.finishSink());
+    } catch (error) {
+      // An abort that comes too late to stop the sink must not disown a complete output.
+      yield* this.courier.rest();
+      if (!this.finished) throw error;
+    }
+  }
+
+  *abort(reason: unknown): Steps {
+    this.port.extras.interrupt?.(reason);
+    try {
+      yield* this.courier.rest();
+      if (!this.finished) yield* this.port.abort(reason);
+    } finally {
+      this.close();
+    }
+  }
+
+  isFinal(start: number, end: number): boolean {
+    return this.watcher.firstOpen(start, end) === end;
+  }
+
+  recycle(page: Page): void {
+    if (this.sparePages.length * this.pageSize < SPARE_LIMIT) this.sparePages.push(page);
+  }
+
+  delivered(byteCount: number): void {
+    const { onProgress } = this.settings;
+    if (onProgress === undefined || byteCount === this.reported) return;
+    this.reported = byteCount;
+    this.status.lock(IN_CALLBACK);
+    try {
+      onProgress(byteCount);
+    } finally {
+      this.status.unlock(IN_CALLBACK);
+    }
+  }
+
+  caughtUp(): void {
+    if (!this.sendWhenCaughtUp || this.status.failed || this.status.ended) return;
+    this.sendWhenCaughtUp = false;
+    this.cursor.shut(); // So the next write comes by `open`, and sets the timer again.
+    try {
+      this.seal();
+    } catch {
+      // The failure is kept, and the caller's next call throws it.
+    }
+  }
+
+  private *catchBreath(): Steps {
+    if (this.cursor.base - this.breathedAt >= BREATH) {
+      this.breathedAt = this.cursor.base;
+      yield platform.breathe();
+    }
+    yield* this.courier.until(() => !this.courier.isBehind);
+    this.status.checkHealthy();
+  }
+
+  private *finishSink(): Steps {
+    this.close();
+    yield* this.port.finish(this.courier.end);
+    this.finished = true;
+  }
+
+  private close(): void {
+    clearTimeout(this.timer);
+    this.sparePages.length = 0;
+    this.spool.close();
+  }
+
+  private seal(): void {
+    this.leave(this.cursor.position);
+  }
+
+  /** Lets go of the bytes from the page's base up to `end`: the page's own, or padding. */
+  private leave(end: number): void {
+    const { status, cursor, courier, spool, padding } = this;
+    const { base } = cursor;
+    status.checkHealthy();
+    status.lock(IN_CALLBACK);
+    try {
+      if (end > base) this.watcher.leaving(end);
+      const finalEnd = this.seekable ? end : this.watcher.firstOpen(courier.end, end);
+      this.sendHeldBack(Math.min(finalEnd, base));
+      this.heldBack.cover(finalEnd, end);
+      if (padding !== undefined) {
+        spool.fill(base, padding, end - base);
+        if (finalEnd > base) {
+          courier.send({ kind: "padding", start: base, end: finalEnd, byte: padding });
+        }
+      } else if (end > base) {
+        spool.write(base, cursor.bytes, end - base);
+        if (finalEnd > base) this.sendPage(finalEnd - base);
+        cursor.offset = 0;
+      }
+      this.padding = undefined;
+      cursor.base = end;
+      this.fitCursor();
+      // A staging sink cannot send a part on while a patch to it is still here.
+      if (this.port.extras.settle) courier.sendPatches();
+      courier.go();
+    } catch (error) {
+      throw this.keep(error);
+    } finally {
+      status.unlock(IN_CALLBACK);
+    }
+  }
+
+  private sendHeldBack(end: number): void {
+    const start = this.courier.end;
+    if (end <= start) return;
+    const claim = this.claim();
+    claim.cover(start, end);
+    this.courier.send({ kind: "spooled", start, end, claim });
+  }
+
+  private sendPage(byteCount: number): void {
+    const start = this.cursor.base;
+    // A few bytes are copied out, so that they do not tie up a whole page while they wait.
+    const page = byteCount * 2 > this.pageSize ? this.page : undefined;
+    const bytes = this.page.bytes[page ? "subarray" : "slice"](0, byteCount);
+    this.courier.send({ kind: "bytes", start, end: start + byteCount, bytes, page });
+    if (page) this.page = NO_PAGE;
+  }
+
+  private fitCursor(): void {
+    const { page, cursor } = this;
+    cursor.use(page, Math.min(page.bytes.length, MAX_POSITION - cursor.base));
+  }
+}

@@ -1,0 +1,95 @@
+import { copy } from "../base/bytes";
+import { placed } from "../base/errors";
+import type { Steps } from "../base/steps";
+import { Cursor } from "./cursor";
+import type { Claim } from "./spool";
+import type { Status } from "./status";
+
+/** What a store needs to know of the placeholders and checksums over its bytes. */
+export interface Watcher {
+  /** The first position from `start` up to `end` that an open placeholder covers, else `end`. */
+  firstOpen(start: number, end: number): number;
+  /** The bytes before `end` are about to leave memory. */
+  leaving(end: number): void;
+}
+
+export type Consumer = (bytes: Uint8Array, position: number) => void;
+
+/** Holds an output's bytes: it appends, patches and reads back. Any failure in it is kept. */
+export abstract class Store {
+  readonly cursor: Cursor;
+
+  constructor(
+    protected readonly status: Status,
+    /** The position of the first byte. */
+    readonly start: number,
+  ) {
+    this.cursor = new Cursor(start);
+  }
+
+  abstract readonly seekable: boolean;
+  abstract readonly readable: boolean;
+  abstract readonly needsDrain: boolean;
+
+  /** Fails, before any work is done, if `byteCount` more bytes would pass a limit. */
+  abstract reserve(byteCount: number): void;
+  /** Called when the page is full, and `reserve` has allowed more. */
+  protected abstract nextPage(): void;
+  /** Overwrites bytes with the first `byteCount` of `bytes`, which is not kept. */
+  abstract patch(position: number, bytes: Uint8Array, byteCount: number): void;
+  /** Shows bytes that have not left yet, or that a claim holds, without waiting. */
+  abstract peek(start: number, end: number, consume: Consumer): void;
+  /** Fills `into` from a readable store, with every patch so far. */
+  abstract read(position: number, into: Uint8Array): Steps;
+  /** A way to keep leaving bytes in reach of `peek`; none if they never leave. */
+  abstract claim(): Claim | undefined;
+  /** A placeholder has become final. */
+  abstract nudge(): void;
+  abstract drain(): Promise<void> | undefined;
+  abstract flush(): Steps;
+  /** Returns nothing if there is nothing to wait for. */
+  abstract finish(): Steps | undefined;
+  abstract abort(reason: unknown): Steps;
+
+  /** Lets the hot path write again. */
+  open(): void {
+    this.cursor.open();
+  }
+
+  append(bytes: Uint8Array): void {
+    const { cursor } = this;
+    const end = bytes.length;
+    if (cursor.offset + end > cursor.capacity) this.reserve(end);
+    for (let done = 0; done < end;) {
+      const byteCount = this.room(end - done);
+      copy(bytes, done, done + byteCount, cursor.bytes, cursor.offset);
+      cursor.offset += byteCount;
+      done += byteCount;
+    }
+  }
+
+  fill(byte: number, count: number): void {
+    const { cursor } = this;
+    if (cursor.offset + count > cursor.capacity) this.reserve(count);
+    while (count > 0) {
+      const byteCount = this.room(count);
+      const { bytes, offset } = cursor;
+      if (byteCount > 32) bytes.fill(byte, offset, offset + byteCount);
+      else for (let i = 0; i < byteCount; i++) bytes[offset + i] = byte;
+      cursor.offset += byteCount;
+      count -= byteCount;
+    }
+  }
+
+  /** How many of `wanted` bytes fit the page, which is turned first if it is full. */
+  private room(wanted: number): number {
+    const { cursor } = this;
+    if (cursor.offset === cursor.capacity) this.nextPage();
+    const room = cursor.capacity - cursor.offset;
+    return wanted < room ? wanted : room;
+  }
+
+  protected keep(error: unknown): unknown {
+    return this.status.fail(placed(error, this.status));
+  }
+}

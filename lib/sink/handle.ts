@@ -1,0 +1,51 @@
+/** The part of a `FileHandle` that the library uses. Node's and memfs's both fit. */
+export interface FileHandleLike {
+  /** The descriptor, which need not be a real one. */
+  readonly fd?: number;
+  /** Writes at `position`, or at the file's own cursor for `null`. */
+  write(
+    bytes: Uint8Array,
+    offset: number,
+    length: number,
+    position: number | null,
+  ): Promise<{ bytesWritten: number }>;
+  /** Reads at `position`. */
+  read(
+    into: Uint8Array,
+    offset: number,
+    length: number,
+    position: number,
+  ): Promise<{ bytesRead: number }>;
+  /** Describes the file. */
+  stat(): Promise<FileStats>;
+  /** Sets the file's length. */
+  truncate(length: number): Promise<unknown>;
+  /** Waits until the device has the file. */
+  sync?(): Promise<unknown>;
+}
+
+/** The part of `fs.Stats` that the library uses. */
+export interface FileStats {
+  /** The length in bytes. */
+  readonly size: number | bigint;
+  /** The file's type and permissions. */
+  readonly mode?: number | bigint;
+  /** The device that holds the file. */
+  readonly dev?: number | bigint;
+  /** The file's number on that device. */
+  readonly ino?: number | bigint;
+  /** The owner. */
+  readonly uid?: number | bigint;
+  /** The group. */
+  readonly gid?: number | bigint;
+}
+
+/** Options for a file handle or descriptor, which stays open. */
+export interface HandleOptions {
+  /** Where the output starts. Default 0, or the file's size in append mode. */
+  readonly position?: number;
+  /** Whether what lies beyond the output goes or stays. Required if there is content past `position`. */
+  readonly truncate?: boolean;
+  /** Whether `flush` and `finish` wait until the device has the bytes. Default false. */
+  readonly fsync?: boolean;
+}

@@ -1,0 +1,70 @@
+import { hasMethods } from "../base/arguments";
+import { WriterError } from "../base/errors";
+import { Bell, ignore } from "../base/steps";
+import { type Sink, sinkExtras } from "./sink";
+
+/** The part of a web `WritableStream` of bytes that the library uses. */
+export interface WebWritable {
+  /** Whether the stream has a writer already. */
+  readonly locked: boolean;
+  /** Locks the stream. */
+  getWriter(): {
+    readonly closed: Promise<unknown>;
+    write(chunk: Uint8Array<ArrayBuffer>): Promise<void>;
+    close(): Promise<void>;
+    abort(reason?: unknown): Promise<void>;
+    releaseLock(): void;
+  };
+}
+
+export function isWebWritable(value: unknown): value is WebWritable {
+  return hasMethods(value, "getWriter");
+}
+
+/** A `FileSystemWritableFileStream` can seek, and is patched in place. */
+export function webStreamSink(stream: WebWritable, end: boolean, position: number): Sink {
+  if (stream.locked) throw new WriterError("ERR_SINK", "the stream is locked to another writer");
+  const writer = stream.getWriter();
+  const settled = new Bell();
+  let interrupted: { reason: unknown } | undefined;
+  let released = false;
+
+  // A stream lets a stalled write run to its end even when aborted, so the wait is cut short here.
+  function untilInterrupted(call: Promise<void>): Promise<unknown> {
+    const stopped = settled.next().then(() => {
+      if (interrupted) throw interrupted.reason;
+    });
+    return Promise.race([call, stopped]).finally(() => settled.ring());
+  }
+
+  function release(): void {
+    released = true;
+    writer.releaseLock();
+  }
+
+  const sink: Sink = {
+    position,
+    // The stream may keep the chunk.
+    write: (bytes) => untilInterrupted(writer.write(new Uint8Array(bytes))),
+    async finish() {
+      if (end) await untilInterrupted(writer.close());
+      release();
+    },
+    abort(reason) {
+      writer.abort(reason).catch(ignore);
+      release();
+    },
+  };
+  if (hasMethods(stream, "seek", "truncate")) {
+    sink.seek = (position): Promise<unknown> =>
+      untilInterrupted(writer.write({ type: "seek", position } as never));
+  }
+  sinkExtras.set(sink, {
+    attach: (fail) => void writer.closed.catch((error) => released || fail(error)),
+    interrupt(reason) {
+      interrupted = { reason };
+      settled.ring();
+    },
+  });
+  return sink;
+}
