@@ -1,0 +1,49 @@
+import type { Placeholder } from "./placeholder";
+
+/**
+ * The open placeholders of one frame. Output is append-only, so they arrive in the order of their
+ * positions and an array keeps them sorted. Closed ones are swept out in batches.
+ */
+export class Ledger {
+  private entries: Placeholder[] = [];
+  private closedCount = 0;
+
+  get isEmpty(): boolean {
+    return this.entries.length === 0;
+  }
+
+  /** A copy, so the caller may close them as it goes. */
+  list(): Placeholder[] {
+    return this.entries.filter((entry) => entry.isOpen);
+  }
+
+  add(placeholder: Placeholder): void {
+    this.entries.push(placeholder);
+  }
+
+  /** `placeholder` has just been closed. */
+  remove(placeholder: Placeholder): void {
+    const { entries } = this;
+    if (entries[entries.length - 1] === placeholder) entries.pop();
+    else this.closedCount++;
+    if (this.closedCount * 2 <= entries.length) return;
+    this.entries = this.list();
+    this.closedCount = 0;
+  }
+
+  /** The first placeholder that is open somewhere from `start` up to `end`. */
+  find(start: number, end: number): Placeholder | undefined {
+    const { entries } = this;
+    if (start >= end) return undefined;
+    let low = 0;
+    for (let high = entries.length; low < high;) {
+      const middle = (low + high) >>> 1;
+      if (entries[middle].position + entries[middle].byteLength > start) high = middle;
+      else low = middle + 1;
+    }
+    for (; low < entries.length && entries[low].position < end; low++) {
+      if (entries[low].isOpen && entries[low].firstOpen(start, end) < end) return entries[low];
+    }
+    return undefined;
+  }
+}
