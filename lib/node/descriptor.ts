@@ -1,0 +1,126 @@
+import * as fs from "node:fs";
+import { setTimeout } from "node:timers/promises";
+import { types } from "node:util";
+import { WriterError } from "../base/errors";
+import { type MaybePromise, type Steps, wait } from "../base/steps";
+import type { FileHandleLike, FileStats } from "../sink/handle";
+
+/** An open file, whether its calls return promises or not. */
+export interface Descriptor {
+  /** Its number, which may or may not mean something to the system. */
+  readonly fd: number | undefined;
+  /** Whether it is Node's own, so that nothing is lost by calling the system on `fd` directly. */
+  readonly isNative: boolean;
+  readonly isSync: boolean;
+  /** Writes some leading part of `chunks`, and gives the count. */
+  write(chunks: readonly Uint8Array[], position: number | null): MaybePromise<number>;
+  read(into: Uint8Array, position: number): MaybePromise<number>;
+  stat(): MaybePromise<FileStats>;
+  truncate(length: number): unknown;
+  sync(): unknown;
+}
+
+export type SyncCalls = Pick<
+  typeof fs,
+  "writeSync" | "readSync" | "fstatSync" | "ftruncateSync" | "fsyncSync"
+>;
+
+export function codeOf(error: unknown): unknown {
+  return (error as { code?: unknown } | null | undefined)?.code;
+}
+
+/** Node does not export the class. A wrapper or a spy fails this test, and so sees every call. */
+function isNativeHandle(handle: FileHandleLike): handle is fs.promises.FileHandle {
+  const prototype = Object.getPrototypeOf(handle) as object | null;
+  return (
+    !types.isProxy(handle) &&
+    prototype?.constructor?.name === "FileHandle" &&
+    ["fd", "write", "writev", "read"].every(
+      (name) => Object.hasOwn(prototype, name) && !Object.hasOwn(handle, name),
+    )
+  );
+}
+
+export function descriptorOfHandle(handle: FileHandleLike): Descriptor {
+  const native = isNativeHandle(handle) ? handle : undefined;
+  return {
+    get fd() {
+      return handle.fd; // Becomes -1 once the handle is closed, when the number may be reused.
+    },
+    isNative: native !== undefined,
+    isSync: false,
+    async write(chunks, position) {
+      const result = await (native && chunks.length > 1
+        ? native.writev(chunks, position ?? undefined)
+        : handle.write(chunks[0], 0, chunks[0].length, position));
+      return result.bytesWritten;
+    },
+    read: async (into, position) => (await handle.read(into, 0, into.length, position)).bytesRead,
+    stat: () => handle.stat(),
+    truncate: (length) => handle.truncate(length),
+    sync() {
+      if (handle.sync === undefined) throw new WriterError("ERR_SINK", "the handle has no sync");
+      return handle.sync();
+    },
+  };
+}
+
+export function descriptorOfNumber(fd: number, calls: SyncCalls = fs): Descriptor {
+  return {
+    fd,
+    isNative: calls.writeSync === fs.writeSync,
+    isSync: true,
+    write: ([bytes], position) => calls.writeSync(fd, bytes, 0, bytes.length, position),
+    read: (into, position) => calls.readSync(fd, into, 0, into.length, position),
+    stat: () => calls.fstatSync(fd),
+    truncate: (length) => calls.ftruncateSync(fd, length),
+    sync: () => calls.fsyncSync(fd),
+  };
+}
+
+/** One system call takes less than 2 GiB, and at most this many chunks. */
+const MAX_BYTES = 2 ** 30;
+const MAX_CHUNKS = 1024;
+
+/** Writes every byte: a call may take only some, or none for now if the file is a full pipe. */
+export function* writeFully(
+  file: Descriptor,
+  chunks: readonly Uint8Array[],
+  position: number | null,
+  checkAlive?: () => void,
+): Steps {
+  const rest = chunks.filter((chunk) => chunk.length > 0);
+  for (let next = 0; next < rest.length;) {
+    checkAlive?.();
+    const batch =
+      rest[next].length > MAX_BYTES
+        ? [rest[next].subarray(0, MAX_BYTES)]
+        : rest.slice(next, next + MAX_CHUNKS);
+    let count: number;
+    try {
+      count = yield* wait(file.write(batch, position));
+    } catch (error) {
+      if (codeOf(error) !== "EAGAIN") throw error;
+      yield file.isSync
+        ? Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1)
+        : setTimeout(1);
+      continue;
+    }
+    const offered = batch.reduce((sum, chunk) => sum + chunk.length, 0);
+    if (!(Number.isInteger(count) && count > 0 && count <= offered)) {
+      throw new WriterError("ERR_SINK", `the file took ${count} of ${offered} bytes`);
+    }
+    if (position !== null) position += count;
+    while (next < rest.length && count >= rest[next].length) count -= rest[next++].length;
+    if (count > 0) rest[next] = rest[next].subarray(count);
+  }
+}
+
+/** Fills `into`, with zeros for what lies past the end of the file. */
+export function* readFully(file: Descriptor, into: Uint8Array, position: number): Steps {
+  for (let done = 0; done < into.length;) {
+    const count = yield* wait(file.read(into.subarray(done), position + done));
+    if (count === 0) return void into.fill(0, done);
+    done += count;
+  }
+}

@@ -1,0 +1,194 @@
+import { checkCount, checkFlag, checkOptions } from "../base/arguments";
+import { invalid, WriterError } from "../base/errors";
+import { drive, driveAsync, driveSync, type Steps } from "../base/steps";
+import type { FileHandleLike, HandleOptions } from "../sink/handle";
+import { type Sink, sinkExtras } from "../sink/sink";
+import { type HandleAdapter, isFileHandle } from "../writer/sinks";
+import { type Descriptor, descriptorOfHandle, descriptorOfNumber } from "./descriptor";
+import { readFully, writeFully } from "./descriptor";
+import { probe, type Traits } from "./probe";
+
+/** What else has to happen to a file that the library opened itself. */
+export interface Custody {
+  /** `checkAlive` throws if the output was aborted meanwhile. */
+  commit(checkAlive: () => void): Steps;
+  discard(): Steps;
+}
+
+export function checkHandleOptions(options: HandleOptions | undefined): HandleOptions {
+  const { position, truncate, fsync } = checkOptions(options);
+  return {
+    position: position === undefined ? undefined : checkCount("position", position),
+    truncate: checkFlag("truncate", truncate),
+    fsync: checkFlag("fsync", fsync),
+  };
+}
+
+function startOf({ kind, size, appends }: Traits, { position, truncate }: HandleOptions): number {
+  if (appends) {
+    if (position === undefined || position === size) return size;
+    throw invalid(`in append mode the position is the file's size, ${size}`, position);
+  }
+  position ??= 0;
+  if (kind !== "file" || size <= position || truncate !== undefined) return position;
+  throw new WriterError(
+    "ERR_SINK",
+    `the file has ${size - position} bytes past position ${position}: ` +
+      "pass truncate: true to drop what lies beyond the output, or truncate: false to keep it",
+  );
+}
+
+/** A sink over an open file, which it leaves open. Pipes and append mode have no `seek`. */
+export class FileSink implements Sink {
+  /** Moves the cursor. Absent if the file cannot seek. */
+  readonly seek?: (position: number) => void;
+  /** Reads at the cursor. Absent if the file cannot seek or was not opened for reading. */
+  readonly read?: (into: Uint8Array) => number | Promise<number>;
+  readonly #file: Descriptor;
+  readonly #traits: Traits;
+  readonly #options: HandleOptions;
+  readonly #custody: Custody | undefined;
+  #position: number;
+  #end: number;
+  #interrupted: { reason: unknown } | undefined;
+
+  /** Looks at what the handle can do, and makes a sink to match. */
+  static async open(handle: FileHandleLike, options?: HandleOptions): Promise<FileSink> {
+    if (!isFileHandle(handle)) throw invalid("expected a file handle", handle);
+    return driveAsync(openSink(descriptorOfHandle(handle), options));
+  }
+
+  /** @internal */
+  static over(
+    file: Descriptor,
+    traits: Traits,
+    options: HandleOptions,
+    custody?: Custody,
+  ): FileSink {
+    return new FileSink(file, traits, options, custody);
+  }
+
+  private constructor(file: Descriptor, traits: Traits, options: HandleOptions, custody?: Custody) {
+    this.#file = file;
+    this.#traits = traits;
+    this.#options = options;
+    this.#custody = custody;
+    this.#position = this.#end = startOf(traits, options);
+    const seekable = traits.kind !== "stream" && !traits.appends;
+    if (seekable)
+      this.seek = (position): void => void (this.#position = checkCount("position", position));
+    if (seekable && traits.readable)
+      this.read = (into): number | Promise<number> => drive(this.#read(into));
+
+    const direct = (): Descriptor => descriptorOfNumber(file.fd as number);
+    sinkExtras.set(this, {
+      writeAll: (chunks) => drive(this.#write(file, chunks)),
+      blocking:
+        seekable && file.isNative && !file.isSync
+          ? {
+              write: (chunks, position) => driveSync(this.#writeAt(direct(), chunks, position)),
+              read: (into, position) => driveSync(readFully(direct(), into, position)),
+            }
+          : undefined,
+      cheapReads: seekable && traits.readable && file.isNative,
+      zerosFrom: seekable && traits.kind === "file" ? traits.size : undefined,
+      interrupt: (reason) => void (this.#interrupted = { reason }),
+    });
+  }
+
+  /** The cursor, which is where a new writer starts. */
+  get position(): number {
+    return this.#position;
+  }
+
+  /** Writes every byte at the cursor. */
+  write(bytes: Uint8Array): void | Promise<void> {
+    return drive(this.#write(this.#file, [bytes]));
+  }
+
+  /** With `fsync`, waits until the device has the bytes. */
+  flush(): unknown {
+    return this.#options.fsync && this.#traits.kind !== "stream" ? this.#file.sync() : undefined;
+  }
+
+  /** Truncates if asked to, and flushes. */
+  finish(): void | Promise<void> {
+    return drive(this.#finish());
+  }
+
+  /** Leaves a handle's file as it is. */
+  abort(): void | Promise<void> {
+    this.#interrupted = undefined;
+    return this.#custody && drive(this.#custody.discard());
+  }
+
+  readonly #checkAlive = (): void => {
+    if (this.#interrupted) throw this.#interrupted.reason;
+  };
+
+  *#write(file: Descriptor, chunks: readonly Uint8Array[]): Steps {
+    const position = this.#position;
+    for (const chunk of chunks) this.#position += chunk.length;
+    yield* this.#writeAt(file, chunks, position);
+  }
+
+  #writeAt(file: Descriptor, chunks: readonly Uint8Array[], position: number): Steps {
+    this.#end = Math.max(
+      this.#end,
+      chunks.reduce((end, chunk) => end + chunk.length, position),
+    );
+    return writeFully(file, chunks, this.seek ? position : null, this.#checkAlive);
+  }
+
+  *#read(into: Uint8Array): Steps<number> {
+    const count = (yield this.#file.read(into.subarray(0, 2 ** 30), this.#position)) as number;
+    this.#position += count;
+    return count;
+  }
+
+  *#finish(): Steps {
+    const { size, appends } = this.#traits;
+    if (this.#options.truncate && !appends && size > this.#end)
+      yield this.#file.truncate(this.#end);
+    yield this.flush();
+    if (this.#custody) yield* this.#custody.commit(this.#checkAlive);
+  }
+}
+
+export function* openSink(file: Descriptor, options: HandleOptions | undefined): Steps<FileSink> {
+  const checked = checkHandleOptions(options);
+  return FileSink.over(file, yield* probe(file), checked);
+}
+
+export const adaptHandle: HandleAdapter = (handle, options, canWait) => {
+  if (canWait) return FileSink.open(handle, options);
+  const file = descriptorOfHandle(handle);
+  const checked = checkHandleOptions(options);
+  if (!file.isNative) return lateSink(() => FileSink.open(handle, checked), checked.position ?? 0);
+  return FileSink.over(file, driveSync(probe(descriptorOfNumber(file.fd as number))), checked);
+};
+
+/**
+ * A constructor cannot wait to look at a handle that is not Node's own. So this takes it for a
+ * plain file, looks before the first call, and fails there if it is not.
+ */
+function lateSink(open: () => Promise<FileSink>, position: number): Sink {
+  let opening: Promise<FileSink> | undefined;
+  async function sink(): Promise<FileSink> {
+    const opened = await (opening ??= open());
+    if (opened.seek !== undefined) return opened;
+    throw new WriterError("ERR_SINK", "this handle cannot seek: use openFile or writeFile");
+  }
+  return {
+    position,
+    write: async (bytes) => (await sink()).write(bytes),
+    seek: async (to) => (await sink()).seek?.(to),
+    async read(into) {
+      const { read } = await sink();
+      if (read !== undefined) return read(into);
+      throw new WriterError("ERR_SINK", 'this handle cannot be read: open the file with "w+"');
+    },
+    flush: async () => (await sink()).flush(),
+    finish: async () => (await sink()).finish(),
+  };
+}

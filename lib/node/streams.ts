@@ -1,0 +1,159 @@
+import { Buffer } from "node:buffer";
+import { Socket } from "node:net";
+import { finished, type Writable } from "node:stream";
+import { hasMethods } from "../base/arguments";
+import { WriterError } from "../base/errors";
+import { platform } from "../base/platform";
+import { Bell, drive, ignore, type Steps } from "../base/steps";
+import { type Sink, sinkExtras } from "../sink/sink";
+import type { WebWritable } from "../sink/web-stream-sink";
+import type { Endian } from "../writer/options";
+import type { Build } from "../writer/run";
+import { adaptWebStream, type StreamAdapter, type StreamOptions } from "../writer/streams";
+import { writeStreamWith } from "../writer/streams";
+
+/** The part of a Node `Writable` that tells it from other things. An HTTP response is one. */
+export interface NodeWritable {
+  /** Takes a chunk. */
+  write(chunk: Uint8Array): boolean;
+  /** Ends the stream. */
+  end(): unknown;
+}
+
+class NodeStreamSink implements Sink {
+  private readonly changed = new Bell();
+  private readonly isStdio: boolean;
+  private readonly stopWatching: () => void;
+  private report: (error: unknown) => void = ignore;
+  private failure: { error: unknown } | undefined;
+  private unconfirmedWrites = 0;
+  private isFull = false;
+  private isEnding = false;
+  private hasFinished = false;
+
+  constructor(
+    private readonly stream: Writable,
+    private readonly ends: boolean,
+    readonly position: number,
+  ) {
+    const { fd } = stream as { fd?: unknown };
+    this.isStdio =
+      (fd === 1 && stream === process.stdout) || (fd === 2 && stream === process.stderr);
+    stream.on("drain", this.onDrain);
+    this.stopWatching = finished(stream, { readable: false }, (error) => {
+      this.hasFinished = true;
+      if (error) this.fail(error);
+      else if (!this.isEnding) this.fail(endedEarly());
+      this.changed.ring();
+    });
+    sinkExtras.set(this, {
+      attach: (fail) => void (this.report = fail),
+      interrupt: (reason) => this.fail(reason),
+    });
+  }
+
+  write(bytes: Uint8Array): unknown {
+    if (this.stream.writableEnded) throw endedEarly();
+    this.unconfirmedWrites++;
+    this.isFull = true; // Set first, as a stream may drain within the call.
+    // The stream may keep the chunk.
+    const hasRoom = this.stream.write(Buffer.from(bytes), (error) => {
+      this.unconfirmedWrites--;
+      if (error) this.fail(this.stream.errored ?? error);
+      this.changed.ring();
+    });
+    if (hasRoom) this.isFull = false;
+    return drive(this.until(() => !this.isFull));
+  }
+
+  flush(): unknown {
+    return drive(this.until(() => this.unconfirmedWrites === 0));
+  }
+
+  async finish(): Promise<void> {
+    if (this.ends && !this.isStdio) {
+      if (this.stream.writableEnded) throw endedEarly();
+      this.isEnding = true;
+      this.stream.end();
+      await drive(this.until(() => this.hasFinished));
+    } else {
+      await this.flush();
+    }
+    this.detach();
+  }
+
+  async abort(reason: unknown): Promise<void> {
+    const { stream } = this;
+    if (!this.isStdio) destroy(stream, reason);
+    // The stream has errors still to emit, which would crash the process with no listener.
+    const detachWhenQuiet = async (): Promise<void> => {
+      while (this.isStdio ? this.unconfirmedWrites > 0 : !this.hasFinished)
+        await this.changed.next();
+      await platform.breathe();
+      this.detach();
+    };
+    // A stream that is slow to close must not keep the caller waiting.
+    await Promise.race([detachWhenQuiet(), platform.breathe().then(platform.breathe)]);
+  }
+
+  private *until(condition: () => boolean): Steps {
+    for (;;) {
+      if (this.failure) throw this.failure.error;
+      if (condition()) return;
+      yield this.changed.next();
+    }
+  }
+
+  private fail(error: unknown): void {
+    this.failure ??= { error };
+    this.report(error);
+    this.changed.ring();
+  }
+
+  private detach(): void {
+    this.stream.removeListener("drain", this.onDrain);
+    this.stopWatching();
+  }
+
+  private readonly onDrain = (): void => {
+    this.isFull = false;
+    this.changed.ring();
+  };
+}
+
+function endedEarly(): WriterError {
+  return new WriterError("ERR_SINK", "the stream was ended before the output was complete");
+}
+
+function destroy(stream: Writable, reason: unknown): void {
+  try {
+    // A plain close would look to the peer like the end of a complete output.
+    if (stream instanceof Socket && !stream.destroyed) stream.resetAndDestroy();
+  } catch {
+    // Only a TCP socket can be reset.
+  }
+  stream.destroy?.((reason || new WriterError("ERR_STATE", "the writer was aborted")) as Error);
+}
+
+const adaptStream: StreamAdapter = (stream, end, position) =>
+  hasMethods(stream, "write", "end", "on")
+    ? new NodeStreamSink(stream as Writable, end, position)
+    : adaptWebStream(stream, end, position);
+
+/**
+ * Writes to a Node or web stream, and gives what `build` returns. Bytes leave as soon as no open
+ * placeholder comes before them. It ends the stream, or destroys it on failure.
+ *
+ * @example
+ * ```ts
+ * await writeStream(process.stdout, "be", (w) => w.prefixed(u32, () => w.string("hello")));
+ * ```
+ */
+export function writeStream<E extends Endian, R>(
+  stream: NodeWritable | WebWritable,
+  endian: E,
+  build: Build<E, R>,
+  options?: StreamOptions,
+): Promise<Awaited<R>> {
+  return writeStreamWith(adaptStream, stream, endian, build, options);
+}

@@ -1,0 +1,57 @@
+/**
+ * The library without files: it imports nothing of Node's.
+ *
+ * @module backpatch/web
+ */
+export type { Bytes, TypedArray } from "./base/bytes";
+export { type ErrorCode, WriterError } from "./base/errors";
+export { adler32, type Algorithm, crc32, crc32c, type Hasher } from "./checksum/algorithms";
+export type { Range, RangeLike } from "./deferred/range";
+export type { AnySlot, Deferred, DeferredOptions, DeferredTable, Slot } from "./deferred/types";
+export { type Integer, Label } from "./label/label";
+export { be, le, via } from "./pack/adapters";
+export { bitfield, type BitfieldOptions } from "./pack/bitfield";
+export { array, type PackOf, struct, tuple } from "./pack/composite";
+export { cstring, fixedBytes, fixedString, type FixedStringOptions, string } from "./pack/data";
+export type { Encoding } from "./pack/encodings";
+export { f16, f32, f64 } from "./pack/float";
+export {
+  i8,
+  i16,
+  i24,
+  i32,
+  i64,
+  i128,
+  int,
+  u8,
+  u16,
+  u24,
+  u32,
+  u64,
+  u128,
+  uint,
+} from "./pack/integer";
+export { paddedUleb128, sleb128, uleb128 } from "./pack/leb128";
+export type { FixedPack, Pack, PackValue } from "./pack/pack";
+export { BufferSink } from "./sink/buffer-sink";
+export type { FileHandleLike, HandleOptions } from "./sink/handle";
+export type { Sink } from "./sink/sink";
+export type { WebWritable } from "./sink/web-stream-sink";
+export type { ChecksumOptions } from "./writer/checksums";
+export type { DeriveOptions, RangeReader, SyncRangeReader } from "./writer/derive";
+export { type Endian, nativeEndian, type WriterOptions } from "./writer/options";
+export type { LayoutObserver, LayoutPart } from "./writer/outline";
+export type { Outcome } from "./writer/regions";
+export {
+  type Build,
+  type BytesOptions,
+  measure,
+  type MeasureOptions,
+  writeBytes,
+  writeTo,
+} from "./writer/run";
+export type { AppendOptions } from "./writer/sections";
+export type { PrefixedOptions } from "./writer/slot-writer";
+export type { Source } from "./writer/sources";
+export { type StreamOptions, writeStream } from "./writer/streams";
+export { Section, Writer } from "./writer/writer";

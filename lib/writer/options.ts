@@ -1,0 +1,68 @@
+import {
+  checkFunction,
+  checkInteger,
+  checkOptions,
+  checkPositive,
+  hasMethods,
+} from "../base/arguments";
+import { invalid } from "../base/errors";
+import type { PageSettings } from "../output/paged-store";
+import type { LayoutObserver } from "./outline";
+
+/** A byte order: little-endian or big-endian. */
+export type Endian = "le" | "be";
+
+/** The byte order of this platform, and so of its typed arrays. */
+export const nativeEndian: Endian = new Uint8Array(Uint16Array.of(1).buffer)[0] ? "le" : "be";
+
+/** Options that every entry point takes. */
+export interface WriterOptions {
+  /** Fails the output with the signal's reason. */
+  readonly signal?: AbortSignal;
+  /** Called with the number of bytes that have reached the sink, each time it grows. */
+  readonly onProgress?: (byteCount: number) => void;
+  /** How many bytes are gathered for one write: 16 or more. Default 256 KiB. */
+  readonly pageSize?: number;
+  /** How many bytes may wait in memory before `ERR_LIMIT`. Default 1 GiB. */
+  readonly maxBuffered?: number;
+  /** Records regions, padding and placeholders: a `Layout` from `backpatch/inspect`. */
+  readonly layout?: LayoutObserver;
+}
+
+export interface Settings extends PageSettings {
+  readonly signal: AbortSignal | undefined;
+  readonly layout: LayoutObserver | undefined;
+}
+
+export const DEFAULT_SETTINGS: Settings = {
+  signal: undefined,
+  onProgress: undefined,
+  pageSize: 256 * 1024,
+  maxBuffered: 2 ** 30,
+  layout: undefined,
+};
+
+/** Checks what every entry point takes, before anything is opened. */
+export function checkSettings(endian: unknown, options: WriterOptions | undefined): Settings {
+  if (endian !== "le" && endian !== "be") throw invalid('a byte order is "le" or "be"', endian);
+  if (options === undefined) return DEFAULT_SETTINGS;
+  const {
+    signal,
+    onProgress,
+    layout,
+    pageSize = DEFAULT_SETTINGS.pageSize,
+    maxBuffered = DEFAULT_SETTINGS.maxBuffered,
+  } = checkOptions(options);
+  checkInteger("pageSize", pageSize, 16, Number.MAX_SAFE_INTEGER);
+  checkPositive("maxBuffered", maxBuffered);
+  if (onProgress !== undefined) checkFunction("onProgress", onProgress);
+  if (layout !== undefined && !hasMethods(layout, "observe")) {
+    throw invalid("layout must be a Layout", layout);
+  }
+  if (signal !== undefined && !hasMethods(signal, "addEventListener")) {
+    throw invalid("signal must be an AbortSignal", signal);
+  }
+  if (signal?.aborted) throw signal.reason;
+  // Larger pages gain nothing, and one system call takes less than 2 GiB.
+  return { signal, onProgress, pageSize: Math.min(pageSize, 2 ** 27), maxBuffered, layout };
+}

@@ -1,0 +1,124 @@
+import type { Frame } from "../deferred/frame";
+import type { Place } from "../deferred/place";
+import { Label } from "../label/label";
+import { distance, valueOf } from "../label/solver";
+
+/** One part of an output, as a {@link LayoutObserver} sees it. */
+export interface LayoutPart {
+  /** The root is the `"output"`. Only it and a `"region"` have children. */
+  readonly kind: "output" | "region" | "padding" | "placeholder" | "table";
+  /** The name of the region, slot, table or label, if it has one. */
+  readonly name?: string;
+  /** The position of the first byte. */
+  readonly start: number;
+  /** The position after the last byte. */
+  readonly end: number;
+  /** The pack of a placeholder or a table, such as `"u32"`. */
+  readonly pack?: string;
+  /** A placeholder's value if it has one, with labels as integers; a table's values as an array. */
+  readonly value?: unknown;
+  /** For a label's placeholder: the position at which that label was marked. */
+  readonly target?: number;
+  /** The parts inside, in order. */
+  readonly children: readonly LayoutPart[];
+}
+
+/** What the `layout` option takes. `Layout`, from `backpatch/inspect`, is one. */
+export interface LayoutObserver {
+  /** Called once, as the output starts. `snapshot` describes it as it stands when called. */
+  observe(snapshot: () => LayoutPart): void;
+}
+
+export interface Note {
+  readonly kind: LayoutPart["kind"];
+  readonly place: Place;
+  /** Of a region that is still open: `undefined`. */
+  length: number | undefined;
+  readonly name?: string;
+  readonly pack?: string;
+  /** Read at the time of a snapshot. */
+  value?: () => unknown;
+  readonly children?: Note[];
+}
+
+/** Notes what a layout shows. Places follow their frames, so the positions come out final. */
+export class Outline {
+  private readonly notes: Note[] = [];
+  private readonly marks: [Label, Place][] = [];
+  private readonly open: Note[] = [];
+
+  add(note: Note): Note {
+    (this.open.at(-1)?.children ?? this.notes).push(note);
+    return note;
+  }
+
+  enter(name: string, place: Place): void {
+    this.open.push(this.add({ kind: "region", name, place, length: undefined, children: [] }));
+  }
+
+  leave(length: number): void {
+    (this.open.pop() as Note).length = length;
+  }
+
+  mark(label: Label, place: Place): void {
+    this.marks.push([label, place]);
+  }
+
+  absorb(section: Outline): void {
+    for (const note of section.notes) this.add(note);
+    for (const mark of section.marks) this.marks.push(mark);
+  }
+
+  snapshot(root: Frame): LayoutPart {
+    const marks = new Map(this.marks.filter(([, place]) => place.locate().frame === root));
+    const { start } = root.store;
+    const end = root.position;
+
+    function targetOf(label: unknown): number | undefined {
+      if (!(label instanceof Label)) return undefined;
+      const { origin } = label;
+      if (marks.has(label) || origin === undefined) return marks.get(label)?.position;
+      const anchor = marks.get(origin.label)?.position;
+      if (anchor === undefined || origin.other !== undefined) return anchor;
+      // A small offset leads near the mark; a large one turns the mark into an address.
+      const shifted = anchor + Number(distance(label, origin.label));
+      return shifted >= start && shifted <= end ? shifted : anchor;
+    }
+
+    function describe(notes: readonly Note[]): LayoutPart[] {
+      return notes
+        .filter(({ place }) => place.locate().frame === root)
+        .map(({ kind, name, place: { position }, length, pack, value: read, children = [] }) => {
+          const value = read?.();
+          return {
+            kind,
+            name: name ?? (value instanceof Label ? nameOf(value) : undefined),
+            start: position,
+            end: length === undefined ? end : position + length,
+            pack,
+            value: withoutLabels(value),
+            target: targetOf(value),
+            children: describe(children),
+          };
+        });
+    }
+
+    return { kind: "output", start, end, children: describe(this.notes) };
+  }
+}
+
+function nameOf({ name, origin }: Label): string | undefined {
+  if (origin === undefined) return name;
+  const { label, operator, other } = origin;
+  if (label.name === undefined || other?.name === undefined) return label.name;
+  return `${label.name} ${operator} ${other.name}`;
+}
+
+function withoutLabels(value: unknown): unknown {
+  if (value instanceof Label) return valueOf(value);
+  if (Array.isArray(value)) return value.map(withoutLabels);
+  if (typeof value !== "object" || value === null) return value;
+  const entries = Object.entries(ArrayBuffer.isView(value) ? {} : value);
+  if (!entries.some(([, member]) => member instanceof Label)) return value;
+  return Object.fromEntries(entries.map(([key, member]) => [key, withoutLabels(member)]));
+}

@@ -1,0 +1,140 @@
+import { checkFlag, checkOptions } from "../base/arguments";
+import { placed } from "../base/errors";
+import { adriftError } from "../deferred/range";
+import { checkSettable, Label, setLabel } from "../label/label";
+import { ZERO } from "../label/solver";
+import { MemoryStore } from "../output/memory-store";
+import { Core } from "./core";
+import { DEFAULT_SETTINGS, type Settings } from "./options";
+import { Outline } from "./outline";
+
+/** Options of `append`. */
+export interface AppendOptions {
+  /** With `false`, the section's `start` is left for you to set, as to an address. */
+  readonly place?: boolean;
+  /** Allows a position that is no multiple of the section's `alignment`. */
+  readonly unaligned?: boolean;
+}
+
+/** The core of a section: an output in memory that can move into another. */
+export class SectionCore extends Core<MemoryStore> {
+  /** The output that must see this section appended before it finishes. */
+  private keeper: Core | undefined = undefined;
+
+  constructor(settings: Settings) {
+    super(settings, (frame) => new MemoryStore(frame.owner, 0), new Label("section start"));
+  }
+
+  /** A section on its own cannot tell whether its future parent has a layout, so it takes notes. */
+  static alone(settings: Settings): SectionCore {
+    const section = new SectionCore(settings);
+    section.takeNotes();
+    return section;
+  }
+
+  static of(parent: Core): SectionCore {
+    parent.checkOpen();
+    const section = new SectionCore(DEFAULT_SETTINGS);
+    section.kin = parent;
+    if (parent.outline !== undefined) section.takeNotes();
+    section.keeper = parent;
+    (parent.looseSections ??= new Map()).set(section, parent.here());
+    return section;
+  }
+
+  override complete(): void {
+    super.complete();
+    this.keeper?.looseSections?.delete(this);
+  }
+
+  /** A section that is given up on purpose is not missed by its parent. */
+  discard(): void {
+    if (!this.failed) this.keeper?.looseSections?.delete(this);
+  }
+
+  appendTo(parent: Core, options: AppendOptions | undefined): void {
+    const { place, unaligned } = checkOptions(options, parent);
+    const places = checkFlag("place", place, parent) ?? true;
+    const aligns = !checkFlag("unaligned", unaligned, parent) && places;
+    const { frame } = parent;
+    const { root, size, finalSize } = this;
+    const start = root.zero as Label;
+    const at = parent.here();
+
+    this.checkCanJoin(parent);
+    if (aligns) this.checkAligned(parent);
+    try {
+      if (places) checkSettable(start, frame.zero ?? ZERO, at.position);
+      checkSettable(finalSize, ZERO, size);
+    } catch (error) {
+      throw placed(error, parent);
+    }
+
+    try {
+      this.seal("the section has been appended");
+      if (aligns) requireAlignment(parent, this.alignment);
+      this.join(parent);
+      frame.absorb(root, root.store.bytes, at);
+      root.store.release();
+      this.complete();
+      if (this.outline !== undefined) parent.outline?.absorb(this.outline);
+      if (places) setLabel(start, frame.zero ?? ZERO, at.position);
+      finalSize.set(size);
+    } catch (error) {
+      throw parent.fail(placed(error, parent));
+    }
+    parent.checkHealthy();
+  }
+
+  private takeNotes(): void {
+    (this.outline ??= new Outline()).mark(this.root.zero as Label, this.here());
+  }
+
+  private checkCanJoin(parent: Core): void {
+    const [mine, theirs] = [this.family(), parent.family()];
+    const conflict =
+      (parent === this && "cannot be appended to itself") ||
+      (this.ended !== undefined && !this.failed && "has been appended or finished already") ||
+      (mine !== theirs && !mine.isSection && !theirs.isSection && "belongs to another writer");
+    if (conflict) throw parent.error("ERR_CONFLICT", `the section ${conflict}`);
+    if (this.failed) throw parent.fail(this.failure);
+  }
+
+  private checkAligned(parent: Core): void {
+    const { alignment } = this;
+    if (alignment === 1) return;
+    if (parent.frame.isAdrift) throw adriftError("the position for an aligned section", parent);
+    if (parent.frame.position % alignment === 0) return;
+    throw parent.error(
+      "ERR_VALUE",
+      `the section must start at a multiple of ${alignment}: align first, or pass unaligned`,
+    );
+  }
+
+  private join(parent: Core): void {
+    const [mine, theirs] = [this.family(), parent.family()];
+    // A real output stays the head of its family, which is how two of them are kept apart.
+    if (mine !== theirs && mine.isSection) mine.kin = theirs;
+    else if (mine !== theirs) theirs.kin = mine;
+    for (const [section, place] of this.looseSections ?? []) {
+      if (section === parent) (section as SectionCore).keeper = undefined;
+      else {
+        (section as SectionCore).keeper = parent;
+        (parent.looseSections ??= new Map()).set(section, place);
+      }
+    }
+    this.looseSections = undefined;
+  }
+}
+
+/** Records that offsets in a section only keep their meaning at multiples of `n`. */
+export function requireAlignment(core: Core, n: number): void {
+  if (!core.isSection) return;
+  let [divisor, rest] = [core.alignment, n];
+  while (rest !== 0) [divisor, rest] = [rest, divisor % rest];
+  const multiple = (core.alignment / divisor) * n;
+  if (!Number.isSafeInteger(multiple)) {
+    throw core.failWith("ERR_LIMIT", "a section's alignment must stay below 2^53");
+  }
+  core.alignment = multiple;
+}

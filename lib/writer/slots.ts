@@ -1,0 +1,108 @@
+import { runAgenda } from "../base/agenda";
+import { checkCount, checkFunction } from "../base/arguments";
+import { invalid, placed } from "../base/errors";
+import { FillImage, ValueImage } from "../deferred/image";
+import { describeUnknown, whenAllKnown } from "../deferred/labels";
+import { checkSlot, SlotPlaceholder, type SlotSpec, slotSpec, ValueSlot } from "../deferred/slot";
+import { MAX_TABLE_LENGTH, Table, TablePlaceholder } from "../deferred/table";
+import { Label } from "../label/label";
+import type { Core } from "./core";
+
+export function writePlaceholder(core: Core, deferred: unknown, little: boolean): number {
+  core.ready();
+  const slot = checkSlot(deferred, core);
+  if (!(slot instanceof ValueSlot)) {
+    throw core.error("ERR_VALUE", `${slot.describe()} takes no more placeholders`);
+  }
+  const { frame, scope, outline } = core;
+  const { name, codec } = slot.spec;
+  const placeholder = new SlotPlaceholder(frame, frame.position, scope, slot, little);
+  const { bytes, late } = placeholder.firstShown;
+  // With nothing to wait for, nothing needs to remember this placeholder.
+  const isFinal = slot.resolved && late.length === 0;
+  if (!isFinal) {
+    slot.placeholders.push(placeholder);
+    frame.add(placeholder);
+  }
+  frame.store.append(bytes);
+  if (!isFinal && slot.resolved) {
+    placeholder.complete();
+    runAgenda();
+    core.checkHealthy();
+  }
+  outline?.add({
+    kind: "placeholder",
+    name,
+    place: placeholder,
+    length: bytes.length,
+    pack: codec.name,
+    value: () => (slot.image instanceof ValueImage ? slot.image.value : undefined),
+  });
+  return bytes.length;
+}
+
+export function writeTable(core: Core, spec: SlotSpec, count: unknown, little: boolean): Table {
+  const length = checkCount("a table's count", count, core);
+  if (length > MAX_TABLE_LENGTH) {
+    throw core.error("ERR_LIMIT", `a table has at most ${MAX_TABLE_LENGTH} entries, got ${length}`);
+  }
+  const { frame, scope, outline } = core;
+  const { initial, name, codec } = spec;
+  frame.store.reserve(length * codec.byteLength);
+  const table = new TablePlaceholder(frame, frame.position, scope, spec, little, length);
+  if (length > 0) frame.add(table);
+  if (initial instanceof FillImage) {
+    frame.store.fill(initial.byte, table.byteLength);
+  } else {
+    const { bytes } = initial.inOrder(little);
+    if (bytes.every((byte) => byte === bytes[0])) frame.store.fill(bytes[0], table.byteLength);
+    else for (let i = 0; i < length; i++) frame.store.append(bytes);
+  }
+  if (outline !== undefined) {
+    const values: unknown[] = (table.values = []);
+    const shown = initial instanceof ValueImage ? initial.value : undefined;
+    const value = (): unknown => Array.from({ length }, (_, i) => values[i] ?? shown);
+    outline.add({
+      kind: "table",
+      name,
+      place: table,
+      length: table.byteLength,
+      pack: codec.name,
+      value,
+    });
+  }
+  return new Table(table);
+}
+
+export function writeDelayed(
+  core: Core,
+  pack: unknown,
+  inputs: unknown,
+  compute: (...values: number[]) => unknown,
+  little: boolean,
+): void {
+  core.ready();
+  const slot = new ValueSlot(slotSpec(core, little, pack, undefined));
+  if (!Array.isArray(inputs)) throw invalid("delay takes an array of labels", inputs, core);
+  const labels = Array.from(inputs, (label) => checkLabel(label, core));
+  checkFunction("compute", compute, core);
+  slot.claim({ describeWait: () => `for a delay ${describeUnknown(labels)}` });
+  writePlaceholder(core, slot, little);
+  const [placeholder] = slot.placeholders;
+  whenAllKnown(labels, () => {
+    const { owner } = placeholder.locate().frame;
+    try {
+      if (owner.failed) return;
+      slot.resolve(compute(...labels.map((label) => label.value as number)), placeholder);
+    } catch (error) {
+      owner.fail(placed(error, placeholder));
+    }
+  });
+  runAgenda();
+  core.checkHealthy();
+}
+
+export function checkLabel(label: unknown, core: Core): Label {
+  if (label instanceof Label) return label;
+  throw invalid("expected a label", label, core);
+}

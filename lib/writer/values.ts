@@ -1,0 +1,107 @@
+import { runAgenda } from "../base/agenda";
+import { bytesOfView, isTypedArray } from "../base/bytes";
+import { invalid, isUnplaced, placed } from "../base/errors";
+import { platform } from "../base/platform";
+import { encode } from "../deferred/image";
+import { LabelPlaceholder } from "../deferred/labels";
+import { Place } from "../deferred/place";
+import { Label } from "../label/label";
+import { IN_CALLBACK } from "../output/status";
+import { type Codec, type LateField, putExactly } from "../pack/pack";
+import type { Core } from "./core";
+import { nativeEndian } from "./options";
+
+/**
+ * Writes any value that the hot path turned down: one at a page's edge, one with labels, one of a
+ * variable size, or one that is to be refused. Returns the byte count.
+ */
+export function writeUncommon(core: Core, codec: Codec, value: unknown, little: boolean): number {
+  core.ready();
+  const { frame, cursor, scope } = core;
+  const { position, offset, view } = cursor;
+  let late: readonly LateField[];
+  let bytes: Uint8Array | undefined;
+  let byteCount: number;
+  try {
+    byteCount = codec.size(value);
+    if (offset + byteCount <= cursor.limit) {
+      const fields: LateField[] = (late = []);
+      putExactly(codec, byteCount, view, offset, value, little, fields);
+    } else {
+      ({ bytes, late } = encode(codec, value, little, true));
+      byteCount = bytes.length;
+    }
+  } catch (error) {
+    checkUndisturbed(core, position);
+    const isLimit = isUnplaced(error) && error.code === "ERR_LIMIT";
+    throw isLimit ? core.fail(placed(error, core)) : placed(error, core);
+  }
+  if (cursor.position !== position || cursor.limit < 0) checkUndisturbed(core, position, true);
+
+  const origin = bytes === undefined ? position - offset : position;
+  const placeholders = late.map(
+    (field) =>
+      new LabelPlaceholder(
+        frame,
+        origin + field.offset,
+        scope,
+        field.codec,
+        field.little,
+        field.label,
+      ),
+  );
+  for (const placeholder of placeholders) frame.add(placeholder);
+  if (bytes === undefined) cursor.offset += byteCount;
+  else frame.store.append(bytes);
+  for (const placeholder of placeholders) placeholder.watch();
+  runAgenda();
+
+  if (core.outline !== undefined) {
+    const isLabel = value instanceof Label;
+    for (const field of isLabel ? [{ offset: position - origin, codec, label: value }] : late) {
+      core.outline.add({
+        kind: "placeholder",
+        place: new Place(frame, origin + field.offset, scope),
+        length: isLabel ? byteCount : field.codec.byteLength,
+        pack: field.codec.name,
+        value: () => field.label,
+      });
+    }
+  }
+  return byteCount;
+}
+
+/** A getter, a converter or a user's pack that writes to the same output would garble the page. */
+export function checkUndisturbed(core: Core, position: number, isKnown = false): void {
+  if (isKnown || core.cursor.position !== position) throw core.failWith("ERR_STATE", IN_CALLBACK);
+}
+
+export function writeTypedArray(core: Core, array: unknown, little: boolean): void {
+  core.ready();
+  if (!isTypedArray(array)) throw invalid("expected a typed array", array, core);
+  const { store } = core.frame;
+  const bytes = bytesOfView(array);
+  const width = array.BYTES_PER_ELEMENT;
+  if (width === 1 || little === (nativeEndian === "le")) return store.append(bytes);
+  const { cursor } = store;
+  store.reserve(bytes.length);
+  for (let done = 0; done < bytes.length;) {
+    const room = Math.min(cursor.capacity - cursor.offset, bytes.length - done);
+    const whole = room - (room % width);
+    if (whole > 0) {
+      const target = cursor.bytes.subarray(cursor.offset, cursor.offset + whole);
+      target.set(bytes.subarray(done, done + whole));
+      platform.swapBytes(target, width);
+      cursor.offset += whole;
+    } else {
+      store.append(bytes.slice(done, done + width).reverse()); // This element turns the page.
+    }
+    done += whole || width;
+  }
+}
+
+export function writePadding(core: Core, count: number, byte: number): number {
+  if (count > 0) core.outline?.add({ kind: "padding", place: core.here(), length: count });
+  core.frame.store.fill(byte, count);
+  return count;
+}
