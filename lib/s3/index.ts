@@ -1,0 +1,68 @@
+/**
+ * Writes straight to S3. It needs `@aws-sdk/client-s3`.
+ *
+ * @module backpatch/s3
+ */
+import type { PutObjectCommandInput, S3Client } from "@aws-sdk/client-s3";
+import { checkInteger, checkOptions, checkPositive, hasMethods } from "../base/arguments";
+import { invalid } from "../base/errors";
+import "../node/install";
+import type { Endian, WriterOptions } from "../writer/options";
+import { type Build, checkCall, run } from "../writer/run";
+import { openCore, refuseOptions } from "../writer/sinks";
+import { DEFAULT_PART_SIZE, MAX_PART_SIZE, MIN_PART_SIZE } from "./parts";
+import { S3Sink } from "./s3-sink";
+import { Upload } from "./upload";
+
+/** The object to write: a client, and the parameters of `PutObject` that do not depend on the body. */
+export interface S3Target
+  extends
+    Omit<PutObjectCommandInput, "Body" | "ContentLength" | "ContentMD5">,
+    Pick<S3Options, "partSize" | "concurrency"> {
+  /** The client that sends the requests. It retries as you have configured it. */
+  readonly client: S3Client;
+}
+
+/** Options of {@link writeS3}. `partSize` and `concurrency` may stand in the target instead. */
+export interface S3Options extends WriterOptions {
+  /** The size of the first parts, from 5 MiB to 4 GiB. Later parts grow. Default 8 MiB. */
+  readonly partSize?: number;
+  /** How many parts are uploaded at once. Default 4. */
+  readonly concurrency?: number;
+}
+
+/**
+ * Writes an object, and gives what `build` returns. Each part is uploaded as soon as it is final,
+ * so only parts with open placeholders stay in memory. Any failure aborts the upload.
+ */
+export async function writeS3<E extends Endian, R>(
+  target: S3Target,
+  endian: E,
+  build: Build<E, R>,
+  options?: S3Options,
+): Promise<Awaited<R>> {
+  const settings = checkCall(endian, build, options);
+  if (!hasMethods(target?.client, "send"))
+    throw invalid("client must be an S3Client", target?.client);
+  const {
+    client,
+    partSize: targetPartSize = DEFAULT_PART_SIZE,
+    concurrency: targetConcurrency = 4,
+    ...params
+  } = target;
+  for (const name of ["Bucket", "Key"] as const) {
+    const value = params[name];
+    if (typeof value !== "string" || value === "") throw invalid(`${name} must be a name`, value);
+  }
+  // These describe or place one request's body, so a multipart upload would drop them in silence.
+  const aboutBody = /^(Body|ContentLength|ContentMD5|WriteOffsetBytes|Checksum(?!Algorithm$).*)$/;
+  const misplaced = Object.keys(params).filter((name) => aboutBody.test(name));
+  refuseOptions(params, "writeS3", misplaced);
+  const { partSize = targetPartSize, concurrency = targetConcurrency } = checkOptions(options);
+  const sink = new S3Sink(
+    new Upload(client, params),
+    checkInteger("partSize", partSize, MIN_PART_SIZE, MAX_PART_SIZE),
+    checkPositive("concurrency", concurrency),
+  );
+  return await run(openCore(sink, settings), endian, build);
+}

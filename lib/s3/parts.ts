@@ -1,0 +1,38 @@
+import { WriterError } from "../base/errors";
+
+const MIB = 1024 * 1024;
+
+// S3's own limits.
+export const MIN_PART_SIZE = 5 * MIB;
+export const MAX_PARTS = 10_000;
+
+/** A part is one buffer. S3 would take 5 GiB. */
+export const MAX_PART_SIZE = 4096 * MIB;
+export const DEFAULT_PART_SIZE = 8 * MIB;
+
+// Small parts keep memory low; larger ones later let 10,000 of them reach 3.6 TiB.
+const DOUBLES_EVERY = 500;
+const GROWS_UP_TO = 512 * MIB;
+
+export interface PartSpan {
+  /** Counts from 1. */
+  readonly number: number;
+  readonly start: number;
+  readonly end: number;
+}
+
+/** The part that holds the byte at `position`. */
+export function partAt(position: number, firstSize: number): PartSpan {
+  let start = 0;
+  let size = firstSize;
+  for (let before = 0; before < MAX_PARTS; before += DOUBLES_EVERY) {
+    const index = Math.floor((position - start) / size);
+    if (index < DOUBLES_EVERY) {
+      start += index * size;
+      return { number: before + index + 1, start, end: start + size };
+    }
+    start += DOUBLES_EVERY * size;
+    size = Math.max(size, Math.min(size * 2, GROWS_UP_TO));
+  }
+  throw new WriterError("ERR_LIMIT", `${MAX_PARTS} parts hold ${start} bytes: raise partSize`);
+}

@@ -1,0 +1,128 @@
+import { allocate, EMPTY } from "../base/bytes";
+import { WriterError } from "../base/errors";
+import { Bell, drive, driveAsync, ignore, type Steps } from "../base/steps";
+import { type Sink, sinkExtras } from "../sink/sink";
+import { partAt, type PartSpan } from "./parts";
+import type { Upload } from "./upload";
+
+interface Part extends PartSpan {
+  readonly bytes: Uint8Array;
+}
+
+/** A seekable sink that keeps each part in memory until the writer says that it is final. */
+export class S3Sink implements Sink {
+  private readonly staged = new Map<number, Part>();
+  private readonly changed = new Bell();
+  private cursor = 0;
+  private size = 0;
+  private uploadCount = 0;
+  private uploadingBytes = 0;
+  private maxBuffered = Infinity;
+  private report: (error: unknown) => void = ignore;
+  private failure: { error: unknown } | undefined;
+
+  constructor(
+    private readonly upload: Upload,
+    private readonly partSize: number,
+    private readonly concurrency: number,
+  ) {
+    sinkExtras.set(this, {
+      attach: (fail, maxBuffered) => {
+        this.report = fail;
+        this.maxBuffered = maxBuffered;
+      },
+      interrupt: (reason) => this.fail(reason),
+      settle: (isFinal) => drive(this.sendFinalParts(isFinal)),
+    });
+  }
+
+  seek(position: number): void {
+    this.cursor = position;
+  }
+
+  write(bytes: Uint8Array): void {
+    for (let done = 0; done < bytes.length;) {
+      const span = partAt(this.cursor, this.partSize);
+      const part = this.staged.get(span.number) ?? this.stage(span);
+      const byteCount = Math.min(bytes.length - done, part.end - this.cursor);
+      part.bytes.set(bytes.subarray(done, done + byteCount), this.cursor - part.start);
+      done += byteCount;
+      this.cursor += byteCount;
+      this.size = Math.max(this.size, this.cursor);
+    }
+  }
+
+  async finish(): Promise<void> {
+    if (this.size <= this.partSize) {
+      return this.upload.putWhole(this.staged.get(1)?.bytes.subarray(0, this.size) ?? EMPTY);
+    }
+    for (const part of this.staged.values()) await driveAsync(this.send(part));
+    await driveAsync(this.until(() => this.uploadCount === 0));
+    await this.upload.complete();
+  }
+
+  async abort(): Promise<void> {
+    this.staged.clear();
+    // A part that arrived after the abort would be stored, and paid for.
+    while (this.uploadCount > 0) await this.changed.next();
+    await this.upload.abort();
+  }
+
+  private stage(span: PartSpan): Part {
+    if (span.start < this.size) {
+      throw new WriterError("ERR_SINK", `part ${span.number} is uploaded, and cannot be patched`);
+    }
+    const part = { ...span, bytes: allocate(span.end - span.start) };
+    this.staged.set(span.number, part);
+    return part;
+  }
+
+  private *sendFinalParts(isFinal: (start: number, end: number) => boolean): Steps {
+    let heldBytes = 0;
+    for (const part of this.staged.values()) {
+      // The last part stays even when full: it may be all there is, and go as one request.
+      if (part.end >= this.size) break;
+      if (isFinal(part.start, part.end)) yield* this.send(part);
+      else heldBytes += part.bytes.length;
+    }
+    if (heldBytes <= this.maxBuffered) return;
+    throw new WriterError(
+      "ERR_LIMIT",
+      `parts with open placeholders take more than maxBuffered, ${this.maxBuffered} bytes`,
+    );
+  }
+
+  /** Waits for a turn, and leaves the part uploading. */
+  private *send({ number, start, bytes }: Part): Steps {
+    const hasRoom = (): boolean =>
+      this.uploadCount < this.concurrency && this.uploadingBytes + bytes.length <= this.maxBuffered;
+    yield* this.until(() => this.uploadCount === 0 || hasRoom());
+    this.staged.delete(number);
+    const { length } = bytes;
+    this.uploadCount++;
+    this.uploadingBytes += length;
+    void this.upload
+      .putPart(number, bytes.subarray(0, this.size - start))
+      .catch((error: unknown) => this.fail(error))
+      .then(() => {
+        this.uploadCount--;
+        this.uploadingBytes -= length;
+        this.changed.ring();
+      });
+  }
+
+  private *until(condition: () => boolean): Steps {
+    for (;;) {
+      if (this.failure) throw this.failure.error;
+      if (condition()) return;
+      yield this.changed.next();
+    }
+  }
+
+  private fail(error: unknown): void {
+    this.failure ??= { error };
+    this.report(error);
+    this.upload.cancel();
+    this.changed.ring();
+  }
+}
