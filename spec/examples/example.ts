@@ -1,0 +1,71 @@
+import { spawnSync } from "node:child_process";
+import * as fs from "node:fs";
+import { join } from "node:path";
+import { writeBytes } from "backpatch";
+import type { Endian, Writer } from "backpatch";
+import { hex } from "../support/expect";
+import { inFolder, targets } from "../support/sinks";
+
+const project = join(__dirname, "../..");
+
+/** Runs a program that must succeed with nothing on stderr, and gives its stdout. */
+export function outputOf(command: string, args: string[], cwd = project) {
+  const { error, status, stdout, stderr } = spawnSync(command, args, {
+    cwd,
+    encoding: "utf8",
+    env: { ...process.env, LC_ALL: "C" },
+  });
+  expect({ error, status, stdout, stderr }).toMatchObject({
+    error: undefined,
+    status: 0,
+    stderr: "",
+  });
+  return stdout;
+}
+
+/** `outputOf`, with a file that holds `bytes` as the last argument. */
+export function outputOn(bytes: Uint8Array, command: string, ...args: string[]) {
+  return inFolder((folder) => {
+    fs.writeFileSync(join(folder, "input"), bytes);
+    return outputOf(command, [...args, join(folder, "input")]);
+  });
+}
+
+/** Runs an example's `main.mts` in `cwd`. */
+export function runMain(name: string, cwd: string, ...args: string[]) {
+  const tsx = [require.resolve("tsx/cli"), "--tsconfig", join(project, "examples/tsconfig.json")];
+  const main = join(project, "examples", name, "main.mts");
+  return outputOf(process.execPath, [...tsx, main, ...args], cwd);
+}
+
+/** Tests that `main.mts` writes a file that passes `check`, with and without a path. */
+export function itRunsAsACommand(
+  name: string,
+  defaultPath: string,
+  check: (bytes: Buffer, path: string) => unknown,
+) {
+  it.each([
+    { path: defaultPath, args: [] },
+    { path: "new folder/chosen", args: ["new folder/chosen"] },
+  ])("writes $path when run as a command", ({ path, args }) =>
+    inFolder(async (folder) => {
+      expect(runMain(name, folder, ...args)).toBe(`Wrote ${path}\n`);
+      await check(fs.readFileSync(join(folder, path)), join(folder, path));
+    }),
+  );
+}
+
+/** Tests that streams, files and every other output get the bytes that memory gets. */
+export function itIsTheSameEverywhere<E extends Endian>(
+  endian: E,
+  build: (w: Writer<E>) => unknown,
+  { awaits = false } = {},
+) {
+  const suitable = targets.filter((target) => target.awaits || !awaits);
+  it.each(suitable)("gives the same bytes on $name", async ({ run }) => {
+    const expected = hex(await writeBytes(endian, build));
+    for (const options of [{}, { pageSize: 16 }, { pageSize: 61 }]) {
+      expect(hex(await run(endian, options, (w) => build(w[endian] as Writer<E>)))).toBe(expected);
+    }
+  });
+}
