@@ -1,0 +1,56 @@
+// A PNG image. Shows `prefixed`, and a CRC for each chunk.
+import { deflateSync } from "node:zlib";
+import { crc32, u32, via, writeBytes, type Writer } from "backpatch";
+
+export interface Picture {
+  readonly title: string;
+  readonly width: number;
+  readonly height: number;
+  /** Red, green and blue, each an integer from 0 to 255. */
+  readonly colorAt: (x: number, y: number) => number[];
+}
+
+/** A chunk's length stands before its four-letter type, but counts only the data after that. */
+const chunkLength = via(u32, (typeAndData: number) => typeAndData - 4);
+
+/** Writes `picture` in 8-bit RGB. */
+export function writePng(w: Writer<"be">, picture: Picture): void {
+  w.string("\x89PNG\r\n\x1a\n", "latin1");
+  writeChunk(w, "IHDR", () => {
+    w.u32(picture.width); // Width
+    w.u32(picture.height); // Height
+    w.u8(8); // Bit depth
+    w.u8(2); // Color type: truecolor
+    w.u8(0); // Compression method: deflate
+    w.u8(0); // Filter method: adaptive
+    w.u8(0); // Interlace method: none
+  });
+  writeChunk(w, "tEXt", () => {
+    w.cstring("Title", "latin1"); // Keyword, Null separator
+    w.string(picture.title, "latin1"); // Text string
+  });
+  writeChunk(w, "IDAT", () => w.bytes(deflateSync(scanlines(picture))));
+  writeChunk(w, "IEND", () => {});
+}
+
+function writeChunk(w: Writer<"be">, type: string, writeData: () => void): void {
+  w.subregion(type, () => {
+    const crc = w.deferred(u32, { name: "CRC" });
+    w.prefixed(chunkLength, () => {
+      w.checksum(crc, crc32, () => {
+        w.ascii(type); // Chunk Type
+        writeData(); // Chunk Data
+      });
+    });
+    w.writePlaceholder(crc); // CRC
+  });
+}
+
+function scanlines({ width, height, colorAt }: Picture): Uint8Array {
+  return writeBytes("be", (w) => {
+    for (let y = 0; y < height; y++) {
+      w.u8(0); // Filter type: none
+      for (let x = 0; x < width; x++) w.bytes(colorAt(x, y));
+    }
+  });
+}
