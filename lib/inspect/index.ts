@@ -3,5 +3,7 @@
  *
  * @module backpatch/inspect
  */
+export { hexdump, type HexdumpOptions } from "./hexdump";
+export { renderHtml } from "./html";
 export { Layout, type LayoutJson } from "./layout";
 export type { JsonValue } from "./values";

@@ -42,3 +42,10 @@ export function counted(count: number, one: string, many = `${one}s`): string {
 export function address(position: number, end: number): string {
   return position.toString(16).padStart(Math.max(8, end.toString(16).length), "0");
 }
+
+const ENTITIES: Record<string, string> = { "&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;" };
+
+/** Text for an element or a quoted attribute. Every name and byte on the page goes through here. */
+export function escapeHtml(text: string): string {
+  return text.replace(/[&<>"]/g, (mark) => ENTITIES[mark]);
+}
