@@ -1,0 +1,116 @@
+import { mkdirSync } from "node:fs";
+import { constants } from "node:os";
+import { basename, dirname, join, relative, resolve } from "node:path";
+import { parseArgs } from "node:util";
+import { Layout } from "backpatch/inspect";
+import { archive } from "./archive";
+import { counted, describeError, printable } from "./messages";
+import { ProgressBar } from "./progress";
+
+const USAGE = `Usage: npm start -- [--store] [FOLDER [OUT.zip]]
+
+Archives the content of FOLDER, and prints the size of each section of the archive.
+
+  FOLDER      by default the project's lib
+  OUT.zip     by default the project's out/FOLDER.zip; - for stdout
+  --store     leave files as they are, and do not deflate them
+  -h, --help  show this text
+
+Links, devices and unreadable files are skipped, each with a line on stderr.
+npm prints a banner on stdout, so silence it when the archive goes there:
+
+  npm start --silent -- FOLDER - > OUT.zip`;
+
+const STDOUT = "-";
+
+interface Job {
+  readonly folder: string;
+  readonly out: string;
+  readonly store: boolean;
+}
+
+/** Runs the command, and gives its exit code. The default paths lie in the folder `project`. */
+export async function run(args: string[], project: string): Promise<number> {
+  let job: Job | "help";
+  try {
+    job = parse(args, project);
+  } catch (error) {
+    console.error(`zip: ${printable(describeError(error))} (see --help)`);
+    return 2;
+  }
+  if (job === "help") {
+    console.log(USAGE);
+    return 0;
+  }
+
+  const stop = new AbortController();
+  // Not `once`: Ctrl-C can arrive twice, from the terminal and again through npm.
+  for (const name of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(name, () => stop.abort(name));
+  try {
+    await perform(job, stop.signal);
+    return 0;
+  } catch (error) {
+    if (stop.signal.aborted) {
+      console.error("zip: interrupted");
+      return 128 + constants.signals[stop.signal.reason as NodeJS.Signals];
+    }
+    // Errors of reading come worded already, so one straight from the system is the output's.
+    const isOfOutput = (error as NodeJS.ErrnoException).errno !== undefined;
+    const context = isOfOutput ? `cannot write ${nameOf(job.out)}: ` : "";
+    console.error(`zip: ${context}${describeError(error)}`);
+    return 1;
+  }
+}
+
+function parse(args: string[], project: string): Job | "help" {
+  const options = { store: { type: "boolean" }, help: { type: "boolean", short: "h" } } as const;
+  const parsed = parseArgs({ args, options, strict: false, tokens: true });
+  for (const token of parsed.tokens) {
+    if (token.kind !== "option") continue;
+    if (!Object.hasOwn(options, token.name)) throw new Error(`unknown option ${token.rawName}`);
+    if (token.value !== undefined) throw new Error(`${token.rawName} takes no value`);
+  }
+  if (parsed.values.help) return "help";
+
+  const { positionals } = parsed;
+  if (positionals.length > 2) throw new Error(`unexpected argument ${positionals[2]}`);
+  if (positionals.includes("")) throw new Error("a path is empty");
+  const folder = positionals.at(0) ?? join(project, "lib");
+  const out = positionals.at(1) ?? defaultOut(folder, project);
+  const isStdout = out === STDOUT || out === "/dev/stdout";
+  if (isStdout && process.stdout.isTTY) throw new Error("stdout is a terminal: redirect it");
+  return { folder, out: isStdout ? STDOUT : out, store: parsed.values.store === true };
+}
+
+function defaultOut(folder: string, project: string): string {
+  const path = join(project, "out", `${basename(resolve(folder)) || "root"}.zip`);
+  mkdirSync(dirname(path), { recursive: true });
+  return relative(".", path);
+}
+
+async function perform({ folder, out, store }: Job, signal: AbortSignal): Promise<void> {
+  const bar = new ProgressBar(process.stderr);
+  const layout = new Layout();
+  let skippedCount = 0;
+  const { entryCount, byteLength } = await archive(folder, out === STDOUT ? process.stdout : out, {
+    store,
+    signal,
+    layout,
+    onProgress: (progress) => bar.update(progress),
+    onNotice({ skipped, name, reason }) {
+      if (skipped) skippedCount++;
+      bar.clear();
+      console.error(`${skipped ? "skipped" : "warning:"} ${name}: ${reason}`);
+    },
+  }).finally(() => bar.clear());
+
+  const facts = [counted(entryCount, "entry", "entries"), counted(byteLength, "byte", "bytes")];
+  if (skippedCount > 0) facts.push(`${skippedCount} skipped`);
+  const report = `${nameOf(out)}: ${facts.join(", ")}\n\n${layout.toString().trimEnd()}`;
+  if (out === STDOUT) console.error(report);
+  else console.log(report);
+}
+
+function nameOf(out: string): string {
+  return out === STDOUT ? "stdout" : printable(out);
+}

@@ -1,0 +1,186 @@
+// Finds and reads a folder's files. Paths are bytes, since a name need not be valid UTF-8.
+// The calls are synchronous: on small files, the thread pool costs more than the call itself.
+import { isUtf8 } from "node:buffer";
+import * as fs from "node:fs";
+import { describeError, printable } from "./messages";
+import type { Entry } from "./format";
+
+const SLASH = Buffer.from("/");
+const CHUNK_SIZE = 256 * 1024;
+const TEMPORARY_NAME = /^\.backpatch-[0-9a-f]+\.tmp$/;
+
+// A file may have become a link or a FIFO since it was listed: neither follow it nor wait for it.
+const READ_FLAGS = fs.constants.O_RDONLY | fs.constants.O_NOFOLLOW | fs.constants.O_NONBLOCK;
+
+/** These concern one name, and leave the rest worth archiving. Any other error is fatal. */
+const SKIPPABLE = ["EACCES", "EPERM", "ENOENT", "ENOTDIR", "ELOOP", "ENAMETOOLONG", "EBUSY"];
+
+/** Something that the user should know about one name. */
+export interface Notice {
+  /** Whether it was left out of the archive. */
+  readonly skipped: boolean;
+  readonly name: string;
+  readonly reason: string;
+}
+
+/** A file or a folder as it was listed. */
+export interface Listed {
+  readonly name: Buffer;
+  readonly isFolder: boolean;
+  readonly mode: number;
+  readonly mtimeMs: number;
+  readonly size: number;
+}
+
+/** What tells one file from another, under whatever name. */
+export type FileId = Pick<fs.BigIntStats, "dev" | "ino">;
+
+/** The folder being archived. */
+export class Folder {
+  private readonly root: Buffer;
+  private readonly buffer = Buffer.allocUnsafeSlow(CHUNK_SIZE);
+
+  /** Throws unless `path` is a folder that can be read. */
+  constructor(
+    path: string,
+    private readonly onNotice: (notice: Notice) => void,
+  ) {
+    try {
+      fs.opendirSync(path).closeSync();
+    } catch (error) {
+      throw failure(`cannot read the folder ${printable(path)}`, error);
+    }
+    this.root = Buffer.from(`${path}/`);
+  }
+
+  /** Gives everything but `output`, sorted by name, with each folder before its content. */
+  *list(output: FileId | undefined): Generator<Listed> {
+    const pending = this.namesIn(Buffer.alloc(0));
+    for (let name = pending.pop(); name !== undefined; name = pending.pop()) {
+      const path = this.pathOf(name);
+      const stats = this.unlessSkipped(name, () => fs.lstatSync(path, { bigint: true }));
+      if (stats === undefined) continue;
+      const reason = reasonToSkip(name, stats, output);
+      if (reason !== undefined) {
+        this.notify(true, name, reason);
+        continue;
+      }
+      const isFolder = stats.isDirectory();
+      if (isFolder) {
+        const prefix = (name = Buffer.concat([name, SLASH]));
+        const inside = this.unlessSkipped(name, () => this.namesIn(prefix));
+        if (inside === undefined) continue;
+        for (const inner of inside) pending.push(inner);
+      }
+      const caveat = caveatAbout(name);
+      if (caveat !== undefined) this.notify(false, name, caveat);
+      yield {
+        name,
+        isFolder,
+        mode: Number(stats.mode),
+        mtimeMs: Number(stats.mtimeMs),
+        size: isFolder ? 0 : Number(stats.size),
+      };
+    }
+  }
+
+  /** Gives the entry, unless it cannot be read now. A file is open until the generator resumes. */
+  *open(listed: Listed, onRead: (byteCount: number) => void): Generator<Entry> {
+    if (listed.isFolder) {
+      yield listed;
+      return;
+    }
+    const { name } = listed;
+    const fd = this.unlessSkipped(name, () => fs.openSync(this.pathOf(name), READ_FLAGS));
+    if (fd === undefined) return;
+    try {
+      const stats = fs.fstatSync(fd);
+      if (!stats.isFile()) return this.notify(true, name, "no longer a regular file");
+      const { mode, mtimeMs, size } = stats;
+      const chunks = this.read(name, fd, size, onRead);
+      yield { name, mode, mtimeMs, content: { maxSize: size, chunks } };
+    } finally {
+      fs.closeSync(fd);
+    }
+  }
+
+  /** Stops at the size that the file had when opened: one that keeps growing has no end. */
+  private *read(
+    name: Buffer,
+    fd: number,
+    size: number,
+    onRead: (byteCount: number) => void,
+  ): Generator<Uint8Array> {
+    for (let position = 0; ;) {
+      const count = this.readAt(name, fd, position);
+      const kept = Math.min(count, size - position);
+      position += kept;
+      onRead(kept);
+      if (kept > 0) yield this.buffer.subarray(0, kept);
+      if (count > kept) {
+        return this.notify(false, name, `it grew while read; the first ${size} bytes are kept`);
+      }
+      if (position === size && count < CHUNK_SIZE) return;
+      if (count === 0) {
+        return this.notify(false, name, `it shrank while read; ${position} bytes are kept`);
+      }
+    }
+  }
+
+  private readAt(name: Buffer, fd: number, position: number): number {
+    try {
+      return fs.readSync(fd, this.buffer, 0, CHUNK_SIZE, position);
+    } catch (error) {
+      throw failure(`cannot read ${printable(name)}`, error);
+    }
+  }
+
+  /** Last name first, as a stack wants them. */
+  private namesIn(prefix: Buffer): Buffer[] {
+    // Latin-1 gives one character for each byte, and strings sort faster than buffers.
+    return fs
+      .readdirSync(this.pathOf(prefix), "latin1")
+      .sort()
+      .reverse()
+      .map((name) => Buffer.concat([prefix, Buffer.from(name, "latin1")]));
+  }
+
+  private pathOf(name: Buffer): Buffer {
+    return Buffer.concat([this.root, name]);
+  }
+
+  private unlessSkipped<T>(name: Buffer, call: () => T): T | undefined {
+    try {
+      return call();
+    } catch (error) {
+      const { code = "" } = error as NodeJS.ErrnoException;
+      if (!SKIPPABLE.includes(code)) throw failure(`cannot read ${printable(name)}`, error);
+      this.notify(true, name, describeError(error));
+      return undefined;
+    }
+  }
+
+  private notify(skipped: boolean, name: Buffer, reason: string): void {
+    this.onNotice({ skipped, name: printable(name), reason });
+  }
+}
+
+function reasonToSkip(name: Buffer, stats: fs.BigIntStats, output?: FileId): string | undefined {
+  if (stats.isDirectory()) return undefined;
+  if (stats.isSymbolicLink()) return "a symbolic link";
+  if (stats.isFIFO()) return "a named pipe";
+  if (stats.isSocket()) return "a socket";
+  if (!stats.isFile()) return "a device";
+  if (stats.dev === output?.dev && stats.ino === output.ino) return "the archive itself";
+  const isTemporary = TEMPORARY_NAME.test(name.toString("latin1", name.lastIndexOf(SLASH) + 1));
+  return isTemporary ? "the temporary file of an unfinished output" : undefined;
+}
+
+function caveatAbout(name: Buffer): string | undefined {
+  if (!isUtf8(name)) return "the name is not UTF-8, and is kept as raw bytes";
+  return name.includes("\\") ? "some readers take a backslash for a separator" : undefined;
+}
+
+function failure(what: string, cause: unknown): Error {
+  return new Error(`${what}: ${describeError(cause)}`, { cause });
+}

@@ -1,0 +1,104 @@
+import { spawn, spawnSync, type SpawnSyncOptions } from "node:child_process";
+import { once } from "node:events";
+import * as fs from "node:fs";
+import { join } from "node:path";
+import { text } from "node:stream/consumers";
+import { setTimeout } from "node:timers/promises";
+import { inFolder } from "../support/sinks";
+import { makeTree, namesIn, readZip } from "./zip-reader";
+
+const project = join(__dirname, "../..");
+const main = ["--import", "tsx", "examples/zip/main.mts"];
+
+function run(command: string, args: string[], options?: SpawnSyncOptions) {
+  const { status, stdout, stderr } = spawnSync(command, args, { cwd: project, ...options });
+  return { status, bytes: stdout as Buffer, stdout: String(stdout), stderr: String(stderr) };
+}
+
+const zip = (...args: string[]) => run(process.execPath, [...main, ...args]);
+const npmStart = (cwd: string, ...args: string[]) =>
+  run("npm", ["start", "--silent", "--prefix", project, "--", ...args], { cwd });
+
+/** A folder that takes long enough to be interrupted, and no room on the disk. */
+function makeSlowTree(parent: string) {
+  const root = makeTree(parent, { a: "first", zeros: "" });
+  fs.truncateSync(join(root, "zeros"), 2 ** 31);
+  return root;
+}
+
+describe("the ZIP command", () => {
+  it("archives lib into out/ by default", async () => {
+    expect(zip()).toMatchObject({ status: 0, stdout: expect.stringMatching(/^out.lib\.zip: /) });
+    expect(await namesIn(join(project, "out/lib.zip"))).toContain("writer/writer.ts");
+  });
+
+  it("takes paths from where npm was called, says what it skips and ends with a table", () =>
+    inFolder(async (parent) => {
+      fs.symlinkSync("a", join(makeTree(parent, { a: "12345", b: "678" }), "link"));
+      const { status, stdout, stderr } = npmStart(parent, "in", "x.zip", "--store");
+      expect({ status, stderr }).toEqual({ status: 0, stderr: "skipped link: a symbolic link\n" });
+      expect(await namesIn(join(parent, "x.zip"))).toEqual(["a", "b"]);
+      const { size } = fs.statSync(join(parent, "x.zip"));
+      expect(stdout).toMatch(`x.zip: 2 entries, ${size} bytes, 1 skipped\n`);
+      expect(stdout).toMatch(/local header ×2\n.* 8 .*file data ×2\n.*central directory\n.* 22 /);
+    }));
+
+  it("writes only the archive to stdout for -", () =>
+    inFolder(async (parent) => {
+      makeTree(parent, { a: "x" });
+      const { status, bytes, stderr } = npmStart(parent, "in", "-");
+      expect(status).toBe(0);
+      expect((await readZip(bytes))[0].content.toString()).toBe("x");
+      expect(stderr).toMatch(/^stdout: 1 entry, .*central directory/s);
+    }));
+
+  it("skips the file that stdout is redirected to", () =>
+    inFolder(async (parent) => {
+      const root = makeTree(parent, { a: "x" });
+      const fd = fs.openSync(join(root, "self.zip"), "w");
+      const { stderr } = run(process.execPath, [...main, root, "-"], { stdio: [null, fd, null] });
+      fs.closeSync(fd);
+      expect(stderr).toMatch("skipped self.zip: the archive itself\n");
+      expect(await namesIn(join(root, "self.zip"))).toEqual(["a"]);
+    }));
+
+  it("explains itself", () => {
+    expect(zip("--help")).toMatchObject({
+      status: 0,
+      stdout: expect.stringMatching(/^Usage: .*--store.*npm start --silent/s),
+    });
+  });
+
+  it.each([
+    [["missing", "-"], 1, "cannot read the folder missing: no such file or directory"],
+    [["LICENSE", "-"], 1, "cannot read the folder LICENSE: not a directory"],
+    [["lib", "missing/x.zip"], 1, "cannot write missing/x.zip: no such file or directory"],
+    [["--fast"], 2, "unknown option --fast (see --help)"],
+    [["--store=no"], 2, "--store takes no value (see --help)"],
+    [["a", "b", "c"], 2, "unexpected argument c (see --help)"],
+    [[""], 2, "a path is empty (see --help)"],
+  ])("refuses %j in one line", (args, status, message) => {
+    expect(zip(...args)).toMatchObject({ status, stdout: "", stderr: `zip: ${message}\n` });
+  });
+
+  it("leaves nothing behind after Ctrl-C", () =>
+    inFolder(async (parent) => {
+      const args = [...main, makeSlowTree(parent), join(parent, "x.zip")];
+      const child = spawn(process.execPath, args, { cwd: project });
+      const ending = Promise.all([once(child, "close"), text(child.stderr)]);
+      while (fs.readdirSync(parent).length === 1 && child.exitCode === null) await setTimeout(10);
+      child.kill("SIGINT");
+      expect(await ending).toEqual([[130, null], "zip: interrupted\n"]);
+      expect(fs.readdirSync(parent)).toEqual(["in"]);
+    }));
+
+  it("fails in one line when its reader leaves", () =>
+    inFolder(async (parent) => {
+      const child = spawn(process.execPath, [...main, makeSlowTree(parent), "-"], { cwd: project });
+      child.stdout.destroy();
+      expect(await Promise.all([once(child, "close"), text(child.stderr)])).toEqual([
+        [1, null],
+        "zip: cannot write stdout: broken pipe\n",
+      ]);
+    }));
+});

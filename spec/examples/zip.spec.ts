@@ -1,0 +1,269 @@
+import { randomBytes } from "node:crypto";
+import { once } from "node:events";
+import * as fs from "node:fs";
+import { createServer } from "node:net";
+import { join } from "node:path";
+import { PassThrough } from "node:stream";
+import { buffer } from "node:stream/consumers";
+import { writeBytes } from "backpatch";
+import { archive, type ArchiveOptions } from "../../examples/zip/archive";
+import { type Entry, writeZip } from "../../examples/zip/format";
+import { ProgressBar } from "../../examples/zip/progress";
+import { bytesOf, hex } from "../support/expect";
+import { inFolder } from "../support/sinks";
+import { makeTree, namesIn, readZip } from "./zip-reader";
+
+const MIB = 2 ** 20;
+const onLinux = process.platform === "linux" ? it : it.skip;
+
+const files = {
+  "a.txt": "hello\n".repeat(100),
+  "deep/": "",
+  "deep/er/": "",
+  "deep/er/noise.bin": randomBytes(MIB + 1),
+  "deep/whole chunks.bin": Buffer.alloc(MIB, "abc"),
+  "empty folder/": "",
+  "empty.txt": "",
+  "日本語 😀.txt": "こんにちは",
+};
+
+/** Archives `in` to `out.zip` beside it, and reads that back. */
+async function roundTrip(parent: string, options?: ArchiveOptions) {
+  const out = join(parent, "out.zip");
+  const notices: string[] = [];
+  await archive(join(parent, "in"), out, {
+    onNotice: ({ skipped, name, reason }) =>
+      notices.push(`${skipped ? "skipped" : "kept"} ${name}: ${reason}`),
+    ...options,
+  });
+  const entries = await readZip(out);
+  return { entries, names: entries.map(({ name }) => name), notices };
+}
+
+function file(fields: Partial<Entry>): Entry {
+  const content = { maxSize: 9, chunks: [Buffer.from("123456789")] };
+  return { name: Buffer.from("a"), mode: 0o100644, mtimeMs: 0, content, ...fields };
+}
+
+const zipOf = async (entries: Entry[], store = true) =>
+  Buffer.from(await writeBytes("le", (w) => writeZip(w, entries, { store })));
+
+describe("the ZIP format", () => {
+  it("writes an empty archive as the end record alone", async () => {
+    expect(hex(await zipOf([]))).toBe("504b0506" + "00".repeat(18));
+  });
+
+  it("patches the CRC and sizes into the local header", async () => {
+    const bytes = await zipOf([file({ mtimeMs: new Date(2040, 1, 3, 4, 5, 7).getTime() })]);
+    expect(hex(bytes.subarray(0, 31))).toBe(
+      bytesOf("504b0304 1400 0008 0000 a320 4378 2639f4cb 09000000 09000000 0100 0000 61"),
+    );
+  });
+
+  it.each([
+    { maxSize: 2 ** 32 - 2, store: true, isZip64: false },
+    { maxSize: 2 ** 32 - 1, store: true, isZip64: true },
+    { maxSize: 2 ** 32 - MIB, store: false, isZip64: true },
+    { maxSize: 2 ** 31, store: false, isZip64: false },
+  ])("chooses ZIP64 by what the content may come to: %j", async ({ maxSize, store, isZip64 }) => {
+    const content = { maxSize, chunks: [Buffer.from("123456789")] };
+    const [entry] = await readZip(await zipOf([file({ content })], store));
+    expect(entry.content.toString()).toBe("123456789");
+    expect(entry.local.versionNeededToExtract).toBe(isZip64 ? 45 : 20);
+    expect(entry.local.uncompressedSize).toBe(isZip64 ? 0xffffffff : 9);
+    expect(hex(entry.local.extraField).startsWith("010010000900000000000000")).toBe(isZip64);
+  });
+
+  it.each([
+    ["1970", 0, [0x0021, 0x0000]],
+    ["the distant past", -1e17, [0x0021, 0x0000]],
+    ["2200", Date.UTC(2200, 0), [0xff9f, 0xbf7d]],
+    ["the distant future", 1e17, [0xff9f, 0xbf7d]],
+  ])("clamps the DOS time of %s", async (_, mtimeMs, expected) => {
+    const [{ central }] = await readZip(await zipOf([file({ mtimeMs })]));
+    expect([central.lastModFileDate, central.lastModFileTime]).toEqual(expected);
+  });
+
+  it.each(["1969-07-20T20:17:41.000Z", "2024-02-29T12:34:57.000Z"])("keeps %s", async (time) => {
+    const [{ central }] = await readZip(await zipOf([file({ mtimeMs: Date.parse(time) })]));
+    expect(central.getLastModDate().toISOString()).toBe(time);
+  });
+
+  it.each([true, false])("fails if the content does (store: %s)", async (store) => {
+    const cause = new Error("bad sector");
+    function* chunks() {
+      yield randomBytes(MIB);
+      throw cause;
+    }
+    const entry = file({ content: { maxSize: 2 * MIB, chunks: chunks() } });
+    await expect(zipOf([entry], store)).rejects.toBe(cause);
+  });
+});
+
+describe.each([true, false])("archiving a folder (store: %s)", (store) => {
+  it("gives yauzl every file and folder, in order", () =>
+    inFolder(async (parent) => {
+      makeTree(parent, files);
+      const { entries, names, notices } = await roundTrip(parent, { store });
+      expect(names).toEqual(Object.keys(files));
+      expect(notices).toEqual([]);
+      for (const [index, expected] of Object.values(files).entries()) {
+        const { content, central, local } = entries[index];
+        expect(content.equals(Buffer.from(expected))).toBe(true);
+        expect(central.compressionMethod).toBe(store || expected.length === 0 ? 0 : 8);
+        expect(local.compressedSize).toBe(central.compressedSize);
+        expect(local.uncompressedSize).toBe(content.length);
+      }
+    }));
+
+  it("sends a stream the same bytes as a file", () =>
+    inFolder(async (parent) => {
+      const [root, out] = [makeTree(parent, files), join(parent, "out.zip")];
+      const summary = await archive(root, out, { store });
+      const stream = new PassThrough();
+      const [bytes] = await Promise.all([buffer(stream), archive(root, stream, { store })]);
+      expect(bytes.equals(fs.readFileSync(out))).toBe(true);
+      expect(summary).toEqual({ entryCount: 8, byteLength: bytes.length });
+    }));
+
+  it.each([
+    [2 * MIB, MIB, "it grew while read; the first 1048576 bytes are kept"],
+    [300_000, 300_000, "it shrank while read; 300000 bytes are kept"],
+  ])("stays valid when a file becomes %d bytes long", (newSize, keptSize, reason) =>
+    inFolder(async (parent) => {
+      const content = randomBytes(MIB);
+      const path = join(makeTree(parent, { log: content }), "log");
+      const onProgress = () => fs.truncateSync(path, newSize);
+      const { entries, notices } = await roundTrip(parent, { store, onProgress });
+      expect(entries[0].content.equals(content.subarray(0, keptSize))).toBe(true);
+      expect(notices).toEqual([`kept log: ${reason}`]);
+    }),
+  );
+
+  it("leaves the old archive and nothing else when aborted", () =>
+    inFolder(async (parent) => {
+      const [root, out] = [makeTree(parent, files), join(parent, "out.zip")];
+      fs.writeFileSync(out, "old");
+      const stop = new AbortController();
+      const archiving = archive(root, out, {
+        store,
+        signal: stop.signal,
+        onProgress: ({ byteCount }) => byteCount > MIB / 2 && stop.abort("enough"),
+      });
+      await expect(archiving).rejects.toBe("enough");
+      expect(fs.readdirSync(parent)).toEqual(["in", "out.zip"]);
+      expect(fs.readFileSync(out, "utf8")).toBe("old");
+    }));
+});
+
+describe("what a folder may hold", () => {
+  onLinux("keeps Unix modes", () =>
+    inFolder(async (parent) => {
+      const root = makeTree(parent, { "private/": "", run: "" });
+      fs.chmodSync(join(root, "private"), 0o700);
+      fs.chmodSync(join(root, "run"), 0o751);
+      const { entries } = await roundTrip(parent);
+      expect(entries.map(({ central }) => central.versionMadeBy >> 8)).toEqual([3, 3]);
+      expect(entries.map(({ central }) => central.externalFileAttributes)).toEqual([
+        0o040700 * 0x10000 + 0x10,
+        0o100751 * 0x10000,
+      ]);
+    }),
+  );
+
+  onLinux("keeps a name that is not UTF-8 as it is, without the UTF-8 flag", () =>
+    inFolder(async (parent) => {
+      const root = makeTree(parent, { "a\\b": "" });
+      fs.writeFileSync(Buffer.concat([Buffer.from(root), Buffer.from("/caf\xe9", "latin1")]), "x");
+      const { entries, notices } = await roundTrip(parent);
+      expect(hex(entries[1].local.fileName)).toBe("636166e9");
+      expect(entries[1].central.generalPurposeBitFlag).toBe(0);
+      expect(entries[1].content.toString()).toBe("x");
+      expect(notices).toEqual([
+        "kept a\\b: some readers take a backslash for a separator",
+        "kept caf\\xe9: the name is not UTF-8, and is kept as raw bytes",
+      ]);
+    }),
+  );
+
+  onLinux("skips links and sockets, and names them in printable form", () =>
+    inFolder(async (parent) => {
+      const root = makeTree(parent, { file: "x" });
+      fs.symlinkSync(".", join(root, "loop"));
+      fs.symlinkSync("nowhere", join(root, "odd\n\x1b"));
+      const server = createServer().listen(join(root, "socket"));
+      await once(server, "listening");
+      const { names, notices } = await roundTrip(parent).finally(() => server.close());
+      expect(names).toEqual(["file"]);
+      expect(notices).toEqual([
+        "skipped loop: a symbolic link",
+        "skipped odd\\x0a\\x1b: a symbolic link",
+        "skipped socket: a socket",
+      ]);
+    }),
+  );
+
+  onLinux("skips what it may not read", () =>
+    inFolder(async (parent) => {
+      const root = makeTree(parent, { "closed/": "", open: "x", secret: "x" });
+      fs.chmodSync(parent, 0o777);
+      for (const name of ["closed", "secret"]) fs.chmodSync(join(root, name), 0);
+      // Root may read anything, so it acts as "nobody" for a moment.
+      const user = process.geteuid!();
+      process.seteuid!(user || 65534);
+      const { names, notices } = await roundTrip(parent).finally(() => process.seteuid!(user));
+      fs.chmodSync(join(root, "closed"), 0o700);
+      expect(names).toEqual(["open"]);
+      expect(notices).toEqual([
+        "skipped closed/: permission denied",
+        "skipped secret: permission denied",
+      ]);
+    }),
+  );
+
+  it("skips a file that goes after the listing", () =>
+    inFolder(async (parent) => {
+      const root = makeTree(parent, { a: "x", b: "x" });
+      const onProgress = () => fs.rmSync(join(root, "b"), { force: true });
+      const { names, notices } = await roundTrip(parent, { onProgress });
+      expect(names).toEqual(["a"]);
+      expect(notices).toEqual(["skipped b: no such file or directory"]);
+    }));
+
+  it("skips its own output, both the old and the unfinished one", () =>
+    inFolder(async (parent) => {
+      const root = makeTree(parent, { a: "x", "self.zip": "old" });
+      const onNotice = jest.fn();
+      await archive(root, join(root, "self.zip"), { onNotice });
+      expect(await namesIn(join(root, "self.zip"))).toEqual(["a"]);
+      expect(onNotice.mock.calls.flat()).toEqual([
+        {
+          skipped: true,
+          name: expect.stringMatching(/^\.backpatch-\w+\.tmp$/),
+          reason: "the temporary file of an unfinished output",
+        },
+        { skipped: true, name: "self.zip", reason: "the archive itself" },
+      ]);
+    }));
+});
+
+describe("the progress bar", () => {
+  function shownOn(terminal: { isTTY?: boolean; columns?: number }) {
+    const writes: string[] = [];
+    const bar = new ProgressBar({ ...terminal, write: (text) => writes.push(text) });
+    bar.update({ entryCount: 1, totalEntries: 2, byteCount: MIB, totalBytes: 2 * MIB });
+    bar.clear();
+    return writes;
+  }
+
+  it("is drawn on a terminal, and erased", () => {
+    expect(shownOn({ isTTY: true })).toEqual([
+      "\r\x1b[K[############------------]  50%  1.0/2.0 MiB  1/2 entries",
+      "\r\x1b[K",
+    ]);
+  });
+
+  it("does not wrap", () => expect(shownOn({ isTTY: true, columns: 5 })[0]).toBe("\r\x1b[K[###"));
+
+  it("is not drawn elsewhere", () => expect(shownOn({})).toEqual([]));
+});

@@ -1,0 +1,46 @@
+import { execFileSync } from "node:child_process";
+import { randomBytes } from "node:crypto";
+import * as fs from "node:fs";
+import { join } from "node:path";
+import { archive } from "../../examples/zip/archive";
+import { inFolder } from "../support/sinks";
+import { makeTree, namesIn } from "./zip-reader";
+
+const run = (command: string, ...args: string[]) =>
+  execFileSync(command, args, { encoding: "utf8", env: { ...process.env, LC_ALL: "C.UTF-8" } });
+
+describe("the ZIP example", () => {
+  it.each([true, false])("is restored by unzip, with modes and times (store: %s)", (store) =>
+    inFolder(async (parent) => {
+      const root = makeTree(parent, {
+        "bin/run": "#!/bin/sh\n",
+        "empty/": "",
+        "noise.bin": randomBytes(1_000_000),
+        nothing: "",
+        "日本語.txt": "こんにちは".repeat(50_000),
+      });
+      fs.chmodSync(join(root, "bin/run"), 0o750);
+      fs.utimesSync(join(root, "bin/run"), 1_000_000_001, 1_000_000_001);
+      const [out, copy] = [join(parent, "out.zip"), join(parent, "copy")];
+      await archive(root, out, { store });
+
+      expect(run("unzip", "-tq", out)).toMatch("No errors detected");
+      run("unzip", "-q", out, "-d", copy);
+      expect(run("diff", "-r", root, copy)).toBe("");
+      const { mode, mtimeMs } = fs.statSync(join(copy, "bin/run"));
+      expect({ mode, mtimeMs }).toEqual({ mode: 0o100750, mtimeMs: 1_000_000_001_000 });
+    }),
+  );
+
+  it("skips a named pipe, and does not wait for its writer", () =>
+    inFolder(async (parent) => {
+      const [root, out] = [makeTree(parent, { a: "x" }), join(parent, "out.zip")];
+      run("mkfifo", join(root, "pipe"));
+      const onNotice = jest.fn();
+      await archive(root, out, { onNotice });
+      expect(await namesIn(out)).toEqual(["a"]);
+      expect(onNotice.mock.calls).toEqual([
+        [{ skipped: true, name: "pipe", reason: "a named pipe" }],
+      ]);
+    }));
+});
