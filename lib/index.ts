@@ -5,7 +5,14 @@
  */
 import "./node/install";
 
-export * from "./web";
+export type * from "./web";
+// By name, because a loader that runs this source cannot see through `export *`.
+export { adler32, crc32, crc32c, BufferSink, Label, Section, Writer, WriterError } from "./web";
+export { measure, nativeEndian, writeBytes, writeTo } from "./web";
+export { i8, i16, i24, i32, i64, i128, int, u8, u16, u24, u32, u64, u128, uint } from "./web";
+export { f16, f32, f64, paddedUleb128, sleb128, uleb128 } from "./web";
+export { cstring, fixedBytes, fixedString, string } from "./web";
+export { array, be, bitfield, le, struct, tuple, via } from "./web";
 export { FileSink } from "./node/file-sink";
 export { type FileOptions, openFile, writeFile, writeFileSync } from "./node/files";
 export type { FileSystem } from "./node/file-system";

@@ -34,7 +34,7 @@ export {
 export { paddedUleb128, sleb128, uleb128 } from "./pack/leb128";
 export type { FixedPack, Pack, PackValue } from "./pack/pack";
 export { BufferSink } from "./sink/buffer-sink";
-export type { FileHandleLike, HandleOptions } from "./sink/handle";
+export type { FileHandleLike, FileStats, HandleOptions } from "./sink/handle";
 export type { Sink } from "./sink/sink";
 export type { WebWritable } from "./sink/web-stream-sink";
 export type { ChecksumOptions } from "./writer/checksums";
@@ -50,8 +50,8 @@ export {
   writeBytes,
   writeTo,
 } from "./writer/run";
-export type { AppendOptions } from "./writer/sections";
-export type { PrefixedOptions } from "./writer/slot-writer";
-export type { Source } from "./writer/sources";
+export type { AppendOptions, SectionOptions } from "./writer/sections";
+export type { PrefixedOptions } from "./writer/prefixes";
+export type { Source, WebReadable } from "./writer/sources";
 export { type StreamOptions, writeStream } from "./writer/streams";
 export { Section, Writer } from "./writer/writer";

@@ -13,8 +13,6 @@ interface ElfSection {
   readonly type: number;
   readonly flags: number;
   readonly body: Section<"le">;
-  /** Where the body lands in the file. */
-  readonly offset: Label;
 }
 
 /** The file is mapped from its first byte, so an address is an offset from the base. */
@@ -122,21 +120,21 @@ function writeProgram(code: Writer<"le">, data: Writer<"le">, entry: Label, mess
 }
 
 function newSection(w: Writer<"le">, name: string, type: number, flags: number): ElfSection {
-  return { name, type, flags, body: w.section(), offset: new Label(name) };
+  return { name, type, flags, body: w.section(name) };
 }
 
-function appendSection(w: Writer<"le">, { name, body, offset }: ElfSection): void {
+function appendSection(w: Writer<"le">, { body }: ElfSection): void {
   w.align(body.alignment);
-  w.mark(offset).subregion(name, () => w.append(body));
+  w.append(body);
 }
 
 function writeSectionHeader(w: Writer<"le">, section: ElfSection, nameOffset: number): void {
-  const { type, flags, body, offset } = section;
+  const { type, flags, body } = section;
   w.u32(nameOffset); // sh_name
   w.u32(type); // sh_type
   w.u64(flags); // sh_flags
-  w.u64(flags & SHF.ALLOC ? addressOf(offset) : 0); // sh_addr
-  w.u64(offset); // sh_offset
+  w.u64(flags & SHF.ALLOC ? addressOf(body.start) : 0); // sh_addr
+  w.u64(body.start); // sh_offset
   w.u64(body.finalSize); // sh_size
   w.u32(0); // sh_link
   w.u32(0); // sh_info

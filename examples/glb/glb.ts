@@ -34,15 +34,12 @@ export function writeGlb(w: Writer<"le">, mesh: Mesh): void {
 }
 
 function writeChunk(w: Writer<"le">, type: string, padding: number, writeData: () => void): void {
-  w.subregion(type, () => {
-    const chunkLength = w.writeDeferred(u32, { name: "chunkLength" });
+  const writeTypeAndData = (): void => {
     w.ascii(type.padEnd(4, "\0")); // chunkType
-    const chunkData = w.subregion(() => {
-      writeData();
-      w.align(4, padding);
-    });
-    w.resolve(chunkLength, chunkData.length);
-  });
+    writeData(); // chunkData
+    w.align(4, padding);
+  };
+  w.subregion(type, () => w.prefixed(u32, writeTypeAndData, { name: "chunkLength", exclude: 4 }));
 }
 
 function bufferView(

@@ -1,6 +1,6 @@
 // A PNG image. Shows `prefixed`, and a CRC for each chunk.
 import { deflateSync } from "node:zlib";
-import { crc32, u32, via, writeBytes, type Writer } from "backpatch";
+import { crc32, u32, writeBytes, type Writer } from "backpatch";
 
 export interface Picture {
   readonly title: string;
@@ -9,9 +9,6 @@ export interface Picture {
   /** Red, green and blue, each an integer from 0 to 255. */
   readonly colorAt: (x: number, y: number) => number[];
 }
-
-/** A chunk's length stands before its four-letter type, but counts only the data after that. */
-const chunkLength = via(u32, (typeAndData: number) => typeAndData - 4);
 
 /** Writes `picture` in 8-bit RGB. */
 export function writePng(w: Writer<"be">, picture: Picture): void {
@@ -36,12 +33,12 @@ export function writePng(w: Writer<"be">, picture: Picture): void {
 function writeChunk(w: Writer<"be">, type: string, writeData: () => void): void {
   w.subregion(type, () => {
     const crc = w.deferred(u32, { name: "CRC" });
-    w.prefixed(chunkLength, () => {
-      w.checksum(crc, crc32, () => {
-        w.ascii(type); // Chunk Type
-        writeData(); // Chunk Data
-      });
-    });
+    const writeTypeAndData = (): void => {
+      w.ascii(type); // Chunk Type
+      writeData(); // Chunk Data
+    };
+    const length = { name: "Length", exclude: type.length }; // It counts only the data.
+    w.prefixed(u32, () => w.checksum(crc, crc32, writeTypeAndData), length);
     w.writePlaceholder(crc); // CRC
   });
 }

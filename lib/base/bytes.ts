@@ -6,7 +6,7 @@ export type Bytes =
   Uint8Array | Uint8ClampedArray | Int8Array | DataView | ArrayBufferLike | readonly number[];
 
 /** An array of numbers whose elements have one fixed width. */
-export type TypedArray = ArrayBufferView & { readonly BYTES_PER_ELEMENT: number };
+export type TypedArray = ArrayBufferView & Pick<Uint8Array, "BYTES_PER_ELEMENT">;
 
 // Taken once: a global is slow to read in a sandbox such as Jest's.
 const ByteArray = Uint8Array;

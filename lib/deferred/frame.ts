@@ -21,6 +21,8 @@ export interface Owner extends Status {
   readonly hashes: boolean;
   /** The one owner that stands for all outputs that share slots with this one. */
   family(): Owner;
+  /** A copy of a value for a layout to show, if there is one. */
+  note(value: unknown): unknown;
 }
 
 /**

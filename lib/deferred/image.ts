@@ -52,7 +52,7 @@ export class ValueImage implements Image {
   /** Checks the value by encoding it in the byte order that is likeliest to be wanted. */
   constructor(
     private readonly codec: Codec,
-    readonly value: unknown,
+    private readonly value: unknown,
     little: boolean,
     private readonly mayWait: boolean,
     site: Site,

@@ -15,6 +15,8 @@ export interface SlotSpec {
   readonly name: string | undefined;
   readonly optional: boolean;
   readonly initial: Image;
+  /** What a layout shows for `initial`. */
+  readonly initialNote: unknown;
 }
 
 export function slotSpec(
@@ -33,6 +35,7 @@ export function slotSpec(
     codec,
     name: checkName(name, owner),
     optional: checkFlag("optional", optional, owner) ?? false,
+    initialNote: owner.note(initial),
     initial:
       initial === undefined
         ? new FillImage(fill === undefined ? 0 : checkByte("fill", fill, owner), codec.byteLength)
@@ -132,12 +135,15 @@ export class ValueSlot extends BaseSlot {
   value: unknown = undefined;
   claimant: Claimant | undefined = undefined;
   image: Image;
+  /** What a layout shows for `image`. */
+  note: unknown;
   /** Closed ones stay, since a later checksum may have to ignore them. */
   readonly placeholders: SlotPlaceholder[] = [];
 
   constructor(readonly spec: SlotSpec) {
     super();
     this.image = spec.initial;
+    this.note = spec.initialNote;
   }
 
   describe(): string {
@@ -176,6 +182,7 @@ export class ValueSlot extends BaseSlot {
     const { codec } = this.spec;
     const image = new ValueImage(codec, value, first?.little ?? true, mayWait, first ?? site);
     this.image = image;
+    this.note = this.spec.owner.note(value);
     for (const placeholder of this.placeholders) {
       if (!placeholder.isOpen) continue;
       placeholder.patch(0, image.inOrder(placeholder.little).bytes, codec.byteLength);

@@ -113,7 +113,7 @@ export class TablePlaceholder extends Placeholder {
       if (encoded.late.length > 0) (this.promised ??= new Bits(this.length)).add(index);
       if (isFinal) completeValue(this, offset, encoded, () => this.closeEntry(index));
     }
-    if (this.values !== undefined) this.values[index] = value;
+    if (this.values !== undefined) this.values[index] = spec.owner.note(value);
   }
 
   closeEntry(index: number): void {

@@ -90,7 +90,7 @@ class PathWrite implements Custody {
   *open(): Steps<FileSink> {
     const { calls, target, settings } = this;
     // Absolute, since the working folder may change before the rename.
-    const path = target === "" ? "/" : within(process.cwd(), target);
+    const path = isAbsolute(target) ? target : within(process.cwd(), target);
     const old = yield* unlessMissing(() => calls.stat(target));
     const kind = old === undefined ? "file" : kindOf(old);
     const destination = kind === "file" ? yield* followLinks(calls, path) : undefined;

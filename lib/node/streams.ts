@@ -4,13 +4,14 @@ import { finished, type Writable } from "node:stream";
 import { hasMethods } from "../base/arguments";
 import { WriterError } from "../base/errors";
 import { platform } from "../base/platform";
-import { Bell, drive, ignore, type Steps } from "../base/steps";
+import { Bell, drive, driveSync, ignore, type Steps } from "../base/steps";
 import { type Sink, sinkExtras } from "../sink/sink";
 import type { WebWritable } from "../sink/web-stream-sink";
 import type { Endian } from "../writer/options";
 import type { Build } from "../writer/run";
 import { adaptWebStream, type StreamAdapter, type StreamOptions } from "../writer/streams";
 import { writeStreamWith } from "../writer/streams";
+import { type Descriptor, descriptorOfNumber, writeFully } from "./descriptor";
 
 /** The part of a Node `Writable` that tells it from other things. An HTTP response is one. */
 export interface NodeWritable {
@@ -23,6 +24,8 @@ export interface NodeWritable {
 class NodeStreamSink implements Sink {
   private readonly changed = new Bell();
   private readonly isStdio: boolean;
+  /** Node's stream for stdout on a file takes a short write for a whole one, so we go around it. */
+  private readonly file: Descriptor | undefined;
   private readonly stopWatching: () => void;
   private report: (error: unknown) => void = ignore;
   private failure: { error: unknown } | undefined;
@@ -39,6 +42,9 @@ class NodeStreamSink implements Sink {
     const { fd } = stream as { fd?: unknown };
     this.isStdio =
       (fd === 1 && stream === process.stdout) || (fd === 2 && stream === process.stderr);
+    if (this.isStdio && stream.constructor.name === "SyncWriteStream") {
+      this.file = descriptorOfNumber(fd as number);
+    }
     stream.on("drain", this.onDrain);
     this.stopWatching = finished(stream, { readable: false }, (error) => {
       this.hasFinished = true;
@@ -54,6 +60,7 @@ class NodeStreamSink implements Sink {
 
   write(bytes: Uint8Array): unknown {
     if (this.stream.writableEnded) throw endedEarly();
+    if (this.file !== undefined) return driveSync(writeFully(this.file, [bytes], null));
     this.unconfirmedWrites++;
     this.isFull = true; // Set first, as a stream may drain within the call.
     // The stream may keep the chunk.

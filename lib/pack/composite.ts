@@ -5,7 +5,7 @@ import { compileFields, type Field } from "./compile";
 import { Codec, codecOf, type FixedPack, type Pack, type PackValue, type Quick } from "./pack";
 
 /** A pack of `T` that has a fixed size exactly when all of `Parts` have. */
-export type PackOf<T, Parts> = [Parts] extends [{ readonly byteLength: number }]
+export type PackOf<T, Parts> = [Parts] extends [Pick<FixedPack<never>, "byteLength">]
   ? FixedPack<T>
   : Pack<T>;
 

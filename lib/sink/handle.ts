@@ -8,14 +8,14 @@ export interface FileHandleLike {
     offset: number,
     length: number,
     position: number | null,
-  ): Promise<{ bytesWritten: number }>;
+  ): Promise<Record<"bytesWritten", number>>;
   /** Reads at `position`. */
   read(
     into: Uint8Array,
     offset: number,
     length: number,
     position: number,
-  ): Promise<{ bytesRead: number }>;
+  ): Promise<Record<"bytesRead", number>>;
   /** Describes the file. */
   stat(): Promise<FileStats>;
   /** Sets the file's length. */

@@ -9,10 +9,15 @@ export interface WebWritable {
   readonly locked: boolean;
   /** Locks the stream. */
   getWriter(): {
+    /** Rejects when the stream fails. */
     readonly closed: Promise<unknown>;
+    /** Takes a chunk. */
     write(chunk: Uint8Array<ArrayBuffer>): Promise<void>;
+    /** Ends the stream. */
     close(): Promise<void>;
+    /** Fails the stream. */
     abort(reason?: unknown): Promise<void>;
+    /** Unlocks the stream. */
     releaseLock(): void;
   };
 }

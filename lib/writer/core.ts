@@ -10,7 +10,7 @@ import { Status } from "../output/status";
 import type { Store } from "../output/store";
 import type { Unawaited } from "./awaited";
 import type { Settings } from "./options";
-import { Outline } from "./outline";
+import { capture, Outline } from "./outline";
 import type { Region } from "./regions";
 import { checkResolved } from "./unresolved";
 
@@ -78,12 +78,19 @@ export class Core<S extends Store = Store> extends Status implements Owner {
   }
 
   get start(): Label {
-    return (this.startLabel ??= this.root.zero ?? Label.of(this.root.store.start));
+    if (this.startLabel === undefined) {
+      const { root } = this;
+      this.startLabel = root.zero ?? Label.of(root.store.start);
+      this.outline?.mark(this.startLabel, new Place(root, root.store.start, undefined));
+    }
+    return this.startLabel;
   }
 
   get finalSize(): Label {
     if (this.finalSizeLabel === undefined) {
-      this.finalSizeLabel = new Label("finalSize");
+      this.finalSizeLabel = new Label(
+        this.root.zero?.name?.replace(/( start)?$/, " size") ?? "finalSize",
+      );
       if (this.ended !== undefined && !this.failed) this.finalSizeLabel.set(this.size);
     }
     return this.finalSizeLabel;
@@ -94,6 +101,10 @@ export class Core<S extends Store = Store> extends Status implements Owner {
     while (head.kin !== undefined) head = head.kin;
     if (head !== this) this.kin = head;
     return head;
+  }
+
+  note(value: unknown): unknown {
+    return this.outline && capture(value);
   }
 
   here(): Place {

@@ -1,3 +1,4 @@
+import { isBinary, isTypedArray, toBytes } from "../base/bytes";
 import type { Frame } from "../deferred/frame";
 import type { Place } from "../deferred/place";
 import { Label } from "../label/label";
@@ -19,6 +20,8 @@ export interface LayoutPart {
   readonly value?: unknown;
   /** For a label's placeholder: the position at which that label was marked. */
   readonly target?: number;
+  /** For a table that holds labels: the same for each entry. */
+  readonly targets?: readonly (number | undefined)[];
   /** The parts inside, in order. */
   readonly children: readonly LayoutPart[];
 }
@@ -64,9 +67,11 @@ export class Outline {
     this.marks.push([label, place]);
   }
 
-  absorb(section: Outline): void {
-    for (const note of section.notes) this.add(note);
-    for (const mark of section.marks) this.marks.push(mark);
+  absorb(section: Outline | undefined, name: string | undefined, at: Place, length: number): void {
+    if (name !== undefined) this.enter(name, at);
+    for (const note of section?.notes ?? []) this.add(note);
+    for (const mark of section?.marks ?? []) this.marks.push(mark);
+    if (name !== undefined) this.leave(length);
   }
 
   snapshot(root: Frame): LayoutPart {
@@ -85,6 +90,10 @@ export class Outline {
       return shifted >= start && shifted <= end ? shifted : anchor;
     }
 
+    function targetsOf(values: readonly unknown[]): (number | undefined)[] | undefined {
+      return values.some((value) => value instanceof Label) ? values.map(targetOf) : undefined;
+    }
+
     function describe(notes: readonly Note[]): LayoutPart[] {
       return notes
         .filter(({ place }) => place.locate().frame === root)
@@ -96,8 +105,9 @@ export class Outline {
             start: position,
             end: length === undefined ? end : position + length,
             pack,
-            value: withoutLabels(value),
+            value: copyValue(value, valueOf),
             target: targetOf(value),
+            targets: kind === "table" ? targetsOf(value as unknown[]) : undefined,
             children: describe(children),
           };
         });
@@ -114,11 +124,32 @@ function nameOf({ name, origin }: Label): string | undefined {
   return `${label.name} ${operator} ${other.name}`;
 }
 
-function withoutLabels(value: unknown): unknown {
-  if (value instanceof Label) return valueOf(value);
-  if (Array.isArray(value)) return value.map(withoutLabels);
+/** A value as it is now, so that a layout shows what was written even if the caller changes it. */
+export function capture(value: unknown): unknown {
+  return copyValue(value, (label) => label);
+}
+
+/** Copies bytes, arrays and plain objects. What holds itself or cannot be read becomes `undefined`. */
+function copyValue(
+  value: unknown,
+  mapLabel: (label: Label) => unknown,
+  outer: unknown[] = [],
+): unknown {
   if (typeof value !== "object" || value === null) return value;
-  const entries = Object.entries(ArrayBuffer.isView(value) ? {} : value);
-  if (!entries.some(([, member]) => member instanceof Label)) return value;
-  return Object.fromEntries(entries.map(([key, member]) => [key, withoutLabels(member)]));
+  if (value instanceof Label) return mapLabel(value);
+  if (outer.includes(value)) return undefined;
+  const inner = (member: unknown): unknown => copyValue(member, mapLabel, outer);
+  outer.push(value);
+  try {
+    if (isTypedArray(value)) return Uint8Array.prototype.slice.call(value as Uint8Array);
+    if (isBinary(value)) return toBytes(value).slice();
+    if (Array.isArray(value)) return value.map(inner);
+    const prototype = Object.getPrototypeOf(value) as object | null;
+    if (prototype !== null && Object.getPrototypeOf(prototype) !== null) return value;
+    return Object.fromEntries(Object.entries(value).map(([key, member]) => [key, inner(member)]));
+  } catch {
+    return undefined;
+  } finally {
+    outer.pop();
+  }
 }

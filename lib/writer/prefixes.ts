@@ -1,3 +1,4 @@
+import { checkCount, checkFlag, checkName, checkOptions } from "../base/arguments";
 import { placed } from "../base/errors";
 import { Frame } from "../deferred/frame";
 import { encode } from "../deferred/image";
@@ -12,6 +13,29 @@ import type { Codec, FixedCodec } from "../pack/pack";
 import type { Core } from "./core";
 import type { Note } from "./outline";
 import { Region } from "./regions";
+
+/** Options of `prefixed`. */
+export interface PrefixedOptions {
+  /** Whether the size counts the prefix too. */
+  readonly inclusive?: boolean;
+  /** How many bytes of the body the size leaves out, such as a tag between it and the data. */
+  readonly exclude?: number;
+  /** The prefix's name in layouts. */
+  readonly name?: string;
+}
+
+/** Which bytes a prefix counts. */
+interface Counting {
+  readonly inclusive: boolean;
+  readonly exclude: number;
+}
+
+const BODY_ONLY: Counting = { inclusive: false, exclude: 0 };
+
+function countBody(core: Core, bodySize: number, { exclude }: Counting): number {
+  if (bodySize >= exclude) return bodySize - exclude;
+  throw core.error("ERR_VALUE", `cannot exclude ${exclude} bytes from a body of ${bodySize}`);
+}
 
 class PrefixPlaceholder extends Placeholder {
   constructor(
@@ -28,27 +52,24 @@ class PrefixPlaceholder extends Placeholder {
   }
 }
 
-function notePrefix(core: Core, codec: Codec): Note | undefined {
-  const length = codec.byteLength ?? 0;
-  return core.outline?.add({ kind: "placeholder", place: core.here(), length, pack: codec.name });
-}
-
 /** Writes a placeholder, and patches the body's size into it. */
 class FixedPrefixRegion extends Region {
   constructor(
     core: Core,
     private readonly prefix: PrefixPlaceholder,
     private readonly little: boolean,
-    private readonly inclusive: boolean,
+    private readonly counting: Counting,
     private readonly note: Note | undefined,
   ) {
     super(core);
   }
 
   protected override conclude(end: number): void {
-    const { prefix, little, note } = this;
+    const { prefix, little, note, counting } = this;
     const { codec } = prefix;
-    const size = end - (this.inclusive ? prefix.position : this.start);
+    const size =
+      countBody(this.core, end - this.start, counting) +
+      (counting.inclusive ? codec.byteLength : 0);
     if (codec.integer !== undefined) patchInteger(prefix, 0, codec, size, little);
     else prefix.patch(0, encodePrefix(codec, size, little, prefix), codec.byteLength);
     prefix.close();
@@ -59,17 +80,16 @@ class FixedPrefixRegion extends Region {
 /** Collects the body in a frame of its own, and appends that after the shortest prefix. */
 class VariablePrefixRegion extends Region {
   private readonly body: Frame<MemoryStore>;
-  private readonly note: Note | undefined;
   private readonly suspendedSize: number;
 
   constructor(
     core: Core,
     private readonly codec: Codec,
     private readonly little: boolean,
-    private readonly inclusive: boolean,
+    private readonly counting: Counting,
+    private readonly note: Note | undefined,
   ) {
     super(core);
-    this.note = notePrefix(core, codec);
     this.body = new Frame(core, () => new MemoryStore(core, 0), new Label(), true);
     const { store } = this.body;
     const { root } = core;
@@ -87,7 +107,8 @@ class VariablePrefixRegion extends Region {
     const { core, frame, body, note, codec } = this;
     core.switchTo(frame);
     core.suspendedSize = this.suspendedSize;
-    const size = this.inclusive ? this.sizeWithPrefix(bodySize) : bodySize;
+    const counted = countBody(core, bodySize, this.counting);
+    const size = this.counting.inclusive ? this.sizeWithPrefix(counted) : counted;
     const prefix = encodePrefix(codec, size, this.little, core);
     frame.store.append(prefix);
     const { position } = frame;
@@ -130,14 +151,31 @@ export function openPrefixed(
   core: Core,
   codec: Codec,
   little: boolean,
-  inclusive: boolean,
+  options: PrefixedOptions | undefined,
 ): Region {
-  if (codec.byteLength === undefined)
-    return new VariablePrefixRegion(core, codec, little, inclusive);
   const { frame, cursor, scope } = core;
-  const note = notePrefix(core, codec);
+  const { byteLength } = codec;
+  const counting = options === undefined ? BODY_ONLY : checkCounting(core, options);
+  const name = options && checkName(options.name, core);
+  const note = core.outline?.add({
+    kind: "placeholder",
+    name,
+    place: core.here(),
+    length: byteLength ?? 0,
+    pack: codec.name,
+  });
+  if (byteLength === undefined)
+    return new VariablePrefixRegion(core, codec, little, counting, note);
   const prefix = new PrefixPlaceholder(frame, cursor.position, scope, codec as FixedCodec);
   frame.add(prefix);
-  frame.store.fill(0, codec.byteLength);
-  return new FixedPrefixRegion(core, prefix, little, inclusive, note);
+  frame.store.fill(0, byteLength);
+  return new FixedPrefixRegion(core, prefix, little, counting, note);
+}
+
+function checkCounting(core: Core, options: PrefixedOptions): Counting {
+  const { inclusive, exclude = 0 } = checkOptions(options, core);
+  return {
+    inclusive: checkFlag("inclusive", inclusive, core) ?? false,
+    exclude: checkCount("exclude", exclude, core),
+  };
 }

@@ -119,7 +119,20 @@ function presized<E extends Endian, R>(
   };
 }
 
-/** Writes to any sink or file handle, and gives what `build` returns. */
+/** Writes to any sink, and gives what `build` returns. */
+export function writeTo<E extends Endian, R>(
+  sink: Sink,
+  endian: E,
+  build: Build<E, R>,
+  options?: WriterOptions,
+): Promise<Awaited<R>>;
+/** Under Node it also takes a file handle, as `writeFile` does. */
+export function writeTo<E extends Endian, R>(
+  handle: FileHandleLike,
+  endian: E,
+  build: Build<E, R>,
+  options?: WriterOptions & HandleOptions,
+): Promise<Awaited<R>>;
 export async function writeTo<E extends Endian, R>(
   sink: Sink | FileHandleLike,
   endian: E,

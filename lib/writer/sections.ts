@@ -1,11 +1,17 @@
-import { checkFlag, checkOptions } from "../base/arguments";
+import { checkFlag, checkName, checkOptions } from "../base/arguments";
 import { placed } from "../base/errors";
 import { adriftError } from "../deferred/range";
 import { checkSettable, Label, setLabel } from "../label/label";
 import { ZERO } from "../label/solver";
 import { MemoryStore } from "../output/memory-store";
 import { Core } from "./core";
-import { DEFAULT_SETTINGS, type Settings } from "./options";
+import {
+  checkSettings,
+  DEFAULT_SETTINGS,
+  type Endian,
+  type Settings,
+  type WriterOptions,
+} from "./options";
 import { Outline } from "./outline";
 
 /** Options of `append`. */
@@ -16,25 +22,35 @@ export interface AppendOptions {
   readonly unaligned?: boolean;
 }
 
+/** Options of `new Section`. */
+export interface SectionOptions extends WriterOptions {
+  /** Shows in errors and layouts, as a region's name does. */
+  readonly name?: string;
+}
+
 /** The core of a section: an output in memory that can move into another. */
 export class SectionCore extends Core<MemoryStore> {
   /** The output that must see this section appended before it finishes. */
   private keeper: Core | undefined = undefined;
 
-  constructor(settings: Settings) {
-    super(settings, (frame) => new MemoryStore(frame.owner, 0), new Label("section start"));
+  constructor(
+    settings: Settings,
+    private readonly name: string | undefined,
+  ) {
+    super(settings, (frame) => new MemoryStore(frame.owner, 0), new Label(name ?? "section start"));
+    if (name !== undefined) this.scope = { name, outer: undefined };
   }
 
   /** A section on its own cannot tell whether its future parent has a layout, so it takes notes. */
-  static alone(settings: Settings): SectionCore {
-    const section = new SectionCore(settings);
+  static alone(endian: Endian, options: SectionOptions | undefined): SectionCore {
+    const section = new SectionCore(checkSettings(endian, options), checkName(options?.name));
     section.takeNotes();
     return section;
   }
 
-  static of(parent: Core): SectionCore {
+  static of(parent: Core, name: string | undefined): SectionCore {
     parent.checkOpen();
-    const section = new SectionCore(DEFAULT_SETTINGS);
+    const section = new SectionCore(DEFAULT_SETTINGS, checkName(name, parent));
     section.kin = parent;
     if (parent.outline !== undefined) section.takeNotes();
     section.keeper = parent;
@@ -77,7 +93,7 @@ export class SectionCore extends Core<MemoryStore> {
       frame.absorb(root, root.store.bytes, at);
       root.store.release();
       this.complete();
-      if (this.outline !== undefined) parent.outline?.absorb(this.outline);
+      parent.outline?.absorb(this.outline, this.name, at, size);
       if (places) setLabel(start, frame.zero ?? ZERO, at.position);
       finalSize.set(size);
     } catch (error) {

@@ -1,5 +1,5 @@
 import { runAgenda } from "../base/agenda";
-import { checkFlag, checkFunction, checkName, checkOptions } from "../base/arguments";
+import { checkFunction, checkName } from "../base/arguments";
 import { placed } from "../base/errors";
 import type { Algorithm } from "../checksum/algorithms";
 import type { Range, RangeLike } from "../deferred/range";
@@ -10,16 +10,10 @@ import { ZERO } from "../label/solver";
 import { codecOf, type FixedPack, type Pack } from "../pack/pack";
 import { type ChecksumOptions, checksumRange, startChecksum } from "./checksums";
 import type { Endian } from "./options";
-import { openPrefixed } from "./prefixes";
+import { openPrefixed, type PrefixedOptions } from "./prefixes";
 import { ChecksumRegion, type Outcome, Region } from "./regions";
 import { checkLabel, writeDelayed, writePlaceholder, writeTable } from "./slots";
 import { ValueWriter } from "./value-writer";
-
-/** Options of `prefixed`. */
-export interface PrefixedOptions {
-  /** Whether the size counts the prefix too. */
-  readonly inclusive?: boolean;
-}
 
 /** The part of a {@link Writer} that deals in what is known only later: slots, labels, regions. */
 export abstract class SlotWriter<E extends Endian> extends ValueWriter<E> {
@@ -165,8 +159,7 @@ export abstract class SlotWriter<E extends Endian> extends ValueWriter<E> {
     core.ready();
     const codec = codecOf(pack, core);
     checkFunction("build", build, core);
-    const inclusive = checkFlag("inclusive", checkOptions(options, core).inclusive, core);
-    const region = openPrefixed(core, codec, this.little, inclusive === true);
+    const region = openPrefixed(core, codec, this.little, options);
     return region.run("prefixed", this, build) as never;
   }
 

@@ -1,7 +1,7 @@
 import { runAgenda } from "../base/agenda";
 import { checkCount, checkFunction } from "../base/arguments";
 import { invalid, placed } from "../base/errors";
-import { FillImage, ValueImage } from "../deferred/image";
+import { FillImage } from "../deferred/image";
 import { describeUnknown, whenAllKnown } from "../deferred/labels";
 import { checkSlot, SlotPlaceholder, type SlotSpec, slotSpec, ValueSlot } from "../deferred/slot";
 import { MAX_TABLE_LENGTH, Table, TablePlaceholder } from "../deferred/table";
@@ -36,7 +36,7 @@ export function writePlaceholder(core: Core, deferred: unknown, little: boolean)
     place: placeholder,
     length: bytes.length,
     pack: codec.name,
-    value: () => (slot.image instanceof ValueImage ? slot.image.value : undefined),
+    value: () => slot.note,
   });
   return bytes.length;
 }
@@ -60,8 +60,7 @@ export function writeTable(core: Core, spec: SlotSpec, count: unknown, little: b
   }
   if (outline !== undefined) {
     const values: unknown[] = (table.values = []);
-    const shown = initial instanceof ValueImage ? initial.value : undefined;
-    const value = (): unknown => Array.from({ length }, (_, i) => values[i] ?? shown);
+    const value = (): unknown => Array.from({ length }, (_, i) => values[i] ?? spec.initialNote);
     outline.add({
       kind: "table",
       name,

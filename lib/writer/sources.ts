@@ -9,19 +9,27 @@ import type { Core } from "./core";
 export interface WebReadable {
   /** Locks the stream. */
   getReader(): {
-    read(): Promise<{ done: boolean; value?: unknown }>;
+    /** Gives the next chunk. */
+    read(): Promise<unknown>;
+    /** Gives the stream up. */
     cancel(reason?: unknown): Promise<void>;
+    /** Unlocks the stream. */
     releaseLock(): void;
   };
 }
 
 /** What `writeFrom` reads: a Node or web stream, an iterable of chunks, a `Blob`, or one chunk. */
 export type Source =
-  AsyncIterable<Bytes> | Iterable<Bytes> | WebReadable | { stream(): WebReadable } | Bytes;
+  | AsyncIterable<Bytes>
+  | Iterable<Bytes>
+  | WebReadable
+  | Record<"stream", () => WebReadable>
+  | Bytes;
 
 /** Any source, behind one interface. */
 interface Chunks {
-  next(): PromiseLike<{ done?: boolean; value?: unknown }> | { done?: boolean; value?: unknown };
+  /** Gives an iterator result, or a promise of one. */
+  next(): unknown;
   /** The source was read to its end. */
   release?(): void;
   /** It was not. */
@@ -68,7 +76,10 @@ export async function writeFrom(core: Core, source: Source): Promise<Range> {
   core.lock(COPYING);
   try {
     for (;;) {
-      const { done, value } = await core.race(Promise.resolve(chunks.next()));
+      const { done, value } = (await core.race(Promise.resolve(chunks.next()))) as IteratorResult<
+        unknown,
+        unknown
+      >;
       core.checkHealthy();
       if (done) break;
       const bytes = toBytes(value, core);

@@ -1,16 +1,19 @@
 import { describePlace } from "../base/errors";
 import { Checksum } from "../checksum/checksum";
 import type { Frame } from "../deferred/frame";
-import { Place } from "../deferred/place";
+import { Place, type Scope } from "../deferred/place";
 import type { Placeholder } from "../deferred/placeholder";
 import { BaseSlot } from "../deferred/slot";
+
+/** Sections that were not appended, and where each was made. A section's scope holds its name. */
+type LooseSections = ReadonlyMap<{ readonly scope: Scope | undefined }, Place>;
 
 /** An error lists this many places, and counts the rest. */
 const MOST_LISTED = 10;
 
 function* describeOpen(
   open: readonly Placeholder[],
-  loose: ReadonlyMap<unknown, Place>,
+  loose: LooseSections,
 ): Iterable<[Place, string]> {
   for (const placeholder of open) {
     for (const position of placeholder.openPositions()) {
@@ -18,8 +21,10 @@ function* describeOpen(
       yield [new Place(frame, position, scope), placeholder.describe(position)];
     }
   }
-  for (const place of loose.values())
-    yield [place, "a section that was made here was never appended"];
+  for (const [{ scope }, place] of loose) {
+    const section = scope === undefined ? "a section" : `section "${scope.name}"`;
+    yield [place, `${section} that was made here was never appended`];
+  }
 }
 
 function awaitsChecksum(placeholder: Placeholder): boolean {
@@ -33,7 +38,7 @@ function count(n: number, noun: string, state: string): string[] {
 }
 
 /** Throws `ERR_UNRESOLVED`, with the places, if anything keeps the output from being complete. */
-export function checkResolved(root: Frame, loose: ReadonlyMap<unknown, Place> = new Map()): void {
+export function checkResolved(root: Frame, loose: LooseSections = new Map()): void {
   const open = root.listOpen();
   if (open.length + loose.size === 0) return;
   const openCount = open.reduce((sum, placeholder) => sum + placeholder.openCount, 0);

@@ -12,7 +12,7 @@ import { Core } from "./core";
 import { derive, type DeriveOptions, deriveSync } from "./derive";
 import type { RangeReader, SyncRangeReader } from "./derive";
 import { checkSettings, type Endian, type WriterOptions } from "./options";
-import { type AppendOptions, SectionCore } from "./sections";
+import { type AppendOptions, SectionCore, type SectionOptions } from "./sections";
 import { openCore, toSink } from "./sinks";
 import { SlotWriter } from "./slot-writer";
 import { type Source, writeFrom } from "./sources";
@@ -26,7 +26,9 @@ const DONE = Promise.resolve();
  */
 export class Writer<E extends Endian = Endian> extends SlotWriter<E> implements AsyncDisposable {
   /** Makes a writer that outlives one callback. End it with `finish`, `finishSync` or `abort`. */
-  constructor(sink: Sink | FileHandleLike, endian: E, options?: WriterOptions & HandleOptions);
+  constructor(sink: Sink, endian: E, options?: WriterOptions);
+  /** Under Node it also takes a file handle, as `openFile` does. */
+  constructor(handle: FileHandleLike, endian: E, options?: WriterOptions & HandleOptions);
   /** @internal */
   constructor(core: Core, endian: E);
   constructor(target: unknown, endian: E, options?: WriterOptions & HandleOptions) {
@@ -53,16 +55,19 @@ export class Writer<E extends Endian = Endian> extends SlotWriter<E> implements 
     return this.core.root.store.needsDrain;
   }
 
-  /** Makes a section in this byte order. It shares this output's slots, and must be appended. */
-  section(): Section<E> {
-    return new Section(SectionCore.of(this.core), this.endian);
+  /**
+   * Makes a section in this byte order. It shares this output's slots, and must be appended.
+   * A name shows in errors and layouts, as a region's does.
+   */
+  section(name?: string): Section<E> {
+    return new Section(SectionCore.of(this.core, name), this.endian);
   }
 
   /** Makes a section, and writes its `start` here. */
-  pointer(pack: FixedPack<Integer>): Section<E> {
+  pointer(pack: FixedPack<Integer>, name?: string): Section<E> {
     this.core.ready();
     const codec = fixedCodecOf(pack, this.core);
-    const section = this.section();
+    const section = this.section(name);
     try {
       this.write(codec, section.start);
     } catch (error) {
@@ -166,14 +171,12 @@ function coreFor(target: unknown, endian: Endian, options?: WriterOptions & Hand
  */
 export class Section<E extends Endian = Endian> extends Writer<E> {
   /** Makes a section that belongs to no output yet. */
-  constructor(endian: E, options?: WriterOptions);
+  constructor(endian: E, options?: SectionOptions);
   /** @internal */
   constructor(core: Core, endian: E);
-  constructor(first: E | Core, second?: E | WriterOptions) {
+  constructor(first: E | Core, second?: E | SectionOptions) {
     super(
-      first instanceof Core
-        ? first
-        : SectionCore.alone(checkSettings(first, second as WriterOptions)),
+      first instanceof Core ? first : SectionCore.alone(first, second as SectionOptions),
       (first instanceof Core ? second : first) as E,
     );
   }
