@@ -17,6 +17,13 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
 
 export function ignore(): void {}
 
+/** Whether a callback that had to be synchronous returned a promise, which is then left unheard. */
+export function dropsPromise(result: unknown): boolean {
+  if (!isThenable(result)) return false;
+  result.then(ignore, ignore);
+  return true;
+}
+
 /** For a promise whose failure is also kept, so that nobody has to listen to it. */
 export function heard<T>(promise: Promise<T>): Promise<T> {
   promise.catch(ignore);

@@ -1,6 +1,5 @@
 import type { Waiter } from "../base/agenda";
-import { WriterError } from "../base/errors";
-import { ignore, isThenable, type Steps } from "../base/steps";
+import { dropsPromise, type Steps } from "../base/steps";
 import type { Owner, Tap } from "../deferred/frame";
 import type { Place } from "../deferred/place";
 import type { Placeholder } from "../deferred/placeholder";
@@ -199,10 +198,9 @@ export class Checksum implements Tap, Waiter, Claimant {
         chunk.set(shown.subarray(from - position, to - position), from - start);
       });
     }
-    const result = this.hasher.update(chunk);
+    if (dropsPromise(this.hasher.update(chunk))) {
+      throw this.place.error("ERR_VALUE", "an algorithm's update must be synchronous");
+    }
     this.hashed += bytes.length;
-    if (!isThenable(result)) return;
-    result.then(ignore, ignore);
-    throw new WriterError("ERR_VALUE", "an algorithm's update must be synchronous");
   }
 }

@@ -58,9 +58,9 @@ export class ValueImage implements Image {
     site: Site,
   ) {
     try {
-      this.inOrder(little);
-      // Anything but a plain integer could come out differently later: the caller may change it.
-      if (codec.integer === undefined) this.inOrder(!little);
+      const { late } = this.inOrder(little);
+      // Anything but a known integer could come out differently later.
+      if (codec.integer === undefined || late.length > 0) this.inOrder(!little);
     } catch (error) {
       throw placed(error, site);
     }
@@ -74,4 +74,18 @@ export class ValueImage implements Image {
 
 export function isKnown(field: LateField): boolean {
   return valueOf(field.label) !== undefined;
+}
+
+/** The bytes with the labels that have become known. One that does not fit is left as zeros. */
+export function currentBytes({ bytes, late }: Encoded): Uint8Array {
+  if (!late.some(isKnown)) return bytes;
+  const page = new Page(new Uint8Array(bytes));
+  for (const { codec, offset, label, little } of late.filter(isKnown)) {
+    try {
+      codec.put(page.view, offset, label, little);
+    } catch {
+      // Completing the placeholder reports it, with the place.
+    }
+  }
+  return page.bytes;
 }

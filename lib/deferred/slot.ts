@@ -2,7 +2,7 @@ import { checkByte, checkFlag, checkName, checkOptions } from "../base/arguments
 import { invalid, type Site } from "../base/errors";
 import { type FixedCodec, fixedCodecOf } from "../pack/pack";
 import type { Frame, Owner } from "./frame";
-import { type Encoded, FillImage, type Image, ValueImage } from "./image";
+import { currentBytes, FillImage, type Image, ValueImage } from "./image";
 import { completeValue, describeUnknown } from "./labels";
 import type { Scope } from "./place";
 import { Placeholder } from "./placeholder";
@@ -93,7 +93,7 @@ export function checkSlot(slot: unknown, owner: Owner): BaseSlot {
 }
 
 export class SlotPlaceholder extends Placeholder {
-  readonly firstShown: Encoded;
+  readonly firstShown: Uint8Array;
 
   constructor(
     frame: Frame,
@@ -103,7 +103,7 @@ export class SlotPlaceholder extends Placeholder {
     readonly little: boolean,
   ) {
     super(frame, position, scope, slot.byteLength);
-    this.firstShown = slot.image.inOrder(little);
+    this.firstShown = currentBytes(slot.image.inOrder(little));
   }
 
   override slotAt(): unknown {
@@ -173,7 +173,7 @@ export class ValueSlot extends BaseSlot {
 
   firstLooks(visit: FirstLook): void {
     for (const placeholder of this.placeholders) {
-      visit(placeholder.locate().frame, placeholder.position, placeholder.firstShown.bytes);
+      visit(placeholder.locate().frame, placeholder.position, placeholder.firstShown);
     }
   }
 

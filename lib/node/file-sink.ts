@@ -91,7 +91,8 @@ export class FileSink implements Sink {
             }
           : undefined,
       cheapReads: seekable && traits.readable && file.isNative,
-      zerosFrom: seekable && traits.kind === "file" ? traits.size : undefined,
+      isZeroFrom: (position) =>
+        seekable && traits.kind === "file" && position >= Math.max(traits.size, this.#end),
       interrupt: (reason) => void (this.#interrupted = { reason }),
     });
   }

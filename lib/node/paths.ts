@@ -176,8 +176,11 @@ class PathWrite implements Custody {
     const { file } = this;
     this.temporary = temporary;
     this.destination = destination;
-    // Only a privileged process may give a file away; for others the new file is their own.
-    if (old !== undefined) yield* attempt(() => file.chown(Number(old.uid), Number(old.gid)));
+    if (old !== undefined) {
+      // A member may keep the group, but only a privileged process may give a file away.
+      yield* attempt(() => file.chown(-1, Number(old.gid)));
+      yield* attempt(() => file.chown(Number(old.uid), Number(old.gid)));
+    }
     if (oldMode !== undefined && settings.mode === undefined) yield file.chmod(oldMode);
     return true;
   }

@@ -1,5 +1,5 @@
 import { constants, fstatSync, readFileSync } from "node:fs";
-import { type Steps, wait } from "../base/steps";
+import { attempt, type Steps, wait } from "../base/steps";
 import type { FileStats } from "../sink/handle";
 import { codeOf, type Descriptor, writeFully } from "./descriptor";
 
@@ -43,11 +43,22 @@ function* canRead(file: Descriptor): Steps<boolean> {
 /** Writes one byte past the end twice, sees whether the file grew by two, and cuts it back. */
 function* growsOnOverwrite(file: Descriptor, size: number): Steps<boolean> {
   try {
-    for (let i = 0; i < 2; i++) yield* writeFully(file, [new Uint8Array(1)], size);
-    return Number((yield* wait(file.stat())).size) > size + 1;
-  } finally {
-    yield file.truncate(size);
+    // Windows lets a file in append mode be cut to no length, not even to its own.
+    if (process.platform === "win32") yield file.truncate(size);
+  } catch (error) {
+    if (codeOf(error) === "EPERM") return true;
+    throw error;
   }
+  let grown: number;
+  try {
+    for (let i = 0; i < 2; i++) yield* writeFully(file, [new Uint8Array(1)], size);
+    grown = Number((yield* wait(file.stat())).size) - size;
+  } catch (error) {
+    yield* attempt(() => file.truncate(size));
+    throw error;
+  }
+  yield file.truncate(size);
+  return grown > 1;
 }
 
 /** Finds out about a file that somebody else opened. */

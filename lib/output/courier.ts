@@ -219,9 +219,9 @@ export class Courier {
       return yield* lane.writeBlock(block);
     }
     const { start } = parcel;
-    const { zerosFrom = Infinity, discards } = this.port.extras;
+    const { isZeroFrom, discards } = this.port.extras;
     const isHole =
-      parcel.kind === "padding" && (discards ?? (parcel.byte === 0 && start >= zerosFrom));
+      parcel.kind === "padding" && (discards ?? (parcel.byte === 0 && isZeroFrom?.(start)));
     const end = isHole ? parcel.end : Math.min(parcel.end, start + PIECE);
     const steps =
       parcel.kind === "spooled"

@@ -1,6 +1,7 @@
 import { checkCount, hasMethods } from "../base/arguments";
 import { Page } from "../base/bytes";
 import { invalid, type Site, WriterError } from "../base/errors";
+import { dropsPromise } from "../base/steps";
 import type { Label } from "../label/label";
 
 /** Turns a value into bytes. Write your own, or combine the built-in ones. */
@@ -144,7 +145,9 @@ function wrap(pack: Pack<unknown> & { byteLength?: number }, site: Site | undefi
       const byteCount = size(value);
       const page = spare?.bytes.length === byteCount ? spare : new Page(new Uint8Array(byteCount));
       spare = undefined; // The pack may be recursive.
-      pack.encode(page.view, 0, value, little);
+      if (dropsPromise(pack.encode(page.view, 0, value, little))) {
+        throw new WriterError("ERR_VALUE", "a pack's encode must be synchronous");
+      }
       bytesAt(view, offset, byteCount).set(page.bytes);
       if (byteCount <= 4096) {
         page.bytes.fill(0);

@@ -25,7 +25,7 @@ export interface S3Target
 
 /** Options of {@link writeS3}. `partSize` and `concurrency` may stand in the target instead. */
 export interface S3Options extends WriterOptions {
-  /** The size of the first parts, from 5 MiB to 4 GiB. Later parts grow. Default 8 MiB. */
+  /** The size of the first parts, from 5 MiB to below 2 GiB. Later parts grow. Default 8 MiB. */
   readonly partSize?: number;
   /** How many parts are uploaded at once. Default 4. */
   readonly concurrency?: number;

@@ -6,8 +6,8 @@ const MIB = 1024 * 1024;
 export const MIN_PART_SIZE = 5 * MIB;
 export const MAX_PARTS = 10_000;
 
-/** A part is one buffer. S3 would take 5 GiB. */
-export const MAX_PART_SIZE = 4096 * MIB;
+/** S3 would take 5 GiB, but the SDK hashes a part in one call, which takes less than 2. */
+export const MAX_PART_SIZE = 2 ** 31 - 1;
 export const DEFAULT_PART_SIZE = 8 * MIB;
 
 // Small parts keep memory low; larger ones later let 10,000 of them reach 3.6 TiB.

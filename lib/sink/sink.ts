@@ -36,8 +36,8 @@ export interface SinkExtras {
   readonly blocking?: BlockingIo;
   /** Whether gaps between patches may be read, so that many small writes become one. */
   readonly cheapReads?: boolean;
-  /** From this position on, bytes that are never written read as zeros. */
-  readonly zerosFrom?: number;
+  /** Whether bytes from `position` on read as zeros if they are never written. */
+  readonly isZeroFrom?: (position: number) => boolean;
   /** Whether the bytes go nowhere, so that padding of any kind can be skipped. */
   readonly discards?: boolean;
   /** Called first. `fail` reports a failure that happens between calls. */

@@ -1,7 +1,7 @@
 import { checkFlag, checkFunction, checkOptions } from "../base/arguments";
 import { allocate, isUint8Array } from "../base/bytes";
 import { invalid } from "../base/errors";
-import { driveAsync, driveSync, heard, ignore, isThenable, type Steps, wait } from "../base/steps";
+import { driveAsync, driveSync, dropsPromise, heard, type Steps, wait } from "../base/steps";
 import { Place } from "../deferred/place";
 import { adriftError, type Extent, extentOf, type RangeLike } from "../deferred/range";
 import type { Core } from "./core";
@@ -155,8 +155,7 @@ export function deriveSync<R>(
         while (reading.left > 0) yield now(reading.take(CHUNK_SIZE));
       },
     });
-    if (!isThenable(result)) return result;
-    result.then(ignore, ignore);
+    if (!dropsPromise(result)) return result;
     throw core.error("ERR_STATE", "the callback of deriveSync returned a promise: use derive");
   }
   return now(deriving(core, range, read, options, use));

@@ -1,6 +1,6 @@
 import { checkCount, checkFlag, checkFunction, checkOptions } from "../base/arguments";
 import { platform } from "../base/platform";
-import { ignore, isThenable, type MaybePromise } from "../base/steps";
+import { dropsPromise, ignore, isThenable, type MaybePromise } from "../base/steps";
 import type { Frame } from "../deferred/frame";
 import { MemoryStore } from "../output/memory-store";
 import type { FileHandleLike, HandleOptions } from "../sink/handle";
@@ -33,11 +33,10 @@ export function run<E extends Endian, R>(
   try {
     core.checkHealthy();
     result = build(new Writer(core, endian));
-    if (isThenable(result)) {
-      if (mustNotWait === undefined) return concludeAfter(core, result as PromiseLike<Awaited<R>>);
-      result.then(ignore, ignore);
+    if (mustNotWait !== undefined && dropsPromise(result)) {
       throw core.error("ERR_STATE", `the callback of ${mustNotWait} returned a promise`);
     }
+    if (isThenable(result)) return concludeAfter(core, result as PromiseLike<Awaited<R>>);
   } catch (error) {
     return giveUp(core, error);
   }

@@ -17,9 +17,9 @@ export function writePlaceholder(core: Core, deferred: unknown, little: boolean)
   const { frame, scope, outline } = core;
   const { name, codec } = slot.spec;
   const placeholder = new SlotPlaceholder(frame, frame.position, scope, slot, little);
-  const { bytes, late } = placeholder.firstShown;
+  const bytes = placeholder.firstShown;
   // With nothing to wait for, nothing needs to remember this placeholder.
-  const isFinal = slot.resolved && late.length === 0;
+  const isFinal = slot.resolved && slot.image.inOrder(little).late.length === 0;
   if (!isFinal) {
     slot.placeholders.push(placeholder);
     frame.add(placeholder);
