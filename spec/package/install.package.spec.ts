@@ -1,0 +1,151 @@
+import { execFileSync } from "node:child_process";
+import * as fs from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, join, resolve } from "node:path";
+import { pathToFileURL } from "node:url";
+
+const root = resolve(__dirname, "../..");
+const folder = fs.mkdtempSync(join(tmpdir(), "backpatch-package-"));
+const repository = join(folder, "repository");
+let tarball: string;
+
+function run(cwd: string, command: string, ...args: string[]) {
+  try {
+    return execFileSync(command, args, { cwd, encoding: "utf8", stdio: "pipe" });
+  } catch (error) {
+    const { stdout, stderr } = error as { stdout: string; stderr: string };
+    throw new Error(`${command} ${args.join(" ")}\n${stdout}${stderr}`, { cause: error });
+  }
+}
+
+const tool = (name: string) => join(root, "node_modules/.bin", name);
+
+beforeAll(() => {
+  // A repository of the working tree, so that what is tested need not be committed yet.
+  for (const file of run(root, "git", "ls-files", "-zco", "--exclude-standard").split("\0")) {
+    if (file && fs.existsSync(join(root, file)))
+      fs.cpSync(join(root, file), join(repository, file));
+  }
+  run(repository, "git", "init");
+  run(repository, "git", "add", ".");
+  run(
+    repository,
+    "git",
+    "-c",
+    "user.name=test",
+    "-c",
+    "user.email=test@example.com",
+    "commit",
+    "-m",
+    "test",
+  );
+  run(root, "npm", "pack", "--pack-destination", folder);
+  tarball = join(
+    folder,
+    fs.readdirSync(folder).find((name) => name.endsWith(".tgz"))!,
+  );
+});
+
+afterAll(() => fs.rmSync(folder, { recursive: true, force: true }));
+
+it("packs only the build, the README and the licence", () => {
+  const files = run(folder, "tar", "-tzf", tarball).trim().split("\n");
+  const others = files.filter((file) => !/^package\/dist\/.*\.(js|js\.map|d\.ts)$/.test(file));
+  expect(others.sort()).toEqual(["package/LICENSE", "package/README.md", "package/package.json"]);
+});
+
+it("satisfies publint", () => {
+  expect(run(root, tool("publint"), "run", tarball, "--strict")).not.toMatch(/Errors|Warnings/);
+});
+
+it("has right types for all four entry points, under every module resolution", () => {
+  // Through a file, as the tool exits before a pipe has taken all of its report.
+  run(folder, "sh", "-c", '"$0" "$1" --format json >types.json', tool("attw"), tarball);
+  const { analysis } = JSON.parse(fs.readFileSync(join(folder, "types.json"), "utf8"));
+  expect(Object.keys(analysis.entrypoints)).toEqual([
+    ".",
+    "./web",
+    "./s3",
+    "./inspect",
+    "./package.json",
+  ]);
+  expect(analysis.problems).toEqual([]);
+});
+
+it("has the public API of the committed report", () => {
+  expect(run(root, tool("tsx"), "spec/package/api-report.mts")).not.toMatch(/changed/);
+});
+
+describe.each([
+  ["a tarball", () => tarball],
+  ["a git URL", () => `git+${pathToFileURL(repository)}`],
+])("installed from %s", (name, source) => {
+  const project = join(folder, name.replaceAll(" ", "-"));
+  const write = (file: string, text: string) => fs.writeFileSync(join(project, file), text);
+  const hexOf = (file: string) => fs.readFileSync(join(project, file)).toString("hex");
+  const call = (file: string) =>
+    `writeFile("${file}", "be", (w) => w.prefixed(u16, () => w.ascii("hi")))`;
+
+  beforeAll(() => {
+    fs.mkdirSync(project);
+    write("package.json", '{ "private": true }');
+    run(project, "npm", "install", "--prefer-offline", source());
+  });
+
+  it("brings two dependencies, and not the AWS SDK", () => {
+    const installed = fs.readdirSync(join(project, "node_modules")).filter((n) => n[0] !== ".");
+    expect(installed).toEqual(["adler-32", "backpatch", "crc-32"]);
+  });
+
+  it("writes a file through import", () => {
+    write("a.mjs", `import { u16, writeFile } from "backpatch"; await ${call("a.bin")};`);
+    run(project, process.execPath, "a.mjs");
+    expect(hexOf("a.bin")).toBe("00026869");
+  });
+
+  it("writes a file through require", () => {
+    write("b.cjs", `const { u16, writeFile } = require("backpatch"); ${call("b.bin")};`);
+    run(project, process.execPath, "b.cjs");
+    expect(hexOf("b.bin")).toBe("00026869");
+  });
+
+  it("writes a file from strict TypeScript that has no types of Node's", () => {
+    write(
+      "c.mts",
+      `import { u16, writeFile } from "backpatch";
+       import { Layout } from "backpatch/inspect";
+       import { measure } from "backpatch/web";
+       const size: number = measure("le", (w) => w.u8(1), { layout: new Layout() });
+       if (size === 1) await ${call("c.bin")};`,
+    );
+    run(project, tool("tsc"), "--strict", "--module", "node20", "--target", "es2022", "c.mts");
+    run(project, process.execPath, "c.mjs");
+    expect(hexOf("c.bin")).toBe("00026869");
+  });
+
+  it("has one copy of each class, however it is loaded", () => {
+    write(
+      "d.mjs",
+      `import { createRequire } from "node:module";
+       import { Label } from "backpatch";
+       import * as web from "backpatch/web";
+       console.log(Label === createRequire(import.meta.url)("backpatch").Label, Label === web.Label);`,
+    );
+    expect(run(project, process.execPath, "d.mjs")).toMatch(/true.* .*true/);
+  });
+
+  it("has source maps that carry their sources", () => {
+    const dist = join(project, "node_modules/backpatch/dist");
+    const scripts = fs
+      .readdirSync(dist, { recursive: true, encoding: "utf8" })
+      .filter((f) => f.endsWith(".js"));
+    expect(scripts).toContain("index.js");
+    for (const script of scripts) {
+      const [, url] = /sourceMappingURL=(.*)/.exec(fs.readFileSync(join(dist, script), "utf8"))!;
+      const map = JSON.parse(fs.readFileSync(join(dist, dirname(script), url), "utf8"));
+      expect(map.sourcesContent).toEqual([
+        fs.readFileSync(join(root, "lib", script.replace(/js$/, "ts")), "utf8"),
+      ]);
+    }
+  });
+});

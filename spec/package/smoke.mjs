@@ -1,0 +1,37 @@
+// The built package on any runtime: `node`, `bun` or `deno run -A`, and this file.
+import assert from "node:assert/strict";
+import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { Buffer } from "node:buffer";
+import { crc32, u32, writeBytes, writeFile, writeFileSync, writeStream } from "../../dist/index.js";
+
+// More than is kept in memory, so the patch goes to the file, and a stream's bytes are spooled.
+const body = Buffer.alloc(20 << 20, 7);
+const expected = Buffer.concat([
+  Buffer.from("01400000cbf43926", "hex"),
+  body,
+  Buffer.from("123456789"),
+]);
+
+function build(w) {
+  const size = w.writeDeferred(u32);
+  const crc = w.writeDeferred(u32);
+  w.resolve(size, w.subregion(() => w.bytes(body)).length);
+  w.checksum(crc, crc32, () => w.ascii("123456789"));
+}
+
+const folder = mkdtempSync(join(tmpdir(), "backpatch-smoke-"));
+try {
+  const chunks = [];
+  await writeFile(join(folder, "async"), "be", build);
+  writeFileSync(join(folder, "sync"), "be", build);
+  await writeStream(new WritableStream({ write: (chunk) => void chunks.push(chunk) }), "be", build);
+  assert(expected.equals(readFileSync(join(folder, "async"))), "writeFile");
+  assert(expected.equals(readFileSync(join(folder, "sync"))), "writeFileSync");
+  assert(expected.equals(Buffer.concat(chunks)), "writeStream");
+  assert(expected.equals(writeBytes("be", build)), "writeBytes");
+  console.log("The smoke test passed.");
+} finally {
+  rmSync(folder, { recursive: true });
+}

@@ -1,0 +1,103 @@
+// Never run: types.spec.ts compiles it. Each expected error must be one, and nothing else may be.
+import { createHash } from "node:crypto";
+import { createWriteStream, promises } from "node:fs";
+import type { ServerResponse } from "node:http";
+import * as b from "backpatch";
+import {
+  array,
+  crc32,
+  cstring,
+  f32,
+  fixedBytes,
+  Label,
+  struct,
+  tuple,
+  u8,
+  u32,
+  uleb128,
+} from "backpatch";
+import type { Endian, FixedPack, Integer, Pack, PackValue, Range, Writer } from "backpatch";
+import { fs as memfs } from "memfs";
+
+type Same<A, B> =
+  (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
+declare function is<Expected>(): <Actual>(
+  actual: Actual,
+  ...same: Same<Expected, Actual> extends true ? [] : [never]
+) => void;
+declare const w: Writer<"le">;
+declare const endian: Endian;
+declare const response: ServerResponse;
+declare function needsBig(w: Writer<"be">): void;
+
+// Byte order
+needsBig(w.be);
+needsBig(w.section().be);
+// @ts-expect-error a little-endian writer
+needsBig(w);
+// @ts-expect-error a little-endian section
+needsBig(w.section());
+// @ts-expect-error no such order
+b.writeBytes("middle", () => {});
+is<Range>()(w[endian].subregion("name", () => {}));
+
+// Slots
+const size = w.writeDeferred(u32);
+is<number>()(w.resolve(size, w.position));
+// @ts-expect-error text for an integer
+w.resolve(size, "1");
+// @ts-expect-error a label for a float
+w.resolve(w.deferred(f32), new Label());
+// @ts-expect-error text as the initial integer
+w.deferred(u32, { initial: "1" });
+// @ts-expect-error a variable size
+w.deferred(uleb128);
+// @ts-expect-error a composite with a part of variable size
+w.writeDeferred(struct({ id: u8, name: cstring() }));
+// @ts-expect-error an array with no length
+w.writeDeferredTable(array(u8), 1);
+// @ts-expect-error an entry takes no more placeholders
+w.writePlaceholder(w.writeDeferredTable(u8, 1).at(0));
+const sha256 = () => createHash("sha256");
+w.checksum(w.deferred(fixedBytes(32)), sha256, () => {});
+// @ts-expect-error bytes for an integer
+w.checksum(size, sha256, () => {});
+w.delay(u8, [new Label(), new Label()], (from, to) => to - from);
+// @ts-expect-error one label gives one value
+w.delay(u8, [new Label()], (from: number, to: number) => to - from);
+
+// Packs
+const point = struct({ x: f32, tag: tuple(u8, f32) });
+is<FixedPack<{ readonly x: number; readonly tag: readonly [Integer, number] }>>()(point);
+is<Pack<{ readonly name: string }>>()(struct({ name: cstring() }));
+is<FixedPack<ArrayLike<number>>>()(b.be(array(f32, 3)));
+is<FixedPack<Date>>()(b.via(u32, (date: Date) => date.getTime()));
+const value: PackValue<typeof point> = { x: 1, tag: [1n, 2] };
+w.write(point, value);
+// @ts-expect-error a missing field
+w.write(point, { x: 1 });
+// @ts-expect-error a missing bit field
+w.write(b.bitfield(u8, { a: 1, b: 7 }), { a: true });
+// @ts-expect-error a size is no text
+w.prefixed(cstring(), () => {});
+
+// A promise exactly when the callback returns one
+is<Uint8Array<ArrayBuffer>>()(b.writeBytes("le", (w) => w.u8(1)));
+is<Promise<Uint8Array<ArrayBuffer>>>()(b.writeBytes("le", async () => {}));
+is<Promise<number>>()(b.measure("le", async () => {}));
+is<Promise<Range>>()(w.prefixed(u8, async () => {}));
+is<Range>()(w.checksum(size, crc32, { start: 0, end: 1 }));
+is<Promise<number>>()(b.writeFile("path", "le", async (w) => w.size));
+
+// Outputs
+await b.writeFile(await promises.open("path"), "le", () => {});
+await b.writeFile(await memfs.promises.open("path", "w"), "le", () => {});
+await b.writeFile("path", "le", () => {}, { fs: memfs });
+await b.writeTo(await b.FileSink.open(await promises.open("path")), "le", () => {});
+await b.writeTo({ write: (bytes) => bytes.length }, "le", () => {});
+await b.writeStream(createWriteStream("path"), "le", (w) => w.writeFrom(new Blob([])));
+await b.writeStream(response, "le", (w) => w.writeFrom(process.stdin));
+await b.writeStream(new WritableStream<Uint8Array>(), "le", (w) =>
+  w.writeFrom(new ReadableStream()),
+);
+new Blob([new b.BufferSink().bytes, new b.Section("le").toBytes()]);
