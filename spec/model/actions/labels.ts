@@ -1,0 +1,83 @@
+import type { Label } from "backpatch";
+import type { Dice } from "../dice";
+import type { Action, Scene } from "../scene";
+
+export function addFreeLabel(scene: Scene, label: Label): Label {
+  scene.labels.push(label);
+  scene.freeLabels.push(label);
+  return label;
+}
+
+const newLabel = (scene: Scene) => addFreeLabel(scene, scene.call(scene.make, "Label") as Label);
+
+const anyLabel = (scene: Scene, dice: Dice) => dice.recent(scene.labels) ?? newLabel(scene);
+
+/** A label to set: mostly a free one, else one that may be contradicted. */
+function takeLabel(scene: Scene, dice: Dice): Label {
+  if (scene.dares(dice)) return anyLabel(scene, dice);
+  const other = dice.oneIn(6) ? anyLabel(scene, dice) : undefined;
+  if (other?.bigValue !== undefined) return other;
+  const label = dice.recent(scene.freeLabels) ?? newLabel(scene);
+  scene.freeLabels = scene.freeLabels.filter((free) => free !== label);
+  return label;
+}
+
+export const label: Action = (scene, dice) => {
+  const { writer } = scene.focus;
+  const kind = dice.pick(["new", "new", "new", "here", "here", "of", "start", "finalSize"]);
+  if (kind === "new") return void newLabel(scene);
+  const made =
+    kind === "of"
+      ? scene.call<Label>(scene.lib.Label, "of", scene.dares(dice) ? 2n ** 63n : dice.below(300))
+      : kind === "here"
+        ? scene.call<Label>(writer, "here")
+        : scene.get<Label>(writer, kind);
+  if (made) scene.labels.push(made);
+};
+
+export const labelField: Action = (scene, dice) => {
+  const label = dice.oneIn(3) ? newLabel(scene) : anyLabel(scene, dice);
+  const method = dice.pick(scene.differences.has(label) ? ["i16", "i64"] : ["u24", "u32", "u128"]);
+  scene.call(scene.view(dice), scene.dares(dice) ? "u8" : method, label);
+};
+
+export const arithmetic: Action = (scene, dice) => {
+  const left = anyLabel(scene, dice);
+  const right = dice.oneIn(3) ? dice.pick([4, 17n, 100, 0, 1.5]) : anyLabel(scene, dice);
+  const method = dice.pick(["plus", "minus"]);
+  const result = scene.call<Label>(left, method, right);
+  if (!result) return;
+  scene.labels.push(result);
+  const { differences } = scene;
+  if (method === "minus" || differences.has(left) || differences.has(right as Label)) {
+    differences.add(result);
+  }
+};
+
+export const constrain: Action = (scene, dice) => {
+  const other = anyLabel(scene, dice);
+  if (scene.differences.has(other) && !scene.dares(dice)) return;
+  const label = takeLabel(scene, dice);
+  if (dice.oneIn(4)) return void scene.call(label, "set", label.bigValue ?? dice.below(300));
+  if (label === other) scene.freeLabels.push(label);
+  const shifted = scene.call<Label>(other, "plus", dice.below(3) * 4) as Label;
+  if (dice.oneIn(2)) scene.call(label, "set", shifted);
+  else scene.call(shifted, "set", label);
+};
+
+export const mark: Action = (scene, dice) =>
+  void scene.call(scene.focus.writer, "mark", dice.oneIn(40) ? 7 : takeLabel(scene, dice));
+
+export const delay: Action = (scene, dice) => {
+  const labels = dice.list(dice.below(4), () => anyLabel(scene, dice));
+  const modulus = scene.dares(dice) ? 1000 : 256;
+  const mix = (...values: number[]) => Math.abs(values.reduce((a, b) => 3 * a + b, 1)) % modulus;
+  const { pack } = dice.pick([scene.shapes.u8, dice.pick(scene.shapes.sizes)]);
+  scene.call(scene.view(dice), "delay", pack, labels, mix);
+};
+
+export function setLabels(scene: Scene, dice: Dice): void {
+  for (const label of scene.freeLabels.splice(0)) {
+    if (label.bigValue === undefined) scene.call(label, "set", 20 + dice.below(300));
+  }
+}

@@ -1,0 +1,108 @@
+import { createHash } from "node:crypto";
+import type { Range, RangeLike, Writer } from "backpatch";
+import { type Coroutine, drive } from "../coroutine";
+import type { Dice } from "../dice";
+import type { Action, Scene } from "../scene";
+import { makeSlot } from "./slots";
+
+const md5 = () => createHash("md5");
+
+function* body(scene: Scene, dice: Dice, first?: (writer: Writer) => void): Coroutine {
+  const place = scene.focus;
+  place.openRegionCount++;
+  scene.depth++;
+  first?.(place.writer);
+  yield* scene.playBody();
+  scene.depth--;
+  place.openRegionCount--;
+  if (scene.dares(dice) && dice.oneIn(4)) throw { code: "the callback's own error" };
+}
+
+/** Makes a region call, whose callback plays the program's next steps. */
+function* region(
+  scene: Scene,
+  dice: Dice,
+  method: string,
+  argsAround: (build: () => unknown) => unknown[],
+  first?: (writer: Writer) => void,
+): Coroutine {
+  const place = scene.focus;
+  const args = argsAround(() => drive(body(scene, dice, first)));
+  const range = yield* scene.await<Range>(scene.view(dice), method, ...args);
+  if (!range) return;
+  place.ranges.push(range);
+  scene.get(range, dice.pick(["start", "end", "length"]));
+}
+
+/** Mostly a range of the writer in focus, returned or made by hand. */
+export function drawRange(scene: Scene, dice: Dice): RangeLike {
+  const { focus, root } = scene;
+  const place = dice.oneIn(12)
+    ? dice.pick([root, ...scene.sections, ...scene.endedSections])
+    : focus;
+  const returned = dice.oneIn(2) && dice.recent(place.ranges);
+  if (returned) return returned;
+  const first = focus === root ? scene.setting.position : 0;
+  const { size } = focus.writer;
+  const start = dice.oneIn(3) ? 0 : dice.below(size + 1);
+  const end = dice.oneIn(3) ? size : start + dice.below(size - start + 1);
+  const [before, after] = dice.oneIn(20)
+    ? dice.pick([
+        [1, 0],
+        [0, 1],
+      ])
+    : [0, 0];
+  return { start: first + start - before, end: first + end + after };
+}
+
+export const subregion: Action = (scene, dice) =>
+  region(scene, dice, "subregion", (build) => (dice.oneIn(2) ? [build] : ["name", build]));
+
+export const prefixed: Action = (scene, dice) => {
+  const { u8, sizes, shortest } = scene.shapes;
+  const { pack } = scene.dares(dice) ? u8 : dice.pick(dice.oneIn(2) ? sizes : shortest);
+  return region(scene, dice, "prefixed", (build) => [pack, build, { inclusive: dice.oneIn(3) }]);
+};
+
+function drawChecksum(scene: Scene, dice: Dice) {
+  const { lib, shapes, slots } = scene;
+  const spare = slots.filter((n) => shapes.crcs.includes(n.shape) && (!n.isTaken || dice.oneIn(8)));
+  const shape = scene.dares(dice) ? shapes.u8 : dice.pick([...shapes.crcs, shapes.md5]);
+  const note = (dice.oneIn(2) && dice.recent(spare)) || makeSlot(scene, dice, shape);
+  if (!note) return undefined;
+  const algorithm =
+    note.shape === shapes.md5 ? md5 : dice.pick([lib.crc32, lib.crc32c, lib.adler32]);
+  // Checksums that cover each other's placeholders finish only if one ignores the other.
+  const ignored = slots.filter((n) => dice.oneIn(n.isTaken && !n.slot.resolved ? 2 : 6));
+  const options = dice.oneIn(3) ? undefined : { ignore: ignored.map((n) => n.slot) };
+  return { note, algorithm, options };
+}
+
+export const checksum: Action = function* (scene, dice) {
+  const drawn = drawChecksum(scene, dice);
+  if (!drawn) return;
+  const { note, algorithm, options } = drawn;
+  const argsAround = (build: unknown) => [note.slot, algorithm, build, options];
+  yield* region(scene, dice, "checksum", argsAround, (writer) => {
+    note.isTaken = true;
+    if (dice.oneIn(4)) scene.call(writer, "writePlaceholder", note.slot);
+  });
+};
+
+export const checksumRange: Action = (scene, dice) => {
+  const drawn = drawChecksum(scene, dice);
+  if (!drawn) return;
+  const { note, algorithm, options } = drawn;
+  const range = drawRange(scene, dice);
+  const covered = scene.call<Range>(
+    scene.view(dice),
+    "checksum",
+    note.slot,
+    algorithm,
+    range,
+    options,
+  );
+  if (!covered) return;
+  scene.get(covered, "length");
+  note.isTaken = scene.hasRangeChecksum = true;
+};

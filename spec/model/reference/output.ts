@@ -1,0 +1,215 @@
+import { addTask, runReadyTasks } from "./agenda";
+import { Label } from "./label";
+import type { Part } from "./packs";
+import { demand } from "./refusal";
+import type { Slot } from "./slot";
+
+/** One byte. Moving bytes moves these objects, so nothing has to follow them by position. */
+export interface Cell {
+  byte: number;
+  isOpen: boolean;
+  /** In a slot's placeholder: that slot, and the byte that showed first. */
+  slot?: Slot;
+  firstByte?: number;
+}
+
+const FINAL_CELLS = Array.from({ length: 256 }, (_, byte): Cell => ({ byte, isOpen: false }));
+
+export const finalCell = (byte: number) => FINAL_CELLS[byte];
+
+export const openCells = (length: number): Cell[] =>
+  Array(length)
+    .fill(0)
+    .map(() => ({ byte: 0, isOpen: true, slot: undefined, firstByte: 0 }));
+
+export let outputs: Output[] = [];
+
+export const forgetOutputs = () => void (outputs = []);
+
+/** The state of a writer or a section, which its two views share. */
+export class Output {
+  readonly cells: Cell[] = [];
+  readonly finalSize = new Label();
+  /** The label and index of the first cell, and of the body of each open variable-size prefix. */
+  readonly origins: { label: Label; index: number }[];
+  readonly ranges: Range[] = [];
+  /** The largest body that a variable-size prefix has had. */
+  largestBody = 0;
+  padding = 0;
+  alignment = 1;
+  openRegionCount = 0;
+  unawaitedCount = 0;
+  isCopying = false;
+  isFlushing = false;
+  hasEnded = false;
+  failure: unknown;
+  appendedTo: Output | undefined;
+  /** Equal for outputs that share their slots. */
+  family: object;
+
+  constructor(
+    readonly start: Label,
+    readonly firstPosition: number,
+    readonly readable: boolean,
+    /** The output whose `section()` made this one. */
+    readonly maker?: Output,
+  ) {
+    this.origins = [{ label: start, index: 0 }];
+    this.family = maker?.family ?? {};
+    outputs.push(this);
+  }
+
+  /** The output that has this one's cells now. */
+  get holder(): Output {
+    return this.appendedTo?.holder ?? this;
+  }
+
+  get isAdrift(): boolean {
+    return this.origins.length > 1;
+  }
+
+  get position(): number {
+    demand(!this.isAdrift, "ERR_STATE");
+    return this.firstPosition + this.cells.length;
+  }
+
+  /** The most bytes that variable-size prefixes have kept in memory at once. */
+  get mostAdrift(): number {
+    return Math.max(this.largestBody, this.cells.length - (this.origins[1]?.index ?? Infinity));
+  }
+
+  labelAt(index: number): Label {
+    const origin = this.origins[this.origins.length - 1];
+    return origin.label.plus(index - origin.index);
+  }
+
+  check(): void {
+    if (this.failure) throw this.failure;
+    demand(!this.hasEnded, "ERR_STATE");
+    this.keeping(() => demand(!this.isCopying, "ERR_STATE"));
+  }
+
+  /** Runs the part of a call whose failure is kept. */
+  keeping<T>(act: () => T): T {
+    try {
+      return act();
+    } catch (error) {
+      this.failure ??= error;
+      throw error;
+    }
+  }
+
+  /** A failure of `run` belongs to whichever output holds these cells by then. */
+  when(isReady: () => boolean, run: () => void): void {
+    addTask({ isReady, run, fail: (error) => void (this.holder.failure ??= error) });
+  }
+
+  settle(): void {
+    runReadyTasks();
+    if (this.failure) throw this.failure;
+  }
+
+  flush(): void {
+    this.isFlushing = true;
+    runReadyTasks();
+    this.isFlushing = false;
+    this.settle();
+  }
+
+  push(parts: Part[]): number {
+    const before = this.cells.length;
+    for (const part of parts) {
+      if (typeof part === "number") this.cells.push(finalCell(part));
+      else {
+        const cells = openCells(part.byteLength);
+        this.cells.push(...cells);
+        this.showFinal(cells, [part]);
+      }
+    }
+    return this.cells.length - before;
+  }
+
+  /** Shows what is known of `parts` now and each label when it is known, and then closes `cells`. */
+  showFinal(cells: Cell[], parts: Part[]): void {
+    let offset = 0;
+    let holeCount = 0;
+    for (const part of parts) {
+      if (typeof part === "number") {
+        cells[offset++].byte = part;
+        continue;
+      }
+      const field = cells.slice(offset, (offset += part.byteLength));
+      for (const cell of field) cell.byte = 0;
+      holeCount++;
+      this.when(
+        () => part.label.bigValue !== undefined,
+        () => {
+          part.encode().forEach((byte, i) => (field[i].byte = byte));
+          if (--holeCount === 0) close(cells);
+        },
+      );
+    }
+    if (holeCount === 0) close(cells);
+  }
+
+  /** Like a promise, but it does its work only for a subscriber, and is missed without one. */
+  later<T>(work: () => T | PromiseLike<T>): PromiseLike<T> {
+    this.unawaitedCount++;
+    return {
+      then: (resolve, reject) => {
+        this.unawaitedCount--;
+        return (async () => work())().then(resolve, reject);
+      },
+    };
+  }
+
+  end(): void {
+    this.keeping(() => demand(this.openRegionCount + this.unawaitedCount === 0, "ERR_STATE"));
+    this.hasEnded = true;
+  }
+
+  finish(): void {
+    this.check();
+    this.end();
+    this.keeping(() => {
+      this.finalSize.set(this.cells.length);
+      const lapsing = this.cells.filter((cell) => cell.slot?.mayLapse);
+      close(lapsing);
+      // A table's entry has no other placeholder that a value could still go to.
+      for (const { slot } of lapsing) if (slot?.isTableEntry) slot.resolved = true;
+      this.flush();
+      const hasLooseSection = outputs.some((o) => o.maker?.holder === this && !o.hasEnded);
+      demand(!hasLooseSection && !this.cells.some((cell) => cell.isOpen), "ERR_UNRESOLVED");
+    });
+  }
+}
+
+function close(cells: Cell[]): void {
+  for (const cell of cells) cell.isOpen = false;
+}
+
+export const bytesOf = (cells: Cell[]) => new Uint8Array(cells.map((cell) => cell.byte));
+
+export class Range {
+  readonly length: number;
+  isAdrift: boolean;
+
+  /** Covers the cells from `index` to the present end. */
+  constructor(
+    readonly output: Output,
+    public index: number,
+  ) {
+    this.length = output.cells.length - index;
+    this.isAdrift = output.isAdrift;
+    output.ranges.push(this);
+  }
+
+  get start(): number {
+    demand(!this.isAdrift, "ERR_STATE");
+    return this.output.firstPosition + this.index;
+  }
+
+  get end(): number {
+    return this.start + this.length;
+  }
+}

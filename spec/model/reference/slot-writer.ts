@@ -1,0 +1,191 @@
+import { Label } from "./label";
+import { type Cell, finalCell, openCells, Range } from "./output";
+import { bytesNow, type Pack } from "./packs";
+import { demand, whole } from "./refusal";
+import { Slot, type SlotOptions } from "./slot";
+import { ValueWriter } from "./value-writer";
+
+type Build = (w: SlotWriter) => PromiseLike<unknown> | undefined;
+type Algorithm = () => { update(bytes: Uint8Array): unknown; digest(): unknown };
+export type RangeLike = { start: number; end: number };
+
+/** Slots, labels, regions and checksums. */
+export class SlotWriter extends ValueWriter {
+  get start(): Label {
+    return this.output.start;
+  }
+
+  get finalSize(): Label {
+    return this.output.finalSize;
+  }
+
+  here(): Label {
+    this.output.check();
+    return this.output.labelAt(this.size);
+  }
+
+  mark(label: unknown): this {
+    const here = this.here();
+    demand(label instanceof Label);
+    demand(label.canBe(here), "ERR_CONFLICT");
+    this.output.keeping(() => label.set(here));
+    return this;
+  }
+
+  deferred(pack: Pack, options?: SlotOptions): Slot {
+    this.output.check();
+    return new Slot(this.output, pack, options);
+  }
+
+  writePlaceholder(slot: Slot): number {
+    demand(!this.ownSlot(slot).isTableEntry);
+    slot.writePlaceholder(this.output, this.little);
+    return slot.byteLength;
+  }
+
+  writeDeferred(pack: Pack, options?: SlotOptions): Slot {
+    const slot = this.deferred(pack, options);
+    this.writePlaceholder(slot);
+    return slot;
+  }
+
+  writeDeferredTable(pack: Pack, count: number, options?: SlotOptions) {
+    this.deferred(pack, options);
+    const entries = Array.from({ length: whole(count) }, () => this.writeDeferred(pack, options));
+    for (const entry of entries) entry.isTableEntry = true;
+    return { at: (index: number) => entries[whole(index, 0, count - 1)] };
+  }
+
+  resolve(slot: Slot, value: unknown): unknown {
+    this.freeSlot(slot).resolve(value);
+    this.output.settle();
+    return value;
+  }
+
+  update(slot: Slot, value: unknown): unknown {
+    this.freeSlot(slot).update(value);
+    return value;
+  }
+
+  delay(pack: Pack, labels: Label[], compute: (...values: unknown[]) => unknown): this {
+    const slot = this.writeDeferred(pack);
+    this.output.when(
+      () => labels.every((label) => label.bigValue !== undefined),
+      () => slot.resolve(compute(...labels.map((label) => label.value))),
+    );
+    this.output.settle();
+    return this;
+  }
+
+  subregion(...args: [Build] | [string, Build]) {
+    this.output.check();
+    return this.region(args.at(-1) as Build, () => {});
+  }
+
+  prefixed(pack: Pack, build: Build, { inclusive = false } = {}) {
+    const { output, little } = this;
+    output.check();
+    if (pack.byteLength === undefined) return this.prefixedShortest(pack, build, inclusive);
+    const prefix = openCells(pack.byteLength);
+    output.cells.push(...prefix);
+    return this.region(build, (body) => {
+      output.showFinal(prefix, pack.parts(body.length + (inclusive ? prefix.length : 0), little));
+    });
+  }
+
+  checksum(slot: Slot, algorithm: Algorithm, region: Build | RangeLike, { ignore = [] } = {}) {
+    const { output } = this;
+    output.check();
+    const written = typeof region === "function" ? undefined : this.cellsOf(region);
+    const ignored = new Set<unknown>([this.freeSlot(slot), ...ignore.map((s) => this.ownSlot(s))]);
+    slot.isClaimed = true;
+    const resolveOnceFinal = (cells: Cell[]) =>
+      output.when(
+        () =>
+          (!written || output.holder.isFlushing) &&
+          cells.every((cell) => !cell.isOpen || ignored.has(cell.slot)),
+        () => {
+          const hasher = algorithm();
+          const bytes = cells.map((c) => (ignored.has(c.slot) ? (c.firstByte as number) : c.byte));
+          hasher.update(new Uint8Array(bytes));
+          slot.resolve(hasher.digest());
+        },
+      );
+    if (!written) return this.region(region as Build, (b) => resolveOnceFinal(this.slice(b)));
+    resolveOnceFinal(written);
+    return { length: written.length };
+  }
+
+  /** The cells of a range that is to be read back. */
+  protected cellsOf(range: RangeLike): Cell[] {
+    const { firstPosition, origins, cells, readable } = this.output;
+    let found: Cell[];
+    if (range instanceof Range) {
+      demand(range.output === this.output, "ERR_CONFLICT");
+      found = this.slice(range);
+    } else {
+      const placedCount = origins[1]?.index ?? cells.length;
+      const start = whole(range.start - firstPosition);
+      found = cells.slice(start, whole(range.end - firstPosition, start, placedCount));
+    }
+    demand(readable, "ERR_SINK");
+    return found;
+  }
+
+  private slice({ index, length }: Range): Cell[] {
+    return this.output.cells.slice(index, index + length);
+  }
+
+  private ownSlot(slot: unknown): Slot {
+    this.output.check();
+    demand(slot instanceof Slot);
+    demand(slot.owner.family === this.output.family, "ERR_CONFLICT");
+    return slot;
+  }
+
+  private freeSlot(slot: Slot): Slot {
+    demand(!this.ownSlot(slot).resolved && !slot.isClaimed, "ERR_CONFLICT");
+    return slot;
+  }
+
+  private prefixedShortest(pack: Pack, build: Build, inclusive: boolean) {
+    const { output, little } = this;
+    const origin = { label: new Label(), index: this.size };
+    const earlierRangeCount = output.ranges.length;
+    output.origins.push(origin);
+    return this.region(build, (body) => {
+      output.largestBody = output.mostAdrift;
+      const encode = (extra: number) => bytesNow(pack, body.length + extra, little);
+      let extra = 0;
+      while (inclusive && encode(extra).length !== extra) extra++;
+      const prefix = encode(extra);
+      output.cells.splice(origin.index, 0, ...prefix.map(finalCell));
+      output.origins.pop();
+      for (const range of output.ranges.slice(earlierRangeCount)) {
+        range.index += prefix.length;
+        range.isAdrift = output.isAdrift;
+      }
+      origin.label.set(output.labelAt(body.index));
+    });
+  }
+
+  private region(build: Build, conclude: (body: Range) => void): Range | PromiseLike<Range> {
+    const { output, size } = this;
+    const close = () =>
+      output.keeping(() => {
+        output.check();
+        output.openRegionCount--;
+        const body = new Range(output, size);
+        conclude(body);
+        output.settle();
+        return body;
+      });
+    const fail = (error: unknown) =>
+      output.keeping((): never => {
+        throw error;
+      });
+    output.openRegionCount++;
+    const building = output.keeping(() => build(this));
+    return building ? output.later(() => building.then(close, fail)) : close();
+  }
+}

@@ -1,0 +1,127 @@
+import { Label } from "./label";
+import { bytesOf, Output, outputs, Range } from "./output";
+import { type Pack, plainBytes } from "./packs";
+import { demand, Refusal } from "./refusal";
+import { type RangeLike, SlotWriter } from "./slot-writer";
+import { leastCommonMultiple } from "./value-writer";
+
+function readerOf(bytes: Uint8Array) {
+  function take(count: number): Uint8Array {
+    const taken = bytes.subarray(0, count);
+    bytes = bytes.subarray(count);
+    return taken;
+  }
+  return {
+    bytes: () => take(bytes.length),
+    read(into: Uint8Array): number {
+      const taken = take(into.length);
+      into.set(taken);
+      return taken.length;
+    },
+  };
+}
+
+type Read = (reader: ReturnType<typeof readerOf>) => unknown;
+
+/** Views, sections, reading back and the calls that wait. */
+export class Writer extends SlotWriter {
+  get le(): Writer {
+    return new Writer(this.output, "le");
+  }
+
+  get be(): Writer {
+    return new Writer(this.output, "be");
+  }
+
+  get alignment(): number {
+    return this.output.alignment;
+  }
+
+  section(): Writer {
+    this.output.check();
+    return new Section(this.endian, this.output);
+  }
+
+  pointer(pack: Pack): Writer {
+    const section = this.section();
+    this.write(pack, section.start);
+    return section;
+  }
+
+  append({ output: section }: Writer, { place = true, unaligned = false } = {}): this {
+    const { output } = this;
+    const here = this.here();
+    const size = Label.of(section.cells.length);
+    demand(section !== output, "ERR_CONFLICT");
+    if (section.failure) output.keeping(() => section.check());
+    demand(!section.hasEnded, "ERR_CONFLICT");
+    const alignment = place && !unaligned ? section.alignment : 1;
+    demand(alignment === 1 || this.position % alignment === 0);
+    demand((!place || section.start.canBe(here)) && section.finalSize.canBe(size), "ERR_CONFLICT");
+    output.keeping(() => {
+      section.end();
+      section.appendedTo = output;
+      output.cells.push(...section.cells);
+      output.alignment = leastCommonMultiple(output.alignment, alignment);
+      for (const kin of outputs.filter((o) => o.family === section.family)) {
+        kin.family = output.family;
+      }
+      if (place) section.start.set(here);
+      section.finalSize.set(size);
+    });
+    output.settle();
+    return this;
+  }
+
+  deriveSync(range: RangeLike, read: Read, { placeholders = false } = {}): unknown {
+    this.output.check();
+    demand(!this.output.isAdrift, "ERR_STATE");
+    const cells = this.cellsOf(range);
+    this.output.flush();
+    demand(placeholders || !cells.some((cell) => cell.isOpen), "ERR_UNRESOLVED");
+    return read(readerOf(bytesOf(cells)));
+  }
+
+  derive(range: RangeLike, read: Read, options?: { placeholders: boolean }) {
+    return this.output.later(() => this.deriveSync(range, read, options));
+  }
+
+  writeFrom(source: Iterable<unknown> | AsyncIterable<unknown>) {
+    const { output, size } = this;
+    output.isCopying = true;
+    return output.later(async () => {
+      output.isCopying = false;
+      output.check();
+      for await (const chunk of source) output.keeping(() => output.push(plainBytes(chunk)));
+      return new Range(output, size);
+    });
+  }
+
+  async drain(): Promise<void> {
+    this.output.check();
+  }
+
+  async flush(): Promise<void> {
+    this.output.check();
+    this.output.flush();
+  }
+
+  async finish(): Promise<void> {
+    this.output.finish();
+  }
+
+  async abort(reason: unknown = new Refusal("ERR_STATE")): Promise<void> {
+    this.output.failure ??= reason;
+  }
+
+  toBytes(): Uint8Array {
+    this.output.finish();
+    return bytesOf(this.output.cells);
+  }
+}
+
+export class Section extends Writer {
+  constructor(endian: string, maker?: Output) {
+    super(new Output(new Label(), 0, true, maker), endian);
+  }
+}

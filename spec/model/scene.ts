@@ -1,0 +1,148 @@
+import type { Label, Range, Slot, Writer } from "backpatch";
+import { type Coroutine, isThenable } from "./coroutine";
+import type { Dice } from "./dice";
+import type { Library } from "./reference";
+import { type LabelSource, type Shape, type Shapes, shapesOf } from "./shapes";
+import { type Entry, errorOutcome, valueOutcome } from "./transcript";
+
+/** What a program may do on its sink. */
+export interface Setting {
+  sync: boolean;
+  awaits: boolean;
+  position: number;
+  pause(): Promise<void>;
+}
+
+/** The root writer or a section. */
+export interface Place {
+  writer: Writer;
+  openRegionCount: number;
+  ranges: Range[];
+}
+
+export interface SlotNote {
+  slot: Slot<never>;
+  shape: Shape;
+  isOptional: boolean;
+  /** Whether it is resolved, or left to a checksum. */
+  isTaken: boolean;
+}
+
+/** One step of a program. It draws its arguments from `dice`, among what the scene has. */
+export type Action = (scene: Scene, dice: Dice) => Coroutine | void;
+
+/** What a running program has made so far, and the record of its calls. */
+export class Scene {
+  readonly entries: Entry[] = [];
+  readonly names = new Map<unknown, string>();
+  readonly shapes: Shapes;
+  readonly root: Place;
+  /** Sections that still take calls, and those that do not. */
+  sections: Place[] = [];
+  readonly endedSections: Place[] = [];
+  focus: Place;
+  readonly slots: SlotNote[] = [];
+  readonly labels: Label[] = [];
+  /** Those of `labels` that may well be negative. */
+  readonly differences = new Set<Label>();
+  /** Labels that the program has yet to set. */
+  freeLabels: Label[] = [];
+  hasRangeChecksum = false;
+  /** The first writer found to refuse all calls. */
+  broken: Place | undefined;
+  depth = 0;
+  /** Plays the steps inside a region. */
+  playBody!: () => Coroutine;
+
+  constructor(
+    readonly lib: Library,
+    writer: Writer,
+    readonly setting: Setting,
+    /** Whether the program does things that are likely to fail the output. */
+    readonly isRash: boolean,
+  ) {
+    this.shapes = shapesOf(lib);
+    this.focus = this.root = { writer, openRegionCount: 0, ranges: [] };
+    this.names.set(writer, "w").set(lib.Label, "Label").set(this.make, "new");
+  }
+
+  /** The constructors, as methods that `call` can record. */
+  readonly make = {
+    Label: () => new this.lib.Label(),
+    Section: (endian: "le" | "be") => new this.lib.Section(endian),
+  };
+
+  dares(dice: Dice): boolean {
+    return this.isRash && dice.oneIn(6);
+  }
+
+  /** The writer in focus, now and then in a byte order of its own. */
+  view(dice: Dice): Writer {
+    const { writer } = this.focus;
+    return dice.oneIn(4) ? (this.get<Writer>(writer, dice.pick(["le", "be"])) as Writer) : writer;
+  }
+
+  /** Offers labels that are likely to fit their field. */
+  labelSource(dice: Dice): LabelSource | undefined {
+    if (dice.oneIn(2)) return undefined;
+    return (bitCount, signed) => {
+      const label = dice.oneIn(3) ? undefined : dice.recent(this.labels);
+      const fits = label && bitCount > 8 && (signed || !this.differences.has(label));
+      return fits || this.dares(dice) ? label : undefined;
+    };
+  }
+
+  /** Reads a property and records it. Gives `undefined` if that throws. */
+  get<T>(subject: object, member: string): T | undefined {
+    const entry = this.begin(subject, member, undefined);
+    try {
+      return succeed(entry, (subject as Record<string, unknown>)[member]);
+    } catch (error) {
+      return fail(entry, error);
+    }
+  }
+
+  /** Makes a call and records it. Gives `undefined` if it throws. */
+  call<T>(subject: object, member: string, ...args: unknown[]): T | undefined {
+    const entry = this.begin(subject, member, args);
+    try {
+      return succeed(entry, invoke(subject, member, args));
+    } catch (error) {
+      return fail(entry, error);
+    }
+  }
+
+  /** `call`, for one that may return a promise. Whether it does is recorded too. */
+  *await<T>(subject: object, member: string, ...args: unknown[]): Coroutine<T | undefined> {
+    const entry = this.begin(subject, member, args);
+    try {
+      const result = invoke(subject, member, args);
+      if (isThenable(result)) entry.member += " /* awaited */";
+      return succeed<T>(entry, yield result);
+    } catch (error) {
+      return fail(entry, error);
+    }
+  }
+
+  private begin(subject: object, member: string, args: unknown[] | undefined): Entry {
+    const entry = { subject, member, args, depth: this.depth, result: undefined, outcome: "" };
+    this.entries.push(entry);
+    return entry;
+  }
+}
+
+function invoke(subject: object, member: string, args: unknown[]): unknown {
+  return (subject as Record<string, (...args: unknown[]) => unknown>)[member](...args);
+}
+
+function succeed<T>(entry: Entry, result: unknown): T {
+  entry.result = result;
+  entry.outcome = valueOutcome(result);
+  return result as T;
+}
+
+function fail(entry: Entry, error: unknown): undefined {
+  entry.result = error;
+  entry.outcome = errorOutcome(error);
+  return undefined;
+}
