@@ -1,0 +1,87 @@
+import { crc32, u16, u32, type Writer } from "backpatch";
+
+export interface Program {
+  name: string;
+  awaits: boolean;
+  /** Whether it needs a sink that can be read. */
+  reads: boolean;
+  expected: string;
+  build(w: Writer<"be">): unknown;
+}
+
+/** Each takes another way through the engine, given pages of 16 bytes. */
+export const programs: Program[] = [
+  { name: "nothing", awaits: false, reads: false, expected: "", build() {} },
+  {
+    name: "a size patched last",
+    awaits: false,
+    reads: false,
+    expected: "0028" + "aa".repeat(40),
+    build: (w) => w.prefixed(u16, () => w.bytes(Buffer.alloc(40, 0xaa))),
+  },
+  {
+    name: "a table and trailing padding",
+    awaits: false,
+    reads: false,
+    expected: "00040018" + "11".repeat(20) + "22".repeat(20) + "00".repeat(64),
+    build(w) {
+      const table = w.writeDeferredTable(u16, 2);
+      for (const [index, byte] of [0x11, 0x22].entries()) {
+        w.resolve(table.at(index), w.position - (w.start.value as number));
+        w.bytes(Buffer.alloc(20, byte));
+      }
+      w.skip(64);
+    },
+  },
+  {
+    name: "a checksum that waits for a slot",
+    awaits: false,
+    reads: false,
+    // The CRC-32 of this sentence is a published check value.
+    expected:
+      "414fa339" + Buffer.from("The quick brown fox jumps over the lazy dog").toString("hex"),
+    build(w) {
+      const word = w.deferred(u32);
+      w.checksum(w.writeDeferred(u32), crc32, () => {
+        w.writePlaceholder(word);
+        w.ascii("quick brown fox jumps over the lazy dog");
+      });
+      w.resolve(word, 0x54686520);
+    },
+  },
+  {
+    name: "updates and flushes",
+    awaits: true,
+    reads: false,
+    expected: "0003" + "bb".repeat(40),
+    async build(w) {
+      const count = w.writeDeferred(u16);
+      for (const value of [1, 2]) {
+        w.bytes(Buffer.alloc(20, 0xbb));
+        w.update(count, value);
+        await w.flush();
+      }
+      w.resolve(count, 3);
+    },
+  },
+  {
+    name: "a flush and a drain that nobody awaits",
+    awaits: false,
+    reads: false,
+    expected: "cc".repeat(20) + "dd".repeat(20),
+    build(w) {
+      void w.bytes(Buffer.alloc(20, 0xcc)).flush();
+      void w.bytes(Buffer.alloc(20, 0xdd)).drain();
+    },
+  },
+  {
+    name: "a copy that is read back",
+    awaits: true,
+    reads: true,
+    expected: ("ee".repeat(20) + "0102").repeat(2),
+    async build(w) {
+      const range = await w.writeFrom([Buffer.alloc(20, 0xee), Buffer.of(1, 2)]);
+      w.bytes(await w.derive(range, (reader) => reader.bytes()));
+    },
+  },
+];
