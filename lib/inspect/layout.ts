@@ -3,12 +3,14 @@ import { summarize } from "./summary";
 import { type JsonValue, toJsonValue } from "./values";
 
 /** A part of an output as plain data. Members that do not apply are left out. */
-export interface LayoutJson extends Omit<LayoutPart, "value" | "children"> {
+export interface LayoutJson extends Omit<LayoutPart, "value" | "targets" | "children"> {
   /**
    * A placeholder's value; a table's values, with `null` for an entry that has none. Bytes become a
    * string of hex digits, and a bigint past 2^53 − 1 or a number that JSON lacks a string too.
    */
   readonly value?: JsonValue;
+  /** For a table that holds labels: where each was marked, or `null`. */
+  readonly targets?: readonly (number | null)[];
   /** The parts inside, in order. */
   readonly children: readonly LayoutJson[];
 }
@@ -54,7 +56,8 @@ export class Layout implements LayoutObserver {
   }
 }
 
-function toJson({ kind, name, start, end, pack, value, target, children }: LayoutPart): LayoutJson {
+function toJson(part: LayoutPart): LayoutJson {
+  const { kind, name, start, end, pack, value, target, targets, children } = part;
   return {
     kind,
     ...(name !== undefined && { name }),
@@ -63,6 +66,7 @@ function toJson({ kind, name, start, end, pack, value, target, children }: Layou
     ...(pack !== undefined && { pack }),
     ...(value !== undefined && { value: toJsonValue(value) }),
     ...(target !== undefined && { target }),
+    ...(targets !== undefined && { targets: targets.map((position) => position ?? null) }),
     children: children.map(toJson),
   };
 }

@@ -128,6 +128,7 @@ function childOf(part: LayoutPart, index: number): LayoutPart {
     end: start + stride,
     pack: part.pack,
     value: (part.value as unknown[])[index],
+    target: part.targets?.[index],
     children: [],
   };
 }
