@@ -178,7 +178,10 @@ export class Checksum implements Tap, Waiter, Claimant {
     frame.taps?.delete(this);
     this.claim?.drop();
     if (!frame.owner.hashes) return this.slot.resolveAsIs();
-    this.slot.resolve(this.hasher.digest(), this.place);
+    const { position } = frame.owner.cursor;
+    const digest = this.hasher.digest();
+    frame.owner.checkUndisturbed(position);
+    this.slot.resolve(digest, this.place);
   }
 
   private hashInMemory(end: number): void {
@@ -198,9 +201,12 @@ export class Checksum implements Tap, Waiter, Claimant {
         chunk.set(shown.subarray(from - position, to - position), from - start);
       });
     }
+    const { owner } = this.place.frame;
+    const { position } = owner.cursor;
     if (dropsPromise(this.hasher.update(chunk))) {
       throw this.place.error("ERR_VALUE", "an algorithm's update must be synchronous");
     }
+    owner.checkUndisturbed(position);
     this.hashed += bytes.length;
   }
 }

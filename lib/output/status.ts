@@ -71,6 +71,11 @@ export abstract class Status implements Site {
     if (this.ended !== undefined) throw this.error("ERR_STATE", this.ended);
   }
 
+  /** Call this after user code that must not write to the output, with the position before it. */
+  checkUndisturbed(position: number): void {
+    if (this.cursor.position !== position) throw this.failWith("ERR_STATE", IN_CALLBACK);
+  }
+
   /** Locks whose reason is `except` are let through. */
   checkWritable(except?: string): void {
     this.checkOpen();

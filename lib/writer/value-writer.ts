@@ -3,6 +3,7 @@ import { type Bytes, toBytes, type TypedArray } from "../base/bytes";
 import { adriftError } from "../deferred/range";
 import type { Integer } from "../label/label";
 import type { Cursor } from "../output/cursor";
+import { IN_CALLBACK } from "../output/status";
 import { textCodec } from "../pack/data";
 import { type Encoding, SHORT_TEXT, storeUtf8 } from "../pack/encodings";
 import * as floats from "../pack/float";
@@ -12,7 +13,7 @@ import { Codec, codecOf, type Pack } from "../pack/pack";
 import type { Core } from "./core";
 import type { Endian } from "./options";
 import { requireAlignment } from "./sections";
-import { checkUndisturbed, writePadding, writeTypedArray, writeUncommon } from "./values";
+import { writePadding, writeTypedArray, writeUncommon } from "./values";
 
 // Taken once: the hot path must not look these up in another module's exports.
 const { quickU8, quickU16, quickU32, quickU64, quickI8, quickI16, quickI32, quickI64 } = integers;
@@ -253,7 +254,9 @@ export abstract class ValueWriter<E extends Endian> {
     if (byteLength !== undefined && offset + byteLength <= cursor.limit) {
       const { base } = cursor;
       const isStored = pack.quick(cursor.view, offset, value, this.little);
-      if (cursor.offset !== offset || cursor.base !== base) checkUndisturbed(core, base + offset);
+      // A getter on the value may have called this writer.
+      if (cursor.offset !== offset || cursor.base !== base)
+        throw core.failWith("ERR_STATE", IN_CALLBACK);
       if (isStored) {
         cursor.offset = offset + byteLength;
         return byteLength;

@@ -32,11 +32,13 @@ export function writeUncommon(core: Core, codec: Codec, value: unknown, little: 
       byteCount = bytes.length;
     }
   } catch (error) {
-    checkUndisturbed(core, position);
+    core.checkUndisturbed(position);
     const isLimit = isUnplaced(error) && error.code === "ERR_LIMIT";
     throw isLimit ? core.fail(placed(error, core)) : placed(error, core);
   }
-  if (cursor.position !== position || cursor.limit < 0) checkUndisturbed(core, position, true);
+  core.checkUndisturbed(position);
+  // A flush from inside the pack leaves the position alone, but takes the page away.
+  if (cursor.limit < 0 || cursor.offset !== offset) throw core.failWith("ERR_STATE", IN_CALLBACK);
 
   const origin = bytes === undefined ? position - offset : position;
   const placeholders = late.map(
@@ -69,11 +71,6 @@ export function writeUncommon(core: Core, codec: Codec, value: unknown, little: 
     }
   }
   return byteCount;
-}
-
-/** A getter, a converter or a user's pack that writes to the same output would garble the page. */
-export function checkUndisturbed(core: Core, position: number, isKnown = false): void {
-  if (isKnown || core.cursor.position !== position) throw core.failWith("ERR_STATE", IN_CALLBACK);
 }
 
 export function writeTypedArray(core: Core, array: unknown, little: boolean): void {
