@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { Socket } from "node:net";
+import type { Socket } from "node:net";
 import { finished, type Writable } from "node:stream";
 import { hasMethods } from "../base/arguments";
 import { WriterError } from "../base/errors";
@@ -61,11 +61,14 @@ class NodeStreamSink implements Sink {
   write(bytes: Uint8Array): unknown {
     if (this.stream.writableEnded) throw endedEarly();
     if (this.file !== undefined) return driveSync(writeFully(this.file, [bytes], null));
-    this.unconfirmedWrites++;
+    // Middleware such as Express's compression replaces `write` with one that has no callback.
+    const confirms =
+      !Object.hasOwn(this.stream, "write") || ![1, 2].includes(this.stream.write.length);
+    if (confirms) this.unconfirmedWrites++;
     this.isFull = true; // Set first, as a stream may drain within the call.
     // The stream may keep the chunk.
     const hasRoom = this.stream.write(Buffer.from(bytes), (error) => {
-      this.unconfirmedWrites--;
+      if (confirms) this.unconfirmedWrites--;
       if (error) this.fail(this.stream.errored ?? error);
       this.changed.ring();
     });
@@ -134,8 +137,10 @@ function endedEarly(): WriterError {
 
 function destroy(stream: Writable, reason: unknown): void {
   try {
-    // A plain close would look to the peer like the end of a complete output.
-    if (stream instanceof Socket && !stream.destroyed) stream.resetAndDestroy();
+    // A plain close would look complete on a socket, and so in an HTTP/1 body without chunks.
+    const { chunkedEncoding, socket } = stream as { chunkedEncoding?: boolean; socket?: Socket };
+    const connection = (chunkedEncoding === false ? socket : stream) as Partial<Socket> | undefined;
+    if (!connection?.destroyed) connection?.resetAndDestroy?.();
   } catch {
     // Only a TCP socket can be reset.
   }
