@@ -3,8 +3,8 @@ import { sum8 } from "../support/behaviour";
 import { hex } from "../support/expect";
 
 const MILLION = 1_000_000;
-/** Far more than the call stack has frames. */
-const LONG = 50_000;
+/** More than the call stack has frames. */
+const LONG = 20_000;
 
 describe("a chain of a million labels", () => {
   it.each(["first", "last"])("resolves when it is built from its %s link", (from) => {

@@ -1,5 +1,6 @@
 import { measure, type Sink, u8, u32, writeBytes, Writer } from "backpatch";
 import { hex, thrownBy, writerError } from "../support/expect";
+import { outputOfScript } from "../support/script";
 
 const LAST = 2 ** 53 - 1;
 const pastTheEnd = writerError("ERR_LIMIT", "an output ends by position 9007199254740991");
@@ -96,22 +97,30 @@ describe("a table", () => {
 });
 
 describe("the list of open placeholders", () => {
-  const firstTen = Array.from(
-    { length: 10 },
-    (_, i) => `  at byte ${i}: a slot (u8) was never resolved`,
-  );
+  const listOf = (count: number) => [
+    `at byte 0: ${count} placeholders are still open`,
+    ...Array.from({ length: 10 }, (_, i) => `  at byte ${i}: a slot (u8) was never resolved`),
+  ];
 
   it.each([
     [10, []],
     [11, ["  and 1 more"]],
-    [1_000_000, ["  and 999990 more"]],
   ])("shows the first ten of %i, and counts the rest", (count, rest) => {
-    const build = (w: Writer) => {
-      for (let i = 0; i < count; i++) w.writeDeferred(u8);
-    };
-    const message = [`at byte 0: ${count} placeholders are still open`, ...firstTen, ...rest].join(
-      "\n",
-    );
+    const build = (w: Writer) => Array.from({ length: count }, () => w.writeDeferred(u8));
+    const message = [...listOf(count), ...rest].join("\n");
     expect(thrownBy(() => measure("be", build))).toMatchObject({ code: "ERR_UNRESOLVED", message });
+  });
+
+  it("is as brief for a million", () => {
+    // Jest's sandbox would slow this loop several times over.
+    const script = `
+      import { measure, u8 } from "backpatch";
+      try {
+        measure("be", (w) => { for (let i = 0; i < 1e6; i++) w.writeDeferred(u8); });
+      } catch (error) {
+        console.log(error.code + "\\n" + error.message);
+      }`;
+    const lines = ["ERR_UNRESOLVED", ...listOf(1_000_000), "  and 999990 more"];
+    expect(outputOfScript(script).split("\n")).toEqual(lines);
   });
 });

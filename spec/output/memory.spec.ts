@@ -82,18 +82,15 @@ describe("measure", () => {
     expect([hasher.update.mock.calls, hasher.digest.mock.calls]).toEqual([[], []]);
   });
 
-  it("hashes nothing in its sections either", () => {
-    const hasher = { update: jest.fn(), digest: () => 0 };
+  it("still hashes in a section, whose bytes can be read", () => {
     const build = (w: Writer) => {
       const s = w.section();
-      s.checksum(
-        s.writeDeferred(u8),
-        () => hasher,
-        () => s.u8(1),
-      );
-      w.append(s);
+      s.checksum(s.writeDeferred(u8), sum8, () => s.u8(1).u8(2));
+      const bytes = s.toBytes();
+      expect(hex(bytes)).toBe("030102");
+      w.bytes(bytes);
     };
-    expect([measure("be", build), hasher.update.mock.calls]).toEqual([2, []]);
+    expect(measure("be", build)).toBe(3);
   });
 
   it("refuses derive", () => {

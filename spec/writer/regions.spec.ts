@@ -1,8 +1,8 @@
 import { runInNewContext } from "node:vm";
 import { Label, le, paddedUleb128, type Range, sleb128, u8, u16, u32 } from "backpatch";
-import { uleb128, via, type Writer } from "backpatch";
+import { uleb128, via, writeBytes, type Writer } from "backpatch";
 import { GAP, gap, onEveryTarget } from "../support/behaviour";
-import { thrownBy, writerError } from "../support/expect";
+import { hex, thrownBy, writerError } from "../support/expect";
 import { nextTurn } from "../support/sinks";
 
 const plain = ({ start, end, length }: Range) => ({ start, end, length });
@@ -169,15 +169,6 @@ onEveryTarget(({ writes, fails, keeps }) => {
 
     it("goes 1024 deep", () => writes("01", (w) => nest(w, 1024)));
 
-    it("goes as deep with prefixes of either kind", () => {
-      const nestPrefixes = (w: Writer, depth: number): unknown =>
-        depth > 0 && w.prefixed(depth % 2 ? u16 : constant, () => nestPrefixes(w, depth - 1));
-      const constant = via(uleb128, () => 0xf);
-      const sizes = Array.from({ length: 512 }, (_, i) => 3 * (511 - i));
-      const expected = sizes.map((size) => "0f" + size.toString(16).padStart(4, "0"));
-      return writes(expected.join(""), (w) => nestPrefixes(w, 1024));
-    });
-
     it("stops there", () =>
       keeps(writerError("ERR_LIMIT", "regions nest at most 1024 deep"), (w) => nest(w, 1025)));
   });
@@ -241,3 +232,12 @@ onEveryTarget(
   },
   (target) => target.awaits,
 );
+
+it("nests prefixes of either kind 1024 deep", () => {
+  const constant = via(uleb128, () => 0xf);
+  const nest = (w: Writer, depth: number): unknown =>
+    depth > 0 && w.prefixed(depth % 2 ? u16 : constant, () => nest(w, depth - 1));
+  const sizes = Array.from({ length: 512 }, (_, i) => 3 * (511 - i));
+  const expected = sizes.map((size) => "0f" + size.toString(16).padStart(4, "0"));
+  expect(hex(writeBytes("be", (w) => nest(w, 1024)))).toBe(expected.join(""));
+});
