@@ -1,6 +1,7 @@
 import type { Label, Pack } from "backpatch";
 import type { Dice } from "./dice";
-import type { Library } from "./reference";
+import { type Library, reference } from "./reference";
+import { adopt, type UserPack } from "./reference/packs";
 
 /** Offers a label for an integer field, or declines. */
 export type LabelSource = (bitCount: number, signed: boolean) => Label | undefined;
@@ -41,6 +42,13 @@ export function text(dice: Dice, length = dice.below(dice.pick([6, 20, 70]))): s
   return dice.list(length, () => dice.pick(characters)).join("");
 }
 
+/** A user's pack, which leaves its last byte as it finds it. */
+const sparsePack: UserPack = {
+  byteLength: 3,
+  size: () => 3,
+  encode: (view, offset, value, little) => view.setUint16(offset, value as number, little),
+};
+
 function makeShapes(lib: Library) {
   const shape = (name: string, pack: unknown, draw: Draw) => ({ name, pack, draw }) as Shape;
   const method = (name: string, draw: Draw) => shape(name, lib[name as "u8"], draw);
@@ -65,6 +73,9 @@ function makeShapes(lib: Library) {
     ...floats,
     ...sizes,
     shape("fixedBytes(37)", lib.fixedBytes(37), (dice) => dice.bytes(dice.oneIn(20) ? 36 : 37)),
+    shape("sparsePack", lib === reference ? adopt(sparsePack) : sparsePack, (dice) =>
+      dice.below(999),
+    ),
     shape("fixedString(9)", lib.fixedString(9), (dice) => text(dice, dice.below(6))),
     shape(
       'fixedString(20, { encoding: "utf16", pad: 32 })',

@@ -5,40 +5,45 @@ import { compare, LEAST_SUCCESS_SHARE, Tally } from "./compare.js";
 import { programs, seeds } from "./program.js";
 import { venueKinds } from "./sinks.js";
 
-const BATCH_SIZE = 10_000;
+/** Each batch has a seed of its own, so that a failure comes again within seconds. */
+const BATCH_SIZE = 5000;
+
+const lottery = venueKinds.flatMap((kind) => Array<typeof kind>(kind.isSlow ? 1 : 8).fill(kind));
+
+function fail(...lines: string[]): never {
+  console.error(lines.join("\n"));
+  process.exit(1);
+}
+
+async function soak(count = 1_000_000, firstSeed = randomInt(2 ** 30)): Promise<void> {
+  if (!Number.isSafeInteger(count) || count < 1 || !Number.isSafeInteger(firstSeed)) {
+    fail("usage: npm run test:soak [-- COUNT [SEED]]");
+  }
+  const tally = new Tally();
+  const property = fc.asyncProperty(programs, seeds, async (program, ticket) =>
+    tally.add(await compare(program, lottery[ticket % lottery.length])),
+  );
+  for (let seed = firstSeed; tally.total < count; seed++) {
+    const numRuns = Math.min(BATCH_SIZE, count - tally.total);
+    const result = await fc.check(property, { seed, numRuns });
+    if (result.failed) {
+      fail(
+        String(result.errorInstance),
+        `Shrunk to ${JSON.stringify(result.counterexample?.[0])}`,
+        `Seed ${seed}. To repeat: npm run test:soak -- ${result.numRuns} ${seed}`,
+      );
+    }
+    console.log(`${tally.total} programs agree, ${Math.round(process.uptime())} s (seed ${seed})`);
+  }
+  console.table(tally.counts);
+  if (count >= 1000 && tally.successShare < LEAST_SUCCESS_SHARE) {
+    fail(`Only ${tally.successShare} of the programs came to an output.`);
+  }
+  process.exitCode = 0;
+}
 
 // Programs make many calls that are refused, and nobody reads those stacks.
 Error.stackTraceLimit = 0;
-
-const [count = 1_000_000, firstSeed = randomInt(2 ** 30)] = process.argv.slice(2).map(Number);
-if (!Number.isSafeInteger(count) || count < 1 || !Number.isSafeInteger(firstSeed)) {
-  console.error("usage: npm run test:soak [-- COUNT [SEED]]");
-  process.exit(2);
-}
-
-const lottery = venueKinds.flatMap((kind) => Array<typeof kind>(kind.isSlow ? 1 : 8).fill(kind));
-const tally = new Tally();
-const property = fc.asyncProperty(programs, seeds, async (program, ticket) =>
-  tally.add(await compare(program, lottery[ticket % lottery.length])),
-);
-
-// Each batch has a seed of its own, so that a failure comes again within seconds.
-const began = performance.now();
-for (let seed = firstSeed; tally.total < count; seed++) {
-  const numRuns = Math.min(BATCH_SIZE, count - tally.total);
-  const result = await fc.check(property, { seed, numRuns });
-  if (result.failed) {
-    console.error(String(result.errorInstance));
-    console.error(`Shrunk to ${JSON.stringify(result.counterexample?.[0])}`);
-    console.error(`Seed ${seed}. To repeat: npm run test:soak -- ${result.numRuns} ${seed}`);
-    process.exit(1);
-  }
-  const seconds = Math.round((performance.now() - began) / 1000);
-  console.log(`${tally.total} programs agree after ${seconds} s (seed ${seed})`);
-}
-
-console.table(tally.counts);
-if (count >= 1000 && tally.successShare < LEAST_SUCCESS_SHARE) {
-  console.error(`Only ${tally.successShare} of the programs came to an output.`);
-  process.exit(1);
-}
+// A call that never settles lets the process end early, which must not pass for success.
+process.exitCode = 1;
+void soak(...process.argv.slice(2).map(Number));

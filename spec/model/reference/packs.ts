@@ -15,6 +15,12 @@ export interface Pack {
   parts(value: unknown, little: boolean): Part[];
 }
 
+export interface UserPack {
+  byteLength?: number;
+  size(value: unknown): number;
+  encode(view: DataView, offset: number, value: unknown, little: boolean): void;
+}
+
 /** The bytes of a value that may not wait for a label. */
 export function bytesNow(pack: Pack, value: unknown, little: boolean): number[] {
   const parts = pack.parts(value, little);
@@ -217,6 +223,16 @@ export const bitfield = (pack: Pack, widths: Record<string, number>, { msbFirst 
       `0b${msbFirst ? digits.join("").padEnd(bitCount, "0") : digits.reverse().join("")}`,
     );
   });
+
+/** Not in the library, which takes a user's pack as it is. */
+export const adopt = ({ byteLength, size, encode }: UserPack): Pack => ({
+  byteLength,
+  parts(value, little) {
+    const bytes = new Uint8Array(size(value));
+    encode(new DataView(bytes.buffer), 0, value, little);
+    return [...bytes];
+  },
+});
 
 export const le = (pack: Pack): Pack => ({ ...pack, parts: (value) => pack.parts(value, true) });
 export const be = (pack: Pack): Pack => ({ ...pack, parts: (value) => pack.parts(value, false) });
