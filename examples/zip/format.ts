@@ -2,11 +2,11 @@
 // gets its CRC and sizes afterwards; so a pipe receives the same bytes as a file.
 import { pipeline } from "node:stream/promises";
 import { createDeflateRaw, deflateRawSync } from "node:zlib";
-import { crc32, type Writer } from "backpatch";
+import { crc32, type Hasher, type Writer } from "backpatch";
 import { DEFLATED, type Header, MAX_32, STORED, type Totals } from "./records";
 import { writeCentralHeader, writeEnd, writeLocalHeader } from "./records";
 
-/** Up to this size, handing a file to zlib's thread costs more than deflating it on the spot. */
+/** Up to this size, waiting for a stream costs more than writing the file on the spot. */
 const SMALL_FILE = 64 * 1024;
 const DEFLATE_CHUNK = 256 * 1024;
 
@@ -34,6 +34,12 @@ export interface Entry {
 export interface ZipOptions {
   /** Whether to leave files as they are. By default they are deflated. */
   readonly store?: boolean;
+}
+
+/** The CRC and size of the original bytes, which the writer never sees if they are deflated. */
+interface Tally {
+  readonly crc: Hasher<number>;
+  size: number;
 }
 
 /** Writes a whole archive, and returns the number of its entries. */
@@ -75,24 +81,17 @@ async function writeEntry(
   };
   const slots = writeLocalHeader(w, header);
 
-  // The CRC is of the original bytes, which the writer never sees when they are deflated.
-  const crc = crc32();
-  let size = 0;
-  function* original(): Generator<Uint8Array> {
-    for (const chunk of chunks) {
-      crc.update(chunk);
-      size += chunk.length;
-      yield chunk;
-    }
-  }
-  const data = await w.subregion("file data", () =>
-    method === STORED ? w.writeFrom(original()) : writeDeflated(w, original(), maxSize),
-  );
+  const tally: Tally = { crc: crc32(), size: 0 };
+  const original = tallied(chunks, tally);
+  const data =
+    maxSize <= SMALL_FILE
+      ? w.subregion("file data", () => writeSmall(w, original, method))
+      : await w.subregion("file data", () => writeStreamed(w, original, method));
 
   const totals: Totals = {
-    crc: w.resolve(slots.crc, crc.digest()),
+    crc: w.resolve(slots.crc, tally.crc.digest()),
     compressedSize: w.resolve(slots.compressedSize, data.length),
-    size: w.resolve(slots.size, size),
+    size: w.resolve(slots.size, tally.size),
   };
   return [header, totals];
 }
@@ -102,16 +101,26 @@ function maxDeflatedSize(size: number): number {
   return size + Math.ceil(size / 1000) + 64;
 }
 
-async function writeDeflated(
+function writeSmall(w: Writer<"le">, chunks: Iterable<Uint8Array>, method: number): void {
+  if (method === DEFLATED) w.bytes(deflateRawSync(Buffer.concat([...copies(chunks)])));
+  else for (const chunk of chunks) w.bytes(chunk);
+}
+
+function writeStreamed(
   w: Writer<"le">,
   chunks: Iterable<Uint8Array>,
-  maxSize: number,
-): Promise<void> {
-  if (maxSize <= SMALL_FILE) {
-    w.bytes(deflateRawSync(Buffer.concat([...copies(chunks)])));
-  } else {
-    const deflate = createDeflateRaw({ chunkSize: DEFLATE_CHUNK });
-    await Promise.all([w.writeFrom(deflate), pipeline(copies(chunks), deflate)]);
+  method: number,
+): Promise<unknown> {
+  if (method === STORED) return w.writeFrom(chunks);
+  const deflate = createDeflateRaw({ chunkSize: DEFLATE_CHUNK });
+  return Promise.all([w.writeFrom(deflate), pipeline(copies(chunks), deflate)]);
+}
+
+function* tallied(chunks: Iterable<Uint8Array>, tally: Tally): Generator<Uint8Array> {
+  for (const chunk of chunks) {
+    tally.crc.update(chunk);
+    tally.size += chunk.length;
+    yield chunk;
   }
 }
 

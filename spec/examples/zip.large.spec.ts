@@ -11,6 +11,9 @@ import { makeTree } from "./zip-reader";
 const MIB = 2 ** 20;
 const GIB = 2 ** 30;
 
+// Deflating 4 GiB of noise takes minutes.
+jest.setTimeout(30 * 60_000);
+
 const unzip = (...args: string[]) => execFileSync("unzip", args, { encoding: "utf8" });
 
 /** One figure of one entry, from `zipinfo -v`. */
