@@ -29,7 +29,7 @@ describe("short writes and reads", () => {
   it("are continued by writeFileSync", () => {
     const writeSync = (fd: number, bytes: Uint8Array, offset: number, _: number, at: number) =>
       fs.writeSync(fd, bytes, offset, 1, at);
-    const stingy = { ...fs, promises: fs.promises, writeSync };
+    const stingy = { ...faultyFileSystem(new Fault()).fs, writeSync };
     writeFileSync(folder.path("out"), "be", programs[1].build, { fs: stingy, pageSize: 16 });
     expect(folder.hex("out")).toBe(programs[1].expected);
   });

@@ -153,7 +153,8 @@ it("refuses to buffer past maxBuffered, within a small heap and little memory", 
     const stalled = new (require("node:stream").Writable)({ write() {} });
     await writeStream(stalled, "be", (w) => { for (;;) w.f64(1); }, { maxBuffered: 32 * MIB });`;
   const env = { NODE_OPTIONS: "--max-old-space-size=32" };
-  const shell = 'ulimit -d 524288 2>/dev/null; exec "$@"';
+  // Half of this cap goes to the range that Node 24 reserves for compiled code.
+  const shell = 'ulimit -d 1048576 2>/dev/null; exec "$@"';
   const ending = await run(script, { cwd: folder.path(), env, shell });
   const message = expect.stringMatching(/maxBuffered, 33554432 bytes.*await drain/);
   expect(ending).toMatchObject({ ...quietly, error: { code: "ERR_LIMIT", message } });

@@ -222,6 +222,16 @@ describe("streams of Node's own", () => {
   });
 });
 
+it("does not wait for a callback that a middleware's write has dropped", async () => {
+  const { stream, log } = kinds.Node(nextTurn);
+  const write = stream.write.bind(stream);
+  stream.write = (chunk: Uint8Array) => write(chunk);
+  const body = pattern(MIB);
+  await writeStream(stream, "be", (w) => w.u8(1).flush(), { end: false });
+  await writeStream(stream, "be", (w) => w.bytes(body).flush());
+  expect(fingerprint(...log.chunks)).toBe(fingerprint(Buffer.of(1), body));
+});
+
 it("refuses a locked web stream, and leaves it alone", async () => {
   const { stream, log } = kinds.web(nextTurn);
   const writer = stream.getWriter();
