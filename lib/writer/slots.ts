@@ -6,6 +6,7 @@ import { describeUnknown, whenAllKnown } from "../deferred/labels";
 import { checkSlot, SlotPlaceholder, type SlotSpec, slotSpec, ValueSlot } from "../deferred/slot";
 import { MAX_TABLE_LENGTH, Table, TablePlaceholder } from "../deferred/table";
 import { Label } from "../label/label";
+import { valueOf } from "../label/solver";
 import type { Core } from "./core";
 
 export function writePlaceholder(core: Core, deferred: unknown, little: boolean): number {
@@ -92,13 +93,19 @@ export function writeDelayed(
     const { owner } = placeholder.locate().frame;
     try {
       if (owner.failed) return;
-      slot.resolve(compute(...labels.map((label) => label.value as number)), placeholder);
+      slot.resolve(compute(...labels.map(delayInput)), placeholder);
     } catch (error) {
       owner.fail(placed(error, placeholder));
     }
   });
   runAgenda();
   core.checkHealthy();
+}
+
+function delayInput(label: Label): number {
+  const value = valueOf(label);
+  if (typeof value === "number") return value;
+  throw invalid("delay passes numbers, which are exact below 2^53: subtract a base first", value);
 }
 
 export function checkLabel(label: unknown, core: Core): Label {
