@@ -26,6 +26,7 @@ const WEIGHTS = {
   labelField: 3,
   arithmetic: 3,
   constrain: 3,
+  foretell: 1,
   mark: 3,
   delay: 2,
   subregion: 1,
@@ -72,13 +73,14 @@ export const seeds = fc.noShrink(fc.noBias(fc.nat()));
 
 const steps = seeds.map((seed): Step => ({ action: lottery[seed % lottery.length], seed }));
 
-export const programs: fc.Arbitrary<Program> = fc.record({
-  endian: fc.constantFrom("le", "be"),
-  pageSize: fc.oneof(
-    { weight: 8, arbitrary: fc.integer({ min: 16, max: 48 }) },
-    { weight: 2, arbitrary: fc.integer({ min: 16, max: 2048 }) },
-  ),
-  isRash: fc.noBias(fc.constantFrom(false, false, false, false, true)),
-  seed: seeds,
-  steps: fc.noBias(fc.array(steps, { maxLength: 60, size: "max" })),
-});
+export const programs = (maxStepCount: number): fc.Arbitrary<Program> =>
+  fc.record({
+    endian: fc.constantFrom("le", "be"),
+    pageSize: fc.oneof(
+      { weight: 8, arbitrary: fc.integer({ min: 16, max: 48 }) },
+      { weight: 2, arbitrary: fc.integer({ min: 16, max: 2048 }) },
+    ),
+    isRash: fc.noBias(fc.constantFrom(false, false, false, false, true)),
+    seed: seeds,
+    steps: fc.noBias(fc.array(steps, { maxLength: maxStepCount, size: "max" })),
+  });

@@ -1,14 +1,10 @@
 /** Checks many programs against the model: `npm run test:soak [-- COUNT [SEED]]`. */
 import { randomInt } from "node:crypto";
-import * as fc from "fast-check";
-import { compare, LEAST_SUCCESS_SHARE, Tally } from "./compare.js";
-import { programs, seeds } from "./program.js";
-import { venueKinds } from "./sinks.js";
+import { checkBatch } from "./batch.js";
+import { LEAST_SUCCESS_SHARE, Tally } from "./compare.js";
 
 /** Each batch has a seed of its own, so that a failure comes again within seconds. */
 const BATCH_SIZE = 5000;
-
-const lottery = venueKinds.flatMap((kind) => Array<typeof kind>(kind.isSlow ? 1 : 8).fill(kind));
 
 function fail(...lines: string[]): never {
   console.error(lines.join("\n"));
@@ -20,12 +16,9 @@ async function soak(count = 1_000_000, firstSeed = randomInt(2 ** 30)): Promise<
     fail("usage: npm run test:soak [-- COUNT [SEED]]");
   }
   const tally = new Tally();
-  const property = fc.asyncProperty(programs, seeds, async (program, ticket) =>
-    tally.add(await compare(program, lottery[ticket % lottery.length])),
-  );
   for (let seed = firstSeed; tally.total < count; seed++) {
     const numRuns = Math.min(BATCH_SIZE, count - tally.total);
-    const result = await fc.check(property, { seed, numRuns });
+    const result = await checkBatch(seed, numRuns, tally);
     if (result.failed) {
       fail(
         String(result.errorInstance),

@@ -65,6 +65,18 @@ export const constrain: Action = (scene, dice) => {
   else scene.call(shifted, "set", label);
 };
 
+/** Sets a sum or difference before its operands, which then agree with it or do not. */
+export const foretell: Action = (scene, dice) => {
+  const [left, right] = dice.list(2, () => scene.call(scene.make, "Label") as Label);
+  const method = dice.pick(["plus", "minus"]);
+  const result = scene.call(left, method, right) as Label;
+  scene.labels.push(left, right);
+  scene.call(result, "set", method === "plus" ? 30 : 10);
+  scene.call(right, "set", 10);
+  if (scene.isRash && dice.oneIn(2)) scene.call(scene.focus.writer, "mark", left);
+  else scene.call(left, "set", dice.pick([20, 21]));
+};
+
 export const mark: Action = (scene, dice) =>
   void scene.call(scene.focus.writer, "mark", dice.oneIn(40) ? 7 : takeLabel(scene, dice));
 

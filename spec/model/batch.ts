@@ -1,0 +1,19 @@
+import * as fc from "fast-check";
+import { compare, type Tally } from "./compare";
+import { programs, seeds } from "./program";
+import { venueKinds } from "./sinks";
+
+const lottery = venueKinds.flatMap((kind) => Array<typeof kind>(kind.isSlow ? 1 : 12).fill(kind));
+
+const mostlyShort = fc.oneof(
+  { weight: 5, arbitrary: programs(20) },
+  { weight: 1, arbitrary: programs(70) },
+);
+
+/** Checks `numRuns` programs, each on one sink, and shrinks the first that fails. */
+export function checkBatch(seed: number, numRuns: number, tally: Tally) {
+  const property = fc.asyncProperty(mostlyShort, seeds, async (program, ticket) =>
+    tally.add(await compare(program, lottery[ticket % lottery.length])),
+  );
+  return fc.check(property, { seed, numRuns });
+}
