@@ -60,15 +60,15 @@ export class Checksum implements Tap, Waiter, Claimant {
     (place.frame.taps ??= new Set()).add(this);
   }
 
-  /** Covers what is written from now until `close`. */
+  /** Covers what is written from now until `conclude`. */
   open(): void {
+    this.place.frame.enlist(); // Later, it would pass for a placeholder inside the region.
     (this.place.frame.openTaps ??= []).push(this);
   }
 
-  close(): void {
-    const { frame, position } = this.place;
-    frame.openTaps?.pop();
-    this.length = frame.position - position;
+  conclude(length: number): void {
+    this.place.frame.openTaps?.pop();
+    this.length = length;
     if (this.blocker === undefined) this.ripen();
   }
 

@@ -1,5 +1,9 @@
 const { clz32 } = Math;
 
+export function lowestBit(bits: number): number {
+  return 31 - clz32(bits & -bits);
+}
+
 /** A fixed number of bits, all clear at first. */
 export class Bits {
   private readonly words: Int32Array;
@@ -20,7 +24,7 @@ export class Bits {
   firstClear(start: number, end: number): number {
     for (let index = start; index < end; index += 32 - (index & 31)) {
       const clear = ~this.words[index >>> 5] >>> index;
-      if (clear !== 0) return Math.min(end, index + 31 - clz32(clear & -clear));
+      if (clear !== 0) return Math.min(end, index + lowestBit(clear));
     }
     return end;
   }

@@ -15,6 +15,11 @@ export interface Tap {
   moved(): void;
 }
 
+/** A placeholder that is made only on demand. Its bytes are in the current page. */
+export interface Unlisted {
+  toPlaceholder(): Placeholder;
+}
+
 /** The output that a frame belongs to. */
 export interface Owner extends Status {
   /** False if the output is only measured. */
@@ -37,6 +42,11 @@ export class Frame<S extends Store = Store> implements Watcher {
   openTaps: Tap[] | undefined = undefined;
   /** The checksums that have bytes to hash in the current page, or in memory. */
   taps: Set<Tap> | undefined = undefined;
+  /**
+   * The newest placeholder, if nothing has looked for it yet. Most size prefixes are patched
+   * before anything does, and so never enter the ledger.
+   */
+  unlisted: Unlisted | undefined = undefined;
   private ledger: Ledger | undefined = undefined;
 
   constructor(
@@ -58,19 +68,32 @@ export class Frame<S extends Store = Store> implements Watcher {
     return this.ledger !== undefined && !this.ledger.isEmpty;
   }
 
+  /** The newest placeholder, if it is open and may grow without a checksum having to notice. */
+  get extensible(): Placeholder | undefined {
+    const last = this.ledger?.last;
+    return last?.isOpen && !this.openTaps?.length ? last : undefined;
+  }
+
   labelAt(position: number): Label {
     return this.zero === undefined ? Label.of(position) : this.zero.plus(position);
   }
 
   /** Call this before appending the placeholder's bytes, so that they never pass for final. */
   add(placeholder: Placeholder): void {
+    this.enlist();
     (this.ledger ??= new Ledger()).add(placeholder);
     if (this.openTaps !== undefined) for (const tap of this.openTaps) tap.notice(placeholder);
   }
 
+  enlist(): void {
+    const { unlisted } = this;
+    if (unlisted === undefined) return;
+    this.unlisted = undefined;
+    this.add(unlisted.toPlaceholder());
+  }
+
   remove(placeholder: Placeholder): void {
     this.ledger?.remove(placeholder);
-    this.store.nudge();
   }
 
   listOpen(): Placeholder[] {
@@ -78,6 +101,7 @@ export class Frame<S extends Store = Store> implements Watcher {
   }
 
   findOpen(start: number, end: number): Placeholder | undefined {
+    this.enlist();
     return this.ledger?.find(start, end);
   }
 
@@ -86,6 +110,7 @@ export class Frame<S extends Store = Store> implements Watcher {
   }
 
   leaving(end: number): void {
+    this.enlist();
     if (this.taps !== undefined) for (const tap of this.taps) tap.leaving(end);
   }
 

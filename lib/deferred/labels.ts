@@ -5,6 +5,7 @@ import { describeLabel, type Label } from "../label/label";
 import { valueOf, whenKnown } from "../label/solver";
 import { MAX_WIDTH } from "../pack/integer";
 import type { FixedCodec, LateField } from "../pack/pack";
+import { lowestBit } from "./bits";
 import type { Frame } from "./frame";
 import { type Encoded, isKnown } from "./image";
 import { Place, type Scope } from "./place";
@@ -13,16 +14,17 @@ import { Placeholder } from "./placeholder";
 // Safe to share: no user code runs between encoding a built-in integer and the patch's copy of it.
 const scratch = new Page(new Uint8Array(MAX_WIDTH));
 
-/** Patches in a built-in integer. One that does not fit fails the placeholder's output. */
-export function patchInteger(
+/** Patches in a known label. One that does not fit fails the placeholder's output. */
+function patchLabel(
   placeholder: Placeholder,
   offset: number,
   codec: FixedCodec,
-  value: unknown,
+  label: Label,
   little: boolean,
 ): void {
   try {
-    codec.put(scratch.view, 0, value, little);
+    if (!codec.quick(scratch.view, 0, valueOf(label), little))
+      codec.put(scratch.view, 0, label, little);
   } catch (error) {
     const { frame, position, scope } = placeholder.locate();
     frame.owner.fail(placed(error, new Place(frame, position + offset, scope)));
@@ -31,32 +33,95 @@ export function patchInteger(
   placeholder.patch(offset, scratch.bytes, codec.byteLength);
 }
 
-/** An integer field that waits for its label. */
-export class LabelPlaceholder extends Placeholder implements Waiter {
-  constructor(
+/** A bit for each must fit a small integer. */
+const ROW_LENGTH = 30;
+
+/**
+ * Neighbouring integer fields of one kind that wait for their labels. Sharing a placeholder more
+ * than halves the memory that an index of labels takes, and so the time spent collecting garbage.
+ */
+export class LabelRow extends Placeholder implements Waiter {
+  private readonly labels: Label[];
+  /** Bit `i` is set while field `i` is open. */
+  private openBits = 1;
+
+  private constructor(
     frame: Frame,
     position: number,
     scope: Scope | undefined,
     private readonly codec: FixedCodec,
     private readonly little: boolean,
-    private readonly label: Label,
+    label: Label,
   ) {
     super(frame, position, scope, codec.byteLength);
+    this.labels = [label];
   }
 
-  /** Call this once the placeholder's bytes are written. */
-  watch(): void {
-    if (valueOf(this.label) === undefined) whenKnown(this.label, this);
+  /** Opens a field whose bytes are about to be written. Call `watch` once they are. */
+  static add(
+    frame: Frame,
+    position: number,
+    scope: Scope | undefined,
+    codec: FixedCodec,
+    little: boolean,
+    label: Label,
+  ): LabelRow {
+    const last = frame.extensible;
+    if (
+      last instanceof LabelRow &&
+      last.position + last.byteLength === position &&
+      last.codec === codec &&
+      last.little === little &&
+      last.scope === scope &&
+      last.labels.length < ROW_LENGTH
+    ) {
+      last.openBits |= 1 << (last.labels.push(label) - 1);
+      last.byteLength += codec.byteLength;
+      return last;
+    }
+    const row = new LabelRow(frame, position, scope, codec, little, label);
+    frame.add(row);
+    return row;
+  }
+
+  watch(label: Label): void {
+    if (valueOf(label) === undefined) whenKnown(label, this);
     else this.wake();
   }
 
+  /** Is called once for each field, so it patches one. */
   wake(): void {
-    patchInteger(this, 0, this.codec, this.label, this.little);
-    this.close();
+    const { codec, labels } = this;
+    let index = lowestBit(this.openBits);
+    while (valueOf(labels[index]) === undefined) index = lowestBit(this.openBits & (-2 << index));
+    patchLabel(this, index * codec.byteLength, codec, labels[index], this.little);
+    this.openBits ^= 1 << index;
+    if (this.openBits === 0) this.close();
+    else this.progress();
   }
 
-  describe(): string {
-    return `${this.codec.name} waits for ${describeLabel(this.label)}, which was never set`;
+  override get openCount(): number {
+    return [...this.openPositions()].length;
+  }
+
+  override *openPositions(): Iterable<number> {
+    for (let bits = this.openBits; bits !== 0; bits &= bits - 1) {
+      yield this.position + lowestBit(bits) * this.codec.byteLength;
+    }
+  }
+
+  override firstOpen(start: number, end: number): number {
+    const bits = this.openBits & (-1 << Math.max(0, this.indexAt(start)));
+    const position = this.position + lowestBit(bits) * this.codec.byteLength;
+    return bits === 0 ? end : Math.min(end, Math.max(start, position));
+  }
+
+  describe(position: number): string {
+    return `${this.codec.name} ${describeUnknown([this.labels[this.indexAt(position)]])}`;
+  }
+
+  private indexAt(position: number): number {
+    return Math.floor((position - this.position) / this.codec.byteLength);
   }
 }
 
@@ -69,7 +134,7 @@ export function completeValue(
 ): void {
   let remaining = late.length;
   function patch(field: LateField): void {
-    patchInteger(placeholder, offset + field.offset, field.codec, field.label, field.little);
+    patchLabel(placeholder, offset + field.offset, field.codec, field.label, field.little);
     if (--remaining === 0) done();
   }
   if (remaining === 0) done();

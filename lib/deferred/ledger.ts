@@ -5,11 +5,15 @@ import type { Placeholder } from "./placeholder";
  * positions and an array keeps them sorted. Closed ones are swept out in batches.
  */
 export class Ledger {
-  private entries: Placeholder[] = [];
+  private readonly entries: Placeholder[] = [];
   private closedCount = 0;
 
   get isEmpty(): boolean {
     return this.entries.length === 0;
+  }
+
+  get last(): Placeholder | undefined {
+    return this.entries.at(-1);
   }
 
   /** A copy, so the caller may close them as it goes. */
@@ -27,7 +31,9 @@ export class Ledger {
     if (entries[entries.length - 1] === placeholder) entries.pop();
     else this.closedCount++;
     if (this.closedCount * 2 <= entries.length) return;
-    this.entries = this.list();
+    let kept = 0;
+    for (const entry of entries) if (entry.isOpen) entries[kept++] = entry;
+    entries.length = kept;
     this.closedCount = 0;
   }
 

@@ -8,13 +8,13 @@ import { Place, type Scope } from "./place";
  */
 export abstract class Placeholder extends Place {
   isOpen = true;
-  protected waiters: Waiters = undefined;
+  private waiters: Waiters = undefined;
 
   constructor(
     frame: Frame,
     position: number,
     scope: Scope | undefined,
-    readonly byteLength: number,
+    public byteLength: number,
   ) {
     super(frame, position, scope);
   }
@@ -47,7 +47,7 @@ export abstract class Placeholder extends Place {
     return this.position + this.byteLength;
   }
 
-  /** Wakes `waiter` once the byte at `position` is final. */
+  /** Wakes `waiter` once the byte at `position` is final, or sooner: it has to look again. */
   wait(_position: number, waiter: Waiter): void {
     this.waiters = withWaiter(this.waiters, waiter);
   }
@@ -70,6 +70,12 @@ export abstract class Placeholder extends Place {
   close(): void {
     this.isOpen = false;
     this.locate().frame.remove(this);
+    this.progress();
+  }
+
+  /** Some of the bytes have become final. */
+  protected progress(): void {
+    this.frame.store.nudge();
     schedule(this.waiters);
     this.waiters = undefined;
   }

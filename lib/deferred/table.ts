@@ -123,7 +123,7 @@ export class TablePlaceholder extends Placeholder {
       this.entryWaiters.delete(index);
     }
     if (--this.remaining === 0) this.close();
-    else this.frame.store.nudge();
+    else this.progress();
   }
 
   private indexAt(position: number): number {

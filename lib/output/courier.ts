@@ -13,7 +13,7 @@ const MIB = 1024 * 1024;
 const HIGH_WATER = MIB;
 /** With this much in memory, a caller that never awaits has to block. */
 const BLOCKING_WATER = 4 * MIB;
-const PATCH_LOG_LIMIT = 16 * MIB - 64 * 1024;
+const PATCH_LOG_LIMIT = 7 * MIB;
 /** What a parcel with no bytes of its own counts toward `maxBuffered`. */
 const PARCEL_COST = 16;
 
@@ -107,7 +107,8 @@ export class Courier {
       from = to;
     }
     const logSize = this.log?.size ?? 0;
-    if (logSize < PATCH_LOG_LIMIT && logSize * 8 < this.maxBuffered) return;
+    const limit = logSize >= MIB && this.log?.isDense ? MIB : PATCH_LOG_LIMIT;
+    if (logSize < limit && logSize * 8 < this.maxBuffered) return;
     this.sendPatches();
     this.go();
   }

@@ -12,8 +12,13 @@ export class Cursor {
   /** How much of the page may be used. */
   capacity = 0;
 
-  /** `base` is the position of the page's first byte. */
-  constructor(public base: number) {}
+  /** The position of the page's first byte. */
+  base = -1;
+
+  // Set twice on purpose: V8 would take it for a constant, and recompile at the first page turn.
+  constructor(base: number) {
+    this.base = base;
+  }
 
   get position(): number {
     return this.base + this.offset;

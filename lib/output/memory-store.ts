@@ -51,8 +51,8 @@ export class MemoryStore extends Store {
     }
   }
 
-  protected nextPage(): void {
-    this.reserve(1);
+  makeRoom(byteCount: number): void {
+    this.reserve(byteCount);
   }
 
   patch(position: number, bytes: Uint8Array, byteCount: number): void {

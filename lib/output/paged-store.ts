@@ -14,6 +14,7 @@ import { type Consumer, Store, type Watcher } from "./store";
 const MAX_POSITION = Number.MAX_SAFE_INTEGER;
 /** `drain` lets the event loop turn this often, even if the sink never keeps it waiting. */
 const BREATH = 4 * 1024 * 1024;
+const FIRST_PAGE = 4096;
 /** Pages kept for reuse, in bytes. */
 const SPARE_LIMIT = 8 * 1024 * 1024;
 
@@ -84,21 +85,25 @@ export class PagedStore extends Store implements Dispatcher {
     throw this.keep(new WriterError("ERR_LIMIT", `an output ends by position ${MAX_POSITION}`));
   }
 
-  override fill(byte: number, count: number): void {
-    if (count < 2 * this.pageSize && count < PIECE) return super.fill(byte, count);
+  protected override fillRun(byte: number, count: number): void {
+    if (count < 2 * this.pageSize && count < PIECE) return super.fillRun(byte, count);
     this.reserve(count);
     this.seal();
     this.padding = byte;
     this.leave(this.cursor.base + count);
   }
 
-  protected nextPage(): void {
-    this.seal();
-    if (this.page !== NO_PAGE) return;
-    try {
-      this.page = this.sparePages.pop() ?? new Page(allocate(this.pageSize));
-    } catch (error) {
-      throw this.keep(error);
+  makeRoom(byteCount: number): void {
+    const { cursor, pageSize } = this;
+    if (cursor.offset + byteCount <= cursor.capacity || byteCount > pageSize) return;
+    if (cursor.offset + byteCount > pageSize) this.seal();
+    const needed = cursor.offset + byteCount;
+    if (needed > this.page.bytes.length) {
+      try {
+        this.page = (cursor.offset === 0 && this.sparePages.pop()) || this.largerPage(needed);
+      } catch (error) {
+        throw this.keep(error);
+      }
     }
     this.fitCursor();
   }
@@ -187,7 +192,9 @@ export class PagedStore extends Store implements Dispatcher {
   }
 
   recycle(page: Page): void {
-    if (this.sparePages.length * this.pageSize < SPARE_LIMIT) this.sparePages.push(page);
+    const { sparePages, pageSize } = this;
+    if (page.bytes.length === pageSize && sparePages.length * pageSize < SPARE_LIMIT)
+      sparePages.push(page);
   }
 
   delivered(byteCount: number): void {
@@ -287,6 +294,15 @@ export class PagedStore extends Store implements Dispatcher {
     const bytes = this.page.bytes[page ? "subarray" : "slice"](0, byteCount);
     this.courier.send({ kind: "bytes", start, end: start + byteCount, bytes, page });
     if (page) this.page = NO_PAGE;
+  }
+
+  /** The first page grows to its size, so a small output costs little memory. */
+  private largerPage(needed: number): Page {
+    const { cursor, pageSize } = this;
+    const wanted = Math.max(needed, FIRST_PAGE, 4 * (cursor.position - this.start));
+    const bytes = allocate(Math.min(wanted, pageSize));
+    bytes.set(cursor.bytes.subarray(0, cursor.offset));
+    return new Page(bytes);
   }
 
   private fitCursor(): void {

@@ -5,17 +5,44 @@ const { floor, min } = Math;
 /** Patches are merged within aligned blocks of this size. */
 export const PATCH_BLOCK = 256 * 1024;
 
-// An entry is the offset of the block's next entry (u32), then its own offset in the block and
-// its length less one, in one u32, then its bytes.
-const HEADER = 8;
+// An entry is one u32, with its offset in the block and its length less one, and then its bytes.
+const HEADER = 4;
 const OFFSET_BITS = 18;
 const MAX_ENTRY = 1 << (32 - OFFSET_BITS);
 
-/** The entries of one block, oldest first, as offsets in the log. */
-interface Chain {
-  readonly start: number;
-  readonly first: number;
-  last: number;
+/** The patches to one block, oldest first. They lie together, so merging them reads in order. */
+class BlockLog {
+  page = new Page(new Uint8Array(64));
+  size = 0;
+  /** Where the newest entry's header is, and the offset in the block after its bytes. */
+  private newest = 0;
+  private newestEnd = -1;
+
+  /** Returns by how much the log has grown. */
+  add(offset: number, bytes: Uint8Array, from: number, byteCount: number): number {
+    const before = this.size;
+    const needed = before + HEADER + byteCount;
+    if (needed > this.page.bytes.length)
+      this.page = new Page(grow(this.page.bytes, before, needed));
+    const { view, bytes: log } = this.page;
+    if (offset === this.newestEnd && before - this.newest - HEADER + byteCount <= MAX_ENTRY) {
+      const word = view.getInt32(this.newest, true);
+      view.setInt32(this.newest, word + (byteCount << OFFSET_BITS), true);
+    } else {
+      view.setInt32((this.newest = before), offset | ((byteCount - 1) << OFFSET_BITS), true);
+      this.size += HEADER;
+    }
+    copy(bytes, from, from + byteCount, log, this.size);
+    this.size += byteCount;
+    this.newestEnd = offset + byteCount;
+    return this.size - before;
+  }
+
+  clear(): this {
+    this.size = 0;
+    this.newestEnd = -1;
+    return this;
+  }
 }
 
 /** One block's patches, merged. `runs` holds the start and end offset of each stretch in turn. */
@@ -36,21 +63,24 @@ export class Workbench {
  */
 export class PatchLog {
   size = 0;
-  private page = new Page(new Uint8Array(256));
-  private readonly chains = new Map<number, Chain>();
-  /** The chain of the newest entry, and the position after that entry. */
-  private newest: Chain | undefined = undefined;
-  private newestEnd = -1;
+  private readonly blocks = new Map<number, BlockLog>();
+  /** Emptied, and kept for the memory that they have grown. */
+  private readonly spare: BlockLog[] = [];
   /** Once merging has begun: the blocks still to do, last first. */
   private remaining: number[] | undefined = undefined;
 
   get isEmpty(): boolean {
-    return this.chains.size === 0;
+    return this.blocks.size === 0;
+  }
+
+  /** Whether the blocks are so well covered that waiting for more patches would save little. */
+  get isDense(): boolean {
+    return this.size > this.blocks.size * (PATCH_BLOCK * 0.75);
   }
 
   touches(start: number, end: number): boolean {
-    for (const chain of this.chains.values()) {
-      if (chain.start < end && chain.start + PATCH_BLOCK > start) return true;
+    for (const index of this.blocks.keys()) {
+      if (index * PATCH_BLOCK < end && (index + 1) * PATCH_BLOCK > start) return true;
     }
     return false;
   }
@@ -58,48 +88,44 @@ export class PatchLog {
   add(position: number, bytes: Uint8Array, from: number, to: number): void {
     while (from < to) {
       const index = floor(position / PATCH_BLOCK);
-      const offset = position - index * PATCH_BLOCK;
+      const offset = (position - index * PATCH_BLOCK) | 0;
       const byteCount = min(to - from, PATCH_BLOCK - offset, MAX_ENTRY);
-      const needed = this.size + HEADER + byteCount;
-      if (needed > this.page.bytes.length) {
-        this.page = new Page(grow(this.page.bytes, this.size, needed));
-      }
-      if (position !== this.newestEnd || offset === 0 || !this.extendNewest(byteCount)) {
-        this.startEntry(index, offset, byteCount);
-      }
-      copy(bytes, from, from + byteCount, this.page.bytes, this.size);
-      this.size += byteCount;
+      let block = this.blocks.get(index);
+      if (block === undefined) this.blocks.set(index, (block = this.spare.pop() ?? new BlockLog()));
+      this.size += block.add(offset, bytes, from, byteCount);
       from += byteCount;
-      this.newestEnd = position += byteCount;
+      position += byteCount;
     }
   }
 
   /** Removes the first block, and leaves its patches in `bench.bytes`. Later patches win. */
   takeBlock({ bytes, covered }: Workbench): MergedBlock {
-    this.remaining ??= [...this.chains.keys()].sort((a, b) => b - a);
+    this.remaining ??= [...this.blocks.keys()].sort((a, b) => b - a);
     const index = this.remaining.pop() as number;
-    const { start, first, last } = this.chains.get(index) as Chain;
-    this.chains.delete(index);
-
-    const { view, bytes: log } = this.page;
+    const block = this.blocks.get(index) as BlockLog;
+    const start = index * PATCH_BLOCK;
+    const { view, bytes: log } = block.page;
     let low = PATCH_BLOCK;
     let high = 0;
-    for (let entry = first; ; entry = view.getUint32(entry, true)) {
-      const word = view.getUint32(entry + 4, true);
+    for (let entry = 0; entry < block.size;) {
+      const word = view.getInt32(entry, true);
       const offset = word & (PATCH_BLOCK - 1);
       const end = offset + (word >>> OFFSET_BITS) + 1;
-      copy(log, entry + HEADER, entry + HEADER + end - offset, bytes, offset);
+      copy(log, entry + HEADER, (entry += HEADER + end - offset), bytes, offset);
       if (end - offset > 16) covered.fill(1, offset, end);
       else for (let i = offset; i < end; i++) covered[i] = 1;
       if (offset < low) low = offset;
       if (end > high) high = end;
-      if (entry === last) break;
     }
+    this.blocks.delete(index);
+    this.spare.push(block.clear());
 
     const runs: number[] = [];
     for (let offset = low; offset < high;) {
       runs.push(offset);
-      while (covered[offset] === 1) offset++;
+      // Most runs are short, and a loop is quicker for those than a call.
+      for (const near = offset + 32; covered[offset] === 1 && offset < near;) offset++;
+      if (covered[offset] === 1) offset = covered.indexOf(0, offset);
       runs.push(offset);
       while (offset < high && covered[offset] === 0) offset++;
     }
@@ -110,33 +136,7 @@ export class PatchLog {
   /** Makes an emptied log ready for use again, with the memory that it has grown. */
   reset(): this {
     this.size = 0;
-    this.newest = this.remaining = undefined;
-    this.newestEnd = -1;
+    this.remaining = undefined;
     return this;
-  }
-
-  private extendNewest(byteCount: number): boolean {
-    const { view } = this.page;
-    const at = (this.newest as Chain).last + 4;
-    const word = view.getUint32(at, true);
-    if ((word >>> OFFSET_BITS) + byteCount >= MAX_ENTRY) return false;
-    view.setUint32(at, word + (byteCount << OFFSET_BITS), true);
-    return true;
-  }
-
-  private startEntry(index: number, offset: number, byteCount: number): void {
-    const { view } = this.page;
-    const entry = this.size;
-    let chain = this.chains.get(index);
-    if (chain === undefined) {
-      chain = { start: index * PATCH_BLOCK, first: entry, last: entry };
-      this.chains.set(index, chain);
-    } else {
-      view.setUint32(chain.last, entry, true);
-      chain.last = entry;
-    }
-    view.setUint32(entry + 4, offset | ((byteCount - 1) << OFFSET_BITS), true);
-    this.size += HEADER;
-    this.newest = chain;
   }
 }

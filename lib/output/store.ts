@@ -33,8 +33,8 @@ export abstract class Store {
 
   /** Fails, before any work is done, if `byteCount` more bytes would pass a limit. */
   abstract reserve(byteCount: number): void;
-  /** Called when the page is full, and `reserve` has allowed more. */
-  protected abstract nextPage(): void;
+  /** Makes room in the page for `byteCount` bytes in one piece, unless no page can hold that many. */
+  abstract makeRoom(byteCount: number): void;
   /** Overwrites bytes with the first `byteCount` of `bytes`, which is not kept. */
   abstract patch(position: number, bytes: Uint8Array, byteCount: number): void;
   /** Shows bytes that have not left yet, or that a claim holds, without waiting. */
@@ -58,8 +58,24 @@ export abstract class Store {
 
   append(bytes: Uint8Array): void {
     const { cursor } = this;
+    const { offset } = cursor;
+    if (offset + bytes.length > cursor.capacity) return this.appendAcrossPages(bytes);
+    cursor.offset = offset + bytes.length;
+    copy(bytes, 0, bytes.length, cursor.bytes, offset);
+  }
+
+  fill(byte: number, count: number): void {
+    const { cursor } = this;
+    const { bytes, offset } = cursor;
+    if (count > 32 || offset + count > cursor.capacity) return this.fillRun(byte, count);
+    cursor.offset = offset + count;
+    for (let i = 0; i < count; i++) bytes[offset + i] = byte;
+  }
+
+  private appendAcrossPages(bytes: Uint8Array): void {
+    const { cursor } = this;
     const end = bytes.length;
-    if (cursor.offset + end > cursor.capacity) this.reserve(end);
+    this.reserve(end);
     for (let done = 0; done < end;) {
       const byteCount = this.room(end - done);
       copy(bytes, done, done + byteCount, cursor.bytes, cursor.offset);
@@ -68,15 +84,12 @@ export abstract class Store {
     }
   }
 
-  fill(byte: number, count: number): void {
+  protected fillRun(byte: number, count: number): void {
     const { cursor } = this;
-    if (cursor.offset + count > cursor.capacity) this.reserve(count);
+    this.reserve(count);
     while (count > 0) {
       const byteCount = this.room(count);
-      const { bytes, offset } = cursor;
-      if (byteCount > 32) bytes.fill(byte, offset, offset + byteCount);
-      else for (let i = 0; i < byteCount; i++) bytes[offset + i] = byte;
-      cursor.offset += byteCount;
+      cursor.bytes.fill(byte, cursor.offset, (cursor.offset += byteCount));
       count -= byteCount;
     }
   }
@@ -84,7 +97,7 @@ export abstract class Store {
   /** How many of `wanted` bytes fit the page, which is turned first if it is full. */
   private room(wanted: number): number {
     const { cursor } = this;
-    if (cursor.offset === cursor.capacity) this.nextPage();
+    if (cursor.offset === cursor.capacity) this.makeRoom(1);
     const room = cursor.capacity - cursor.offset;
     return wanted < room ? wanted : room;
   }

@@ -16,15 +16,18 @@ let serial = 0;
 export function compileFields(fields: readonly Field[]): Quick | undefined {
   let offset = 0;
   const calls = fields.map(({ codec }, i) => {
-    const call = `q${i}(view, offset + ${offset}, value[k${i}], little)`;
+    const call = `q${i}(view, offset + ${offset}, value[k${i}], ORDER)`;
     offset += codec.byteLength as number;
     return call;
   });
   const constants = fields.map((_, i) => `var q${i} = quicks[${i}], k${i} = keys[${i}];`);
+  const body = (little: boolean): string =>
+    ["true", ...calls].join(" && ").replaceAll("ORDER", `${little}`);
   // The serial number keeps V8 from sharing one compiled body between structs of one shape.
   const source = `${constants.join("")}
     return function fields${serial++}(view, offset, value, little) {
-      return ${['typeof value === "object"', "value !== null", ...calls].join(" && ")};
+      if (typeof value !== "object" || value === null) return false;
+      return little ? ${body(true)} : ${body(false)};
     };`;
   try {
     // eslint-disable-next-line @typescript-eslint/no-implied-eval -- see above

@@ -28,7 +28,7 @@ export function quickF32(view: DataView, offset: number, value: unknown, little:
   return true;
 }
 
-export function quickF64(view: DataView, offset: number, value: unknown, little: boolean): boolean {
+function quickF64(view: DataView, offset: number, value: unknown, little: boolean): boolean {
   if (typeof value !== "number" || value !== value) return false;
   view.setFloat64(offset, value, little);
   return true;

@@ -109,37 +109,37 @@ export function int(byteLength: number): FixedPack<Integer> {
 
 // Each common width has a function of its own, so that V8 compiles each for that width alone.
 
-export function quickU8(view: DataView, offset: number, value: unknown): boolean {
+function quickU8(view: DataView, offset: number, value: unknown): boolean {
   if (typeof value !== "number" || (value & 0xff) !== value) return false;
   view.setUint8(offset, value);
   return true;
 }
 
-export function quickI8(view: DataView, offset: number, value: unknown): boolean {
+function quickI8(view: DataView, offset: number, value: unknown): boolean {
   if (typeof value !== "number" || (value << 24) >> 24 !== value) return false;
   view.setInt8(offset, value);
   return true;
 }
 
-export function quickU16(view: DataView, offset: number, value: unknown, little: boolean): boolean {
+function quickU16(view: DataView, offset: number, value: unknown, little: boolean): boolean {
   if (typeof value !== "number" || (value & 0xffff) !== value) return false;
   view.setUint16(offset, value, little);
   return true;
 }
 
-export function quickI16(view: DataView, offset: number, value: unknown, little: boolean): boolean {
+function quickI16(view: DataView, offset: number, value: unknown, little: boolean): boolean {
   if (typeof value !== "number" || (value << 16) >> 16 !== value) return false;
   view.setInt16(offset, value, little);
   return true;
 }
 
-export function quickU32(view: DataView, offset: number, value: unknown, little: boolean): boolean {
+function quickU32(view: DataView, offset: number, value: unknown, little: boolean): boolean {
   if (typeof value !== "number" || value >>> 0 !== value) return false;
   view.setUint32(offset, value, little);
   return true;
 }
 
-export function quickI32(view: DataView, offset: number, value: unknown, little: boolean): boolean {
+function quickI32(view: DataView, offset: number, value: unknown, little: boolean): boolean {
   if (typeof value !== "number" || (value | 0) !== value) return false;
   view.setInt32(offset, value, little);
   return true;

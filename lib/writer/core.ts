@@ -122,6 +122,14 @@ export class Core<S extends Store = Store> extends Status implements Owner {
     this.frame.store.open();
   }
 
+  /** Whether `byteCount` bytes now fit before the cursor's limit, on a new page if need be. */
+  makeRoom(byteCount: number): boolean {
+    this.ready();
+    this.frame.store.makeRoom(byteCount);
+    this.ready();
+    return this.cursor.offset + byteCount <= this.cursor.limit;
+  }
+
   switchTo(frame: Frame): void {
     this.cursor.shut();
     this.frame = frame;

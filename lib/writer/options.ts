@@ -21,7 +21,7 @@ export interface WriterOptions {
   readonly signal?: AbortSignal;
   /** Called with the number of bytes that have reached the sink, each time it grows. */
   readonly onProgress?: (byteCount: number) => void;
-  /** How many bytes are gathered for one write: 16 or more. Default 256 KiB. */
+  /** How many bytes are gathered for one write: 16 or more. Default 1 MiB. */
   readonly pageSize?: number;
   /** How many bytes may wait in memory before `ERR_LIMIT`. Default 1 GiB. */
   readonly maxBuffered?: number;
@@ -37,7 +37,7 @@ export interface Settings extends PageSettings {
 export const DEFAULT_SETTINGS: Settings = {
   signal: undefined,
   onProgress: undefined,
-  pageSize: 256 * 1024,
+  pageSize: 1024 * 1024,
   maxBuffered: 2 ** 30,
   layout: undefined,
 };

@@ -39,8 +39,9 @@ export interface Note {
   length: number | undefined;
   readonly name?: string;
   readonly pack?: string;
-  /** Read at the time of a snapshot. */
-  value?: () => unknown;
+  value?: unknown;
+  /** For a value that may still change: gives it at the time of a snapshot. */
+  readonly read?: () => unknown;
   readonly children?: Note[];
 }
 
@@ -97,20 +98,31 @@ export class Outline {
     function describe(notes: readonly Note[]): LayoutPart[] {
       return notes
         .filter(({ place }) => place.locate().frame === root)
-        .map(({ kind, name, place: { position }, length, pack, value: read, children = [] }) => {
-          const value = read?.();
-          return {
+        .map(
+          ({
             kind,
-            name: name ?? (value instanceof Label ? nameOf(value) : undefined),
-            start: position,
-            end: length === undefined ? end : position + length,
+            name,
+            place: { position },
+            length,
             pack,
-            value: copyValue(value, valueOf),
-            target: targetOf(value),
-            targets: kind === "table" ? targetsOf(value as unknown[]) : undefined,
-            children: describe(children),
-          };
-        });
+            value: fixed,
+            read,
+            children = [],
+          }) => {
+            const value = read ? read() : fixed;
+            return {
+              kind,
+              name: name ?? (value instanceof Label ? nameOf(value) : undefined),
+              start: position,
+              end: length === undefined ? end : position + length,
+              pack,
+              value: copyValue(value, valueOf),
+              target: targetOf(value),
+              targets: kind === "table" ? targetsOf(value as unknown[]) : undefined,
+              children: describe(children),
+            };
+          },
+        );
     }
 
     return { kind: "output", start, end, children: describe(this.notes) };

@@ -1,8 +1,7 @@
 import { checkCount, checkFlag, checkName, checkOptions } from "../base/arguments";
-import { placed } from "../base/errors";
-import { Frame } from "../deferred/frame";
+import { placed, type Site } from "../base/errors";
+import { Frame, type Unlisted } from "../deferred/frame";
 import { encode } from "../deferred/image";
-import { patchInteger } from "../deferred/labels";
 import { Place, type Scope } from "../deferred/place";
 import { Placeholder } from "../deferred/placeholder";
 import { makeRange, type Range } from "../deferred/range";
@@ -12,7 +11,7 @@ import { MemoryStore } from "../output/memory-store";
 import type { Codec, FixedCodec } from "../pack/pack";
 import type { Core } from "./core";
 import type { Note } from "./outline";
-import { Region } from "./regions";
+import type { Purpose } from "./regions";
 
 /** Options of `prefixed`. */
 export interface PrefixedOptions {
@@ -53,43 +52,67 @@ class PrefixPlaceholder extends Placeholder {
 }
 
 /** Writes a placeholder, and patches the body's size into it. */
-class FixedPrefixRegion extends Region {
+class FixedPrefix implements Purpose, Unlisted {
+  private readonly frame: Frame;
+  private readonly position: number;
+  private readonly scope: Scope | undefined;
+  private placeholder: Placeholder | undefined = undefined;
+
   constructor(
-    core: Core,
-    private readonly prefix: PrefixPlaceholder,
+    private readonly core: Core,
+    private readonly codec: FixedCodec,
     private readonly little: boolean,
     private readonly counting: Counting,
     private readonly note: Note | undefined,
   ) {
-    super(core);
+    const { frame, cursor } = core;
+    this.frame = frame;
+    this.position = cursor.position;
+    this.scope = core.scope;
+    frame.enlist();
+    frame.unlisted = this;
+    if (frame.openTaps?.length) frame.enlist(); // A checksum has to know at once.
+    frame.store.fill(0, codec.byteLength);
   }
 
-  protected override conclude(end: number): void {
-    const { prefix, little, note, counting } = this;
-    const { codec } = prefix;
-    const size =
-      countBody(this.core, end - this.start, counting) +
-      (counting.inclusive ? codec.byteLength : 0);
-    if (codec.integer !== undefined) patchInteger(prefix, 0, codec, size, little);
-    else prefix.patch(0, encodePrefix(codec, size, little, prefix), codec.byteLength);
-    prefix.close();
-    if (note !== undefined) note.value = (): number => size;
+  toPlaceholder(): Placeholder {
+    const { frame, position, scope, codec } = this;
+    return (this.placeholder = new PrefixPlaceholder(frame, position, scope, codec));
+  }
+
+  conclude(bodySize: number): void {
+    const { core, frame, codec, little, counting, note } = this;
+    const { cursor } = core;
+    const size = countBody(core, bodySize, counting) + (counting.inclusive ? codec.byteLength : 0);
+    if (note !== undefined) noteSize(note, codec.byteLength, size);
+    if (
+      frame.unlisted === this &&
+      codec.quick(cursor.view, this.position - cursor.base, size, little)
+    ) {
+      frame.unlisted = undefined;
+      return;
+    }
+    frame.enlist();
+    const placeholder = this.placeholder as Placeholder;
+    placeholder.patch(0, encodePrefix(codec, size, little, placeholder), codec.byteLength);
+    placeholder.close();
   }
 }
 
 /** Collects the body in a frame of its own, and appends that after the shortest prefix. */
-class VariablePrefixRegion extends Region {
+class VariablePrefix implements Purpose {
+  private readonly frame: Frame;
   private readonly body: Frame<MemoryStore>;
   private readonly suspendedSize: number;
 
   constructor(
-    core: Core,
+    private readonly core: Core,
     private readonly codec: Codec,
     private readonly little: boolean,
     private readonly counting: Counting,
     private readonly note: Note | undefined,
   ) {
-    super(core);
+    this.frame = core.frame;
     this.body = new Frame(core, () => new MemoryStore(core, 0), new Label(), true);
     const { store } = this.body;
     const { root } = core;
@@ -103,25 +126,25 @@ class VariablePrefixRegion extends Region {
     core.switchTo(this.body);
   }
 
-  protected override conclude(bodySize: number): void {
-    const { core, frame, body, note, codec } = this;
+  conclude(bodySize: number): Range {
+    const { core, frame, body, note, codec, counting } = this;
     core.switchTo(frame);
     core.suspendedSize = this.suspendedSize;
-    const counted = countBody(core, bodySize, this.counting);
-    const size = this.counting.inclusive ? this.sizeWithPrefix(counted) : counted;
-    const prefix = encodePrefix(codec, size, this.little, core);
-    frame.store.append(prefix);
-    const { position } = frame;
-    frame.absorb(body, body.store.bytes, new Place(frame, position, undefined));
-    body.store.release();
-    core.ready();
-    setLabel(body.zero as Label, frame.zero ?? ZERO, position);
-    if (note !== undefined) Object.assign(note, { length: prefix.length, value: () => size });
-  }
-
-  protected override range(bodySize: number): Range {
-    const { position } = this.body.movedTo as Place;
-    return makeRange(this.frame, position, position + bodySize);
+    try {
+      const counted = countBody(core, bodySize, counting);
+      const size = counting.inclusive ? this.sizeWithPrefix(counted) : counted;
+      const prefix = encodePrefix(codec, size, this.little, core);
+      frame.store.append(prefix);
+      const { position } = frame;
+      frame.absorb(body, body.store.bytes, new Place(frame, position, undefined));
+      body.store.release();
+      core.ready();
+      setLabel(body.zero as Label, frame.zero ?? ZERO, position);
+      if (note !== undefined) noteSize(note, prefix.length, size);
+      return makeRange(frame, position, position + bodySize);
+    } catch (error) {
+      throw placed(error, core);
+    }
   }
 
   /** A prefix that counts itself can grow by doing so. */
@@ -139,7 +162,12 @@ class VariablePrefixRegion extends Region {
   }
 }
 
-function encodePrefix(codec: Codec, size: number, little: boolean, site: Place | Core): Uint8Array {
+function noteSize(note: Note, prefixLength: number, size: number): void {
+  note.length = prefixLength;
+  note.value = size;
+}
+
+function encodePrefix(codec: Codec, size: number, little: boolean, site: Site): Uint8Array {
   try {
     return encode(codec, size, little, false).bytes;
   } catch (error) {
@@ -147,13 +175,12 @@ function encodePrefix(codec: Codec, size: number, little: boolean, site: Place |
   }
 }
 
-export function openPrefixed(
+export function writePrefix(
   core: Core,
   codec: Codec,
   little: boolean,
   options: PrefixedOptions | undefined,
-): Region {
-  const { frame, cursor, scope } = core;
+): Purpose {
   const { byteLength } = codec;
   const counting = options === undefined ? BODY_ONLY : checkCounting(core, options);
   const name = options && checkName(options.name, core);
@@ -164,12 +191,9 @@ export function openPrefixed(
     length: byteLength ?? 0,
     pack: codec.name,
   });
-  if (byteLength === undefined)
-    return new VariablePrefixRegion(core, codec, little, counting, note);
-  const prefix = new PrefixPlaceholder(frame, cursor.position, scope, codec as FixedCodec);
-  frame.add(prefix);
-  frame.store.fill(0, byteLength);
-  return new FixedPrefixRegion(core, prefix, little, counting, note);
+  return byteLength === undefined
+    ? new VariablePrefix(core, codec, little, counting, note)
+    : new FixedPrefix(core, codec as FixedCodec, little, counting, note);
 }
 
 function checkCounting(core: Core, options: PrefixedOptions): Counting {

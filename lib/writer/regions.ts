@@ -1,9 +1,5 @@
 import { runAgenda } from "../base/agenda";
-import { placed } from "../base/errors";
 import { isThenable } from "../base/steps";
-import type { Checksum } from "../checksum/checksum";
-import type { Frame } from "../deferred/frame";
-import type { Scope } from "../deferred/place";
 import { makeRange, type Range } from "../deferred/range";
 import { queueTick, Unawaited } from "./awaited";
 import type { Core } from "./core";
@@ -20,28 +16,31 @@ export type Outcome<R, V> = 0 extends 1 & R
       ? Promise<V>
       : V;
 
+/** What a region is for, beyond marking a range. */
+export interface Purpose {
+  /** The body is written. Returns its range, if that is not where the region was opened. */
+  conclude(bodySize: number): Range | void;
+}
+
 /** The stretch of output that one callback writes. Making one opens it. */
 export class Region {
-  readonly outer: Region | undefined;
-  readonly depth: number;
-  protected readonly scope: Scope | undefined;
-  protected readonly frame: Frame;
-  protected readonly start: number;
+  private readonly outer: Region | undefined;
+  private readonly depth: number;
+  private readonly start: number;
 
   constructor(
-    protected readonly core: Core,
-    private readonly name?: string,
+    private readonly core: Core,
+    private readonly name: string | undefined,
+    private readonly purpose: Purpose | undefined,
   ) {
     const outer = (this.outer = core.region);
     this.depth = outer === undefined ? 1 : outer.depth + 1;
     if (this.depth > MAX_DEPTH)
       throw core.failWith("ERR_LIMIT", `regions nest at most ${MAX_DEPTH} deep`);
-    this.scope = core.scope;
-    this.frame = core.frame;
     this.start = core.cursor.position;
     core.region = this;
     if (name === undefined) return;
-    core.scope = { name, outer: this.scope };
+    core.scope = { name, outer: core.scope };
     core.outline?.enter(name, core.here());
   }
 
@@ -58,9 +57,6 @@ export class Region {
     }
     return (core.unawaited ??= new Unawaited(core)).watch(call, this.closeAfter(result), true);
   }
-
-  /** Does what the region is for, once its body is written up to `end`. */
-  protected conclude(_end: number): void {}
 
   private async closeAfter(result: PromiseLike<unknown>): Promise<Range> {
     try {
@@ -80,35 +76,16 @@ export class Region {
         "regions closed out of order: await an asynchronous region before the next call",
       );
     }
+    const { start } = this;
     const end = core.cursor.position;
     core.region = this.outer;
-    core.scope = this.scope;
-    if (this.name !== undefined) core.outline?.leave(end - this.start);
-    try {
-      this.conclude(end);
-    } catch (error) {
-      throw placed(error, core);
+    if (this.name !== undefined) {
+      core.scope = core.scope?.outer;
+      core.outline?.leave(end - start);
     }
+    const range = this.purpose?.conclude(end - start) ?? makeRange(core.frame, start, end);
     runAgenda();
     core.checkHealthy();
-    return this.range(end);
-  }
-
-  protected range(end: number): Range {
-    return makeRange(this.frame, this.start, end);
-  }
-}
-
-export class ChecksumRegion extends Region {
-  constructor(
-    core: Core,
-    private readonly checksum: Checksum,
-  ) {
-    super(core);
-    checksum.open();
-  }
-
-  protected override conclude(): void {
-    this.checksum.close();
+    return range;
   }
 }

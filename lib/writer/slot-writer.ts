@@ -10,8 +10,8 @@ import { ZERO } from "../label/solver";
 import { codecOf, type FixedPack, type Pack } from "../pack/pack";
 import { type ChecksumOptions, checksumRange, startChecksum } from "./checksums";
 import type { Endian } from "./options";
-import { openPrefixed, type PrefixedOptions } from "./prefixes";
-import { ChecksumRegion, type Outcome, Region } from "./regions";
+import { type PrefixedOptions, writePrefix } from "./prefixes";
+import { type Outcome, Region } from "./regions";
 import { checkLabel, writeDelayed, writePlaceholder, writeTable } from "./slots";
 import { ValueWriter } from "./value-writer";
 
@@ -143,7 +143,7 @@ export abstract class SlotWriter<E extends Endian> extends ValueWriter<E> {
     core.ready();
     const name = isNamed ? checkName(first, core) : undefined;
     checkFunction("build", build, core);
-    return new Region(core, name).run("subregion", this, build);
+    return new Region(core, name, undefined).run("subregion", this, build);
   }
 
   /**
@@ -159,8 +159,8 @@ export abstract class SlotWriter<E extends Endian> extends ValueWriter<E> {
     core.ready();
     const codec = codecOf(pack, core);
     checkFunction("build", build, core);
-    const region = openPrefixed(core, codec, this.little, options);
-    return region.run("prefixed", this, build) as never;
+    const prefix = writePrefix(core, codec, this.little, options);
+    return new Region(core, undefined, prefix).run("prefixed", this, build) as never;
   }
 
   /**
@@ -185,6 +185,7 @@ export abstract class SlotWriter<E extends Endian> extends ValueWriter<E> {
       return checksumRange(core, slot, algorithm, region, options) as never;
     }
     const checksum = startChecksum(core, core.here(), slot, algorithm, options);
-    return new ChecksumRegion(core, checksum).run("checksum", this, region) as never;
+    checksum.open();
+    return new Region(core, undefined, checksum).run("checksum", this, region) as never;
   }
 }

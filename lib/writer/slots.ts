@@ -37,7 +37,7 @@ export function writePlaceholder(core: Core, deferred: unknown, little: boolean)
     place: placeholder,
     length: bytes.length,
     pack: codec.name,
-    value: () => slot.note,
+    read: () => slot.note,
   });
   return bytes.length;
 }
@@ -61,14 +61,14 @@ export function writeTable(core: Core, spec: SlotSpec, count: unknown, little: b
   }
   if (outline !== undefined) {
     const values: unknown[] = (table.values = []);
-    const value = (): unknown => Array.from({ length }, (_, i) => values[i] ?? spec.initialNote);
+    const read = (): unknown => Array.from({ length }, (_, i) => values[i] ?? spec.initialNote);
     outline.add({
       kind: "table",
       name,
       place: table,
       length: table.byteLength,
       pack: codec.name,
-      value,
+      read,
     });
   }
   return new Table(table);

@@ -16,8 +16,8 @@ import { requireAlignment } from "./sections";
 import { writePadding, writeTypedArray, writeUncommon } from "./values";
 
 // Taken once: the hot path must not look these up in another module's exports.
-const { quickU8, quickU16, quickU32, quickU64, quickI8, quickI16, quickI32, quickI64 } = integers;
-const { quickF32, quickF64 } = floats;
+const { quickU64, quickI64 } = integers;
+const { quickF32 } = floats;
 
 /**
  * The part of a {@link Writer} that writes values. Each common method is a check and a store;
@@ -51,14 +51,18 @@ export abstract class ValueWriter<E extends Endian> {
     return this.core.size;
   }
 
+  // The methods repeat one shape on purpose: V8 inlines each and specialises it alone. It also
+  // compiles `little === true` to one comparison, and a bare `little` to a test for every falsy value.
+
   /** Writes an unsigned 8-bit integer. */
   u8(value: Integer): this {
     const { cursor } = this;
     const { offset } = cursor;
-    if (offset + 1 > cursor.limit || !quickU8(cursor.view, offset, value)) {
+    if (typeof value !== "number" || (value & 0xff) !== value || offset + 1 > cursor.limit) {
       return this.put(integers.u8, value);
     }
     cursor.offset = offset + 1;
+    cursor.bytes[offset] = value;
     return this;
   }
 
@@ -66,10 +70,11 @@ export abstract class ValueWriter<E extends Endian> {
   u16(value: Integer): this {
     const { cursor } = this;
     const { offset } = cursor;
-    if (offset + 2 > cursor.limit || !quickU16(cursor.view, offset, value, this.little)) {
+    if (typeof value !== "number" || (value & 0xffff) !== value || offset + 2 > cursor.limit) {
       return this.put(integers.u16, value);
     }
     cursor.offset = offset + 2;
+    cursor.view.setUint16(offset, value, this.little === true);
     return this;
   }
 
@@ -82,10 +87,11 @@ export abstract class ValueWriter<E extends Endian> {
   u32(value: Integer): this {
     const { cursor } = this;
     const { offset } = cursor;
-    if (offset + 4 > cursor.limit || !quickU32(cursor.view, offset, value, this.little)) {
+    if (typeof value !== "number" || value >>> 0 !== value || offset + 4 > cursor.limit) {
       return this.put(integers.u32, value);
     }
     cursor.offset = offset + 4;
+    cursor.view.setUint32(offset, value, this.little === true);
     return this;
   }
 
@@ -93,7 +99,7 @@ export abstract class ValueWriter<E extends Endian> {
   u64(value: Integer): this {
     const { cursor } = this;
     const { offset } = cursor;
-    if (offset + 8 > cursor.limit || !quickU64(cursor.view, offset, value, this.little)) {
+    if (offset + 8 > cursor.limit || !quickU64(cursor.view, offset, value, this.little === true)) {
       return this.put(integers.u64, value);
     }
     cursor.offset = offset + 8;
@@ -109,10 +115,11 @@ export abstract class ValueWriter<E extends Endian> {
   i8(value: Integer): this {
     const { cursor } = this;
     const { offset } = cursor;
-    if (offset + 1 > cursor.limit || !quickI8(cursor.view, offset, value)) {
+    if (typeof value !== "number" || (value << 24) >> 24 !== value || offset + 1 > cursor.limit) {
       return this.put(integers.i8, value);
     }
     cursor.offset = offset + 1;
+    cursor.bytes[offset] = value;
     return this;
   }
 
@@ -120,10 +127,11 @@ export abstract class ValueWriter<E extends Endian> {
   i16(value: Integer): this {
     const { cursor } = this;
     const { offset } = cursor;
-    if (offset + 2 > cursor.limit || !quickI16(cursor.view, offset, value, this.little)) {
+    if (typeof value !== "number" || (value << 16) >> 16 !== value || offset + 2 > cursor.limit) {
       return this.put(integers.i16, value);
     }
     cursor.offset = offset + 2;
+    cursor.view.setInt16(offset, value, this.little === true);
     return this;
   }
 
@@ -136,10 +144,11 @@ export abstract class ValueWriter<E extends Endian> {
   i32(value: Integer): this {
     const { cursor } = this;
     const { offset } = cursor;
-    if (offset + 4 > cursor.limit || !quickI32(cursor.view, offset, value, this.little)) {
+    if (typeof value !== "number" || (value | 0) !== value || offset + 4 > cursor.limit) {
       return this.put(integers.i32, value);
     }
     cursor.offset = offset + 4;
+    cursor.view.setInt32(offset, value, this.little === true);
     return this;
   }
 
@@ -147,7 +156,7 @@ export abstract class ValueWriter<E extends Endian> {
   i64(value: Integer): this {
     const { cursor } = this;
     const { offset } = cursor;
-    if (offset + 8 > cursor.limit || !quickI64(cursor.view, offset, value, this.little)) {
+    if (offset + 8 > cursor.limit || !quickI64(cursor.view, offset, value, this.little === true)) {
       return this.put(integers.i64, value);
     }
     cursor.offset = offset + 8;
@@ -168,7 +177,7 @@ export abstract class ValueWriter<E extends Endian> {
   f32(value: number): this {
     const { cursor } = this;
     const { offset } = cursor;
-    if (offset + 4 > cursor.limit || !quickF32(cursor.view, offset, value, this.little)) {
+    if (offset + 4 > cursor.limit || !quickF32(cursor.view, offset, value, this.little === true)) {
       return this.put(floats.f32, value);
     }
     cursor.offset = offset + 4;
@@ -179,10 +188,11 @@ export abstract class ValueWriter<E extends Endian> {
   f64(value: number): this {
     const { cursor } = this;
     const { offset } = cursor;
-    if (offset + 8 > cursor.limit || !quickF64(cursor.view, offset, value, this.little)) {
+    if (typeof value !== "number" || value !== value || offset + 8 > cursor.limit) {
       return this.put(floats.f64, value);
     }
     cursor.offset = offset + 8;
+    cursor.view.setFloat64(offset, value, this.little === true);
     return this;
   }
 
@@ -245,15 +255,16 @@ export abstract class ValueWriter<E extends Endian> {
   /** Writes a value with a pack, and returns the byte count. */
   write<T>(pack: Pack<T>, value: NoInfer<T>): number {
     const { cursor, core } = this;
-    const { offset } = cursor;
-    if (!(pack instanceof Codec)) {
-      core.ready();
-      return writeUncommon(core, codecOf(pack, core), value, this.little);
-    }
-    const { byteLength } = pack;
-    if (byteLength !== undefined && offset + byteLength <= cursor.limit) {
-      const { base } = cursor;
-      const isStored = pack.quick(cursor.view, offset, value, this.little);
+    const codec = pack instanceof Codec ? (pack as Codec) : readyCodec(core, pack);
+    const { byteLength } = codec;
+    // A full page is turned without `value`. So V8 sees an object literal go nowhere but into
+    // `quick`, and never allocates it.
+    if (
+      byteLength !== undefined &&
+      (cursor.offset + byteLength <= cursor.limit || core.makeRoom(byteLength) === true)
+    ) {
+      const { base, offset } = cursor;
+      const isStored = codec.quick(cursor.view, offset, value, this.little === true);
       // A getter on the value may have called this writer.
       if (cursor.offset !== offset || cursor.base !== base)
         throw core.failWith("ERR_STATE", IN_CALLBACK);
@@ -262,7 +273,7 @@ export abstract class ValueWriter<E extends Endian> {
         return byteLength;
       }
     }
-    return writeUncommon(core, pack as Codec, value, this.little);
+    return writeUncommon(core, codec, value, this.little);
   }
 
   /** Writes `count` bytes of padding, and returns that count. */
@@ -321,4 +332,9 @@ export abstract class ValueWriter<E extends Endian> {
     core.ready();
     return byte === undefined ? core.padding : checkByte("byte", byte, core);
   }
+}
+
+function readyCodec(core: Core, pack: unknown): Codec {
+  core.ready();
+  return codecOf(pack, core);
 }

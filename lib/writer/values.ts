@@ -3,11 +3,12 @@ import { bytesOfView, isTypedArray } from "../base/bytes";
 import { invalid, isUnplaced, placed } from "../base/errors";
 import { platform } from "../base/platform";
 import { encode } from "../deferred/image";
-import { LabelPlaceholder } from "../deferred/labels";
+import { LabelRow } from "../deferred/labels";
 import { Place } from "../deferred/place";
 import { Label } from "../label/label";
+import { valueOf } from "../label/solver";
 import { IN_CALLBACK } from "../output/status";
-import { type Codec, type LateField, putExactly } from "../pack/pack";
+import { type Codec, type FixedCodec, type LateField, putExactly } from "../pack/pack";
 import type { Core } from "./core";
 import { nativeEndian } from "./options";
 
@@ -17,6 +18,38 @@ import { nativeEndian } from "./options";
  */
 export function writeUncommon(core: Core, codec: Codec, value: unknown, little: boolean): number {
   core.ready();
+  if (value instanceof Label && codec.integer !== undefined) {
+    return writeLabel(core, codec as FixedCodec, value, little);
+  }
+  return writeEncoded(core, codec, value, little);
+}
+
+/** A label on its own is common enough to skip the encoding that finds labels inside a value. */
+function writeLabel(core: Core, codec: FixedCodec, label: Label, little: boolean): number {
+  const { frame, scope } = core;
+  const { position } = frame;
+  if (valueOf(label) !== undefined) {
+    writeEncoded(core, codec, label, little);
+  } else {
+    const row = LabelRow.add(frame, position, scope, codec, little, label);
+    frame.store.fill(0, codec.byteLength);
+    row.watch(label);
+  }
+  noteLabel(core, position, codec, label);
+  return codec.byteLength;
+}
+
+function noteLabel(core: Core, position: number, codec: FixedCodec, label: Label): void {
+  core.outline?.add({
+    kind: "placeholder",
+    place: new Place(core.frame, position, core.scope),
+    length: codec.byteLength,
+    pack: codec.name,
+    value: label,
+  });
+}
+
+function writeEncoded(core: Core, codec: Codec, value: unknown, little: boolean): number {
   const { frame, cursor, scope } = core;
   const { position, offset, view } = cursor;
   let late: readonly LateField[];
@@ -41,35 +74,14 @@ export function writeUncommon(core: Core, codec: Codec, value: unknown, little: 
   if (cursor.limit < 0 || cursor.offset !== offset) throw core.failWith("ERR_STATE", IN_CALLBACK);
 
   const origin = bytes === undefined ? position - offset : position;
-  const placeholders = late.map(
-    (field) =>
-      new LabelPlaceholder(
-        frame,
-        origin + field.offset,
-        scope,
-        field.codec,
-        field.little,
-        field.label,
-      ),
+  const rows = late.map((field) =>
+    LabelRow.add(frame, origin + field.offset, scope, field.codec, field.little, field.label),
   );
-  for (const placeholder of placeholders) frame.add(placeholder);
   if (bytes === undefined) cursor.offset += byteCount;
   else frame.store.append(bytes);
-  for (const placeholder of placeholders) placeholder.watch();
+  for (let i = 0; i < late.length; i++) rows[i].watch(late[i].label);
   runAgenda();
-
-  if (core.outline !== undefined) {
-    const isLabel = value instanceof Label;
-    for (const field of isLabel ? [{ offset: position - origin, codec, label: value }] : late) {
-      core.outline.add({
-        kind: "placeholder",
-        place: new Place(frame, origin + field.offset, scope),
-        length: isLabel ? byteCount : field.codec.byteLength,
-        pack: field.codec.name,
-        value: () => field.label,
-      });
-    }
-  }
+  for (const field of late) noteLabel(core, origin + field.offset, field.codec, field.label);
   return byteCount;
 }
 

@@ -28,3 +28,18 @@ describe.each(["le", "be"] as const)("a %s placeholder for a slot resolved to a 
     expect(error).toEqual(writerError("ERR_VALUE", "u8 holds 0 to 255, got 300", { position: 0 }));
   });
 });
+
+it("a checksum does not wait for the prefix of the region around it", () => {
+  const bytes = writeBytes("be", (w) => {
+    w.prefixed(u8, () => {
+      const crc = w.deferred(u32);
+      const first = w.deferred(u8);
+      w.checksum(crc, crc32, () => {
+        w.writePlaceholder(first);
+        w.ascii("23456789").resolve(first, 0x31);
+      });
+      expect(crc.value).toBe(0xcbf43926);
+    });
+  });
+  expect(hex(bytes)).toBe(bytesOf("09 313233343536373839"));
+});

@@ -27,10 +27,10 @@ describe("pages", () => {
     ]);
   });
 
-  it("hold 256 KiB by default", () => {
+  it("hold 1 MiB by default", () => {
     const { sink, w } = counted();
-    w.bytes(new Uint8Array(262_145)).finishSync();
-    expect(sink.callsTo("write")).toEqual(["write 262144 at 0", "write 1 at 262144"]);
+    w.bytes(new Uint8Array(1_048_577)).finishSync();
+    expect(sink.callsTo("write")).toEqual(["write 1048576 at 0", "write 1 at 1048576"]);
   });
 });
 
