@@ -56,14 +56,18 @@ export function allocate(byteLength: number, site: Site = nowhere): Uint8Array<A
   }
 }
 
-/** A larger buffer that starts with the first `used` bytes. Doubling keeps growth linear. */
+/**
+ * A larger buffer that starts with the first `used` bytes. Middling ones grow fourfold: the system
+ * hands out memory only as it is touched, so the room costs less than the copies that it saves.
+ */
 export function grow(
   bytes: Uint8Array,
   used: number,
   needed: number,
   site?: Site,
 ): Uint8Array<ArrayBuffer> {
-  const larger = allocate(Math.max(needed, Math.min(bytes.length * 2, MAX_BUFFER)), site);
+  const factor = bytes.length >= 2 ** 20 && bytes.length <= 2 ** 26 ? 4 : 2;
+  const larger = allocate(Math.max(needed, Math.min(bytes.length * factor, MAX_BUFFER)), site);
   larger.set(bytes.subarray(0, used));
   return larger;
 }

@@ -10,9 +10,9 @@ import type { Status } from "./status";
 
 const MIB = 1024 * 1024;
 /** `drain` waits while this much is queued. It is also the most that one write gathers. */
-const HIGH_WATER = MIB;
+const HIGH_WATER = 2 * MIB;
 /** With this much in memory, a caller that never awaits has to block. */
-const BLOCKING_WATER = 4 * MIB;
+const BLOCKING_WATER = 6 * MIB;
 const PATCH_LOG_LIMIT = 7 * MIB;
 /** What a parcel with no bytes of its own counts toward `maxBuffered`. */
 const PARCEL_COST = 16;

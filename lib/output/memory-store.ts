@@ -11,7 +11,7 @@ const lendable: Page[] = [];
 /** Up to this size an output is copied to a buffer of exactly its length. */
 const EXACT_SIZE = 1 << 20;
 
-/** Keeps all bytes in one page, which doubles as it fills. */
+/** Keeps all bytes in one page, which grows as it fills. */
 export class MemoryStore extends Store {
   readonly seekable = true;
   readonly readable = true;

@@ -27,9 +27,9 @@ describe("drain", () => {
     await w.finish();
   });
 
-  it("waits once a MiB is queued behind the call in flight, as needsDrain says", async () => {
+  it("waits once 2 MiB are queued behind the call in flight, as needsDrain says", async () => {
     const { w, open, sink } = gated();
-    expect(w.bytes(new Uint8Array(2 * MIB)).needsDrain).toBe(false);
+    expect(w.bytes(new Uint8Array(3 * MIB)).needsDrain).toBe(false);
     expect(w.u8(1).needsDrain).toBe(true);
     const drained = w.drain();
     expect(await isPending(drained)).toBe(true);
@@ -37,7 +37,7 @@ describe("drain", () => {
     await drained;
     expect(w.needsDrain).toBe(false);
     await w.finish();
-    expect(sink.buffer.bytes.length).toBe(2 * MIB + 1);
+    expect(sink.buffer.bytes.length).toBe(3 * MIB + 1);
   });
 
   it("is never needed in memory, on a synchronous sink, or for held-back bytes", async () => {
@@ -63,7 +63,7 @@ describe("drain", () => {
   it("rejects when the signal is aborted", async () => {
     const controller = new AbortController();
     const { w, open } = gated({ signal: controller.signal });
-    const drained = w.bytes(new Uint8Array(3 * MIB)).drain();
+    const drained = w.bytes(new Uint8Array(4 * MIB)).drain();
     controller.abort("enough");
     await expect(drained).rejects.toBe("enough");
     open();
