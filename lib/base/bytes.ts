@@ -16,7 +16,7 @@ const { isView } = ArrayBuffer;
 export const EMPTY = new Uint8Array(0);
 
 /** The longest array that every supported runtime can hold. */
-export const MAX_BUFFER = 2 ** 32;
+const MAX_BUFFER = 2 ** 32;
 
 export function isTypedArray(value: unknown): value is TypedArray {
   return isView(value) && "BYTES_PER_ELEMENT" in value;

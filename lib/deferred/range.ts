@@ -50,26 +50,33 @@ export function adriftError(what: string, site: Site): unknown {
 
 /** A range in the body of a variable-size prefix: it has a length, but a position only later. */
 class AdriftRange implements Range {
+  declare readonly start: number;
+  declare readonly end: number;
   readonly length: number;
   readonly #place: Place;
 
+  // Own and enumerable, so that the range spreads, prints and compares as any other does.
+  static readonly #getters: PropertyDescriptorMap = {
+    start: {
+      enumerable: true,
+      get(this: AdriftRange): number {
+        const { frame, start } = AdriftRange.extentOf(this);
+        if (frame.isAdrift) throw adriftError("a range's position", frame.owner);
+        return start;
+      },
+    },
+    end: {
+      enumerable: true,
+      get(this: AdriftRange): number {
+        return this.start + this.length;
+      },
+    },
+  };
+
   constructor(frame: Frame, start: number, end: number) {
     this.#place = new Place(frame, start, undefined);
+    Object.defineProperties(this, AdriftRange.#getters);
     this.length = end - start;
-  }
-
-  get start(): number {
-    const { frame, start } = AdriftRange.extentOf(this);
-    if (frame.isAdrift) throw adriftError("a range's position", frame.owner);
-    return start;
-  }
-
-  get end(): number {
-    return this.start + this.length;
-  }
-
-  toJSON(): Range {
-    return { start: this.start, end: this.end, length: this.length };
   }
 
   /** Follows the body into its writer's own frame, and no further. */

@@ -15,7 +15,7 @@ export interface Custody {
   discard(): Steps;
 }
 
-export function checkHandleOptions(options: HandleOptions | undefined): HandleOptions {
+function checkHandleOptions(options: HandleOptions | undefined): HandleOptions {
   const { position, truncate, fsync } = checkOptions(options);
   return {
     position: position === undefined ? undefined : checkCount("position", position),

@@ -4,8 +4,9 @@ import { finished, type Writable } from "node:stream";
 import { hasMethods } from "../base/arguments";
 import { WriterError } from "../base/errors";
 import { platform } from "../base/platform";
-import { Bell, drive, driveSync, ignore, type Steps } from "../base/steps";
+import { drive, driveSync } from "../base/steps";
 import { type Sink, sinkExtras } from "../sink/sink";
+import { WaitState } from "../sink/wait-state";
 import type { WebWritable } from "../sink/web-stream-sink";
 import type { Endian } from "../writer/options";
 import type { Build } from "../writer/run";
@@ -22,13 +23,11 @@ export interface NodeWritable {
 }
 
 class NodeStreamSink implements Sink {
-  private readonly changed = new Bell();
+  private readonly state = new WaitState();
   private readonly isStdio: boolean;
   /** Node's stream for stdout on a file takes a short write for a whole one, so we go around it. */
   private readonly file: Descriptor | undefined;
   private readonly stopWatching: () => void;
-  private report: (error: unknown) => void = ignore;
-  private failure: { error: unknown } | undefined;
   private unconfirmedWrites = 0;
   private isFull = false;
   private isEnding = false;
@@ -48,13 +47,13 @@ class NodeStreamSink implements Sink {
     stream.on("drain", this.onDrain);
     this.stopWatching = finished(stream, { readable: false }, (error) => {
       this.hasFinished = true;
-      if (error) this.fail(error);
-      else if (!this.isEnding) this.fail(endedEarly());
-      this.changed.ring();
+      if (error) this.state.fail(error);
+      else if (!this.isEnding) this.state.fail(endedEarly());
+      this.state.ring();
     });
     sinkExtras.set(this, {
-      attach: (fail) => void (this.report = fail),
-      interrupt: (reason) => this.fail(reason),
+      attach: (fail) => void (this.state.report = fail),
+      interrupt: (reason) => this.state.fail(reason),
     });
   }
 
@@ -69,15 +68,15 @@ class NodeStreamSink implements Sink {
     // The stream may keep the chunk.
     const hasRoom = this.stream.write(Buffer.from(bytes), (error) => {
       if (confirms) this.unconfirmedWrites--;
-      if (error) this.fail(this.stream.errored ?? error);
-      this.changed.ring();
+      if (error) this.state.fail(this.stream.errored ?? error);
+      this.state.ring();
     });
     if (hasRoom) this.isFull = false;
-    return drive(this.until(() => !this.isFull));
+    return drive(this.state.until(() => !this.isFull));
   }
 
   flush(): unknown {
-    return drive(this.until(() => this.unconfirmedWrites === 0));
+    return drive(this.state.until(() => this.unconfirmedWrites === 0));
   }
 
   async finish(): Promise<void> {
@@ -85,7 +84,7 @@ class NodeStreamSink implements Sink {
       if (this.stream.writableEnded) throw endedEarly();
       this.isEnding = true;
       this.stream.end();
-      await drive(this.until(() => this.hasFinished));
+      await drive(this.state.until(() => this.hasFinished));
     } else {
       await this.flush();
     }
@@ -97,27 +96,12 @@ class NodeStreamSink implements Sink {
     if (!this.isStdio) destroy(stream, reason);
     // The stream has errors still to emit, which would crash the process with no listener.
     const detachWhenQuiet = async (): Promise<void> => {
-      while (this.isStdio ? this.unconfirmedWrites > 0 : !this.hasFinished)
-        await this.changed.next();
+      while (this.isStdio ? this.unconfirmedWrites > 0 : !this.hasFinished) await this.state.next();
       await platform.breathe();
       this.detach();
     };
     // A stream that is slow to close must not keep the caller waiting.
     await Promise.race([detachWhenQuiet(), platform.breathe().then(platform.breathe)]);
-  }
-
-  private *until(condition: () => boolean): Steps {
-    for (;;) {
-      if (this.failure) throw this.failure.error;
-      if (condition()) return;
-      yield this.changed.next();
-    }
-  }
-
-  private fail(error: unknown): void {
-    this.failure ??= { error };
-    this.report(error);
-    this.changed.ring();
   }
 
   private detach(): void {
@@ -127,7 +111,7 @@ class NodeStreamSink implements Sink {
 
   private readonly onDrain = (): void => {
     this.isFull = false;
-    this.changed.ring();
+    this.state.ring();
   };
 }
 

@@ -5,6 +5,7 @@ import { driveAsync, type Steps } from "../base/steps";
 import type { Sink } from "../sink/sink";
 import { Courier, type Dispatcher } from "./courier";
 import { NO_PAGE } from "./cursor";
+import { IdleTimer } from "./idle-timer";
 import { PIECE } from "./lane";
 import { Port } from "./port";
 import { Claim, Spool } from "./spool";
@@ -41,8 +42,8 @@ export class PagedStore extends Store implements Dispatcher {
   private page = NO_PAGE;
   /** While a run of padding is leaving in the place of a page: its byte. */
   private padding: number | undefined;
-  private timer: ReturnType<typeof setTimeout> | undefined;
-  private sendWhenCaughtUp = false;
+  /** Only for a sink that cannot seek. */
+  private readonly idle: IdleTimer | undefined;
   private breathedAt: number;
   private reported = 0;
   private finished = false;
@@ -64,6 +65,12 @@ export class PagedStore extends Store implements Dispatcher {
     this.heldBack = new Claim(this.spool);
     this.courier = new Courier(this.port, status, this, maxBuffered, start);
     this.breathedAt = start;
+    this.idle = this.seekable
+      ? undefined
+      : new IdleTimer(
+          () => this.courier.busy,
+          () => this.sendWhileIdle(),
+        );
   }
 
   /** Lets the sink report failures of its own. */
@@ -144,14 +151,8 @@ export class PagedStore extends Store implements Dispatcher {
     return new Claim(this.spool);
   }
 
-  /** A reader is waiting, so what is final goes out as soon as the caller pauses. */
   nudge(): void {
-    if (this.seekable || this.timer !== undefined) return;
-    this.timer = setTimeout(() => {
-      this.timer = undefined;
-      this.sendWhenCaughtUp = true;
-      if (!this.courier.busy) this.caughtUp();
-    }, 0);
+    this.idle?.arm();
   }
 
   drain(): Promise<void> | undefined {
@@ -210,8 +211,11 @@ export class PagedStore extends Store implements Dispatcher {
   }
 
   caughtUp(): void {
-    if (!this.sendWhenCaughtUp || this.status.failed || this.status.ended) return;
-    this.sendWhenCaughtUp = false;
+    this.idle?.poll();
+  }
+
+  private sendWhileIdle(): void {
+    if (this.status.ended !== undefined) return;
     this.cursor.shut(); // So the next write comes by `open`, and sets the timer again.
     try {
       this.seal();
@@ -236,7 +240,7 @@ export class PagedStore extends Store implements Dispatcher {
   }
 
   private close(): void {
-    clearTimeout(this.timer);
+    this.idle?.stop();
     this.sparePages.length = 0;
     this.spool.close();
   }

@@ -10,9 +10,9 @@ interface Span {
 }
 
 /** `page` is there if `bytes` lies in a page that can be used again. */
-export type BytesParcel = Span & { kind: "bytes"; bytes: Uint8Array; page: Page | undefined };
-export type PaddingParcel = Span & { kind: "padding"; byte: number };
-export type SpooledParcel = Span & { kind: "spooled"; claim: Claim };
+type BytesParcel = Span & { kind: "bytes"; bytes: Uint8Array; page: Page | undefined };
+type PaddingParcel = Span & { kind: "padding"; byte: number };
+type SpooledParcel = Span & { kind: "spooled"; claim: Claim };
 export type PatchesParcel = Span & { kind: "patches"; log: PatchLog };
 export type CallParcel = Span & { kind: "call"; steps: Steps; done: boolean };
 

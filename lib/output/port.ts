@@ -90,6 +90,6 @@ export class Port implements Io {
   }
 }
 
-export function endsEarly(position: number): WriterError {
+function endsEarly(position: number): WriterError {
   return new WriterError("ERR_SINK", `the sink ends at byte ${position}, before what was written`);
 }

@@ -4,7 +4,7 @@ const MIB = 1024 * 1024;
 
 // S3's own limits.
 export const MIN_PART_SIZE = 5 * MIB;
-export const MAX_PARTS = 10_000;
+const MAX_PARTS = 10_000;
 
 /** S3 would take 5 GiB, but the SDK hashes a part in one call, which takes less than 2. */
 export const MAX_PART_SIZE = 2 ** 31 - 1;

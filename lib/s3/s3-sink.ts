@@ -1,7 +1,8 @@
 import { allocate, EMPTY } from "../base/bytes";
 import { WriterError } from "../base/errors";
-import { Bell, drive, driveAsync, ignore, type Steps } from "../base/steps";
+import { drive, driveAsync, type Steps } from "../base/steps";
 import { type Sink, sinkExtras } from "../sink/sink";
+import { WaitState } from "../sink/wait-state";
 import { partAt, type PartSpan } from "./parts";
 import type { Upload } from "./upload";
 
@@ -12,14 +13,12 @@ interface Part extends PartSpan {
 /** A seekable sink that keeps each part in memory until the writer says that it is final. */
 export class S3Sink implements Sink {
   private readonly staged = new Map<number, Part>();
-  private readonly changed = new Bell();
+  private readonly state = new WaitState();
   private cursor = 0;
   private size = 0;
   private uploadCount = 0;
   private uploadingBytes = 0;
   private maxBuffered = Infinity;
-  private report: (error: unknown) => void = ignore;
-  private failure: { error: unknown } | undefined;
 
   constructor(
     private readonly upload: Upload,
@@ -28,7 +27,7 @@ export class S3Sink implements Sink {
   ) {
     sinkExtras.set(this, {
       attach: (fail, maxBuffered) => {
-        this.report = fail;
+        this.state.report = fail;
         this.maxBuffered = maxBuffered;
       },
       interrupt: (reason) => this.fail(reason),
@@ -57,14 +56,14 @@ export class S3Sink implements Sink {
       return this.upload.putWhole(this.staged.get(1)?.bytes.subarray(0, this.size) ?? EMPTY);
     }
     for (const part of this.staged.values()) await driveAsync(this.send(part));
-    await driveAsync(this.until(() => this.uploadCount === 0));
+    await driveAsync(this.state.until(() => this.uploadCount === 0));
     await this.upload.complete();
   }
 
   async abort(): Promise<void> {
     this.staged.clear();
     // A part that arrived after the abort would be stored, and paid for.
-    while (this.uploadCount > 0) await this.changed.next();
+    while (this.uploadCount > 0) await this.state.next();
     await this.upload.abort();
   }
 
@@ -96,7 +95,7 @@ export class S3Sink implements Sink {
   private *send({ number, start, bytes }: Part): Steps {
     const hasRoom = (): boolean =>
       this.uploadCount < this.concurrency && this.uploadingBytes + bytes.length <= this.maxBuffered;
-    yield* this.until(() => this.uploadCount === 0 || hasRoom());
+    yield* this.state.until(() => this.uploadCount === 0 || hasRoom());
     this.staged.delete(number);
     const { length } = bytes;
     this.uploadCount++;
@@ -107,22 +106,12 @@ export class S3Sink implements Sink {
       .then(() => {
         this.uploadCount--;
         this.uploadingBytes -= length;
-        this.changed.ring();
+        this.state.ring();
       });
   }
 
-  private *until(condition: () => boolean): Steps {
-    for (;;) {
-      if (this.failure) throw this.failure.error;
-      if (condition()) return;
-      yield this.changed.next();
-    }
-  }
-
   private fail(error: unknown): void {
-    this.failure ??= { error };
-    this.report(error);
+    this.state.fail(error);
     this.upload.cancel();
-    this.changed.ring();
   }
 }

@@ -34,7 +34,7 @@ export function queueTick(): void {
   });
 }
 
-export function notAwaited(call: string): string {
+function notAwaited(call: string): string {
   return `${call} is asynchronous and was not awaited: await it before the next call`;
 }
 

@@ -15,7 +15,7 @@ import type { Region } from "./regions";
 import { checkResolved } from "./unresolved";
 
 /** A writer, as far as its core cares: something that holds the cursor. */
-export interface Front {
+interface Front {
   cursor: Cursor;
 }
 
@@ -164,7 +164,7 @@ export class Core<S extends Store = Store> extends Status implements Owner {
   }
 
   /** Refuses all further calls, provided that no earlier one is still running. */
-  seal(reason: string): void {
+  refuseMore(reason: string): void {
     this.checkWritable();
     if (this.region !== undefined) {
       throw this.failWith(
@@ -181,7 +181,7 @@ export class Core<S extends Store = Store> extends Status implements Owner {
     if (this.ended !== undefined) this.checkOpen();
     let steps: Steps | undefined;
     try {
-      this.seal("the writer has finished");
+      this.refuseMore("the writer has finished");
       this.finalSizeLabel?.set(this.size);
       // The usual small output in memory is done here, without the cost of a generator.
       const { hasOpen, taps, store } = this.root;

@@ -152,8 +152,8 @@ export interface MeasureOptions extends WriterOptions {
 }
 
 /**
- * Gives the size of an output without keeping its bytes. It hashes nothing and refuses `derive`,
- * but really sets labels and consumes sections: make those inside `build`.
+ * Gives the size of an output without keeping its bytes. It hashes only in sections, and refuses
+ * `derive`, but really sets labels and consumes sections: make those inside `build`.
  */
 export function measure<E extends Endian, R>(
   endian: E,

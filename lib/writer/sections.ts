@@ -87,7 +87,7 @@ export class SectionCore extends Core<MemoryStore> {
     }
 
     try {
-      this.seal("the section has been appended");
+      this.refuseMore("the section has been appended");
       if (aligns) requireAlignment(parent, this.alignment);
       this.join(parent);
       frame.absorb(root, root.store.bytes, at);
