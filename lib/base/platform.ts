@@ -12,6 +12,8 @@ export interface Platform {
   crc32: ((bytes: Uint8Array, seed: number) => number) | undefined;
   /** Reverses, in place, the bytes of each element of `width` bytes. */
   swapBytes: (bytes: Uint8Array, width: number) => void;
+  /** A queue that can run ahead of promises. */
+  nextTick: ((call: () => void) => void) | undefined;
   /** Resolves once the event loop has turned. */
   breathe: () => Promise<void>;
 }
@@ -19,6 +21,7 @@ export interface Platform {
 export const platform: Platform = {
   openSpillFile: undefined,
   crc32: undefined,
+  nextTick: undefined,
   swapBytes(bytes, width) {
     for (let element = 0; element < bytes.length; element += width) {
       for (let low = element, high = element + width - 1; low < high; low++, high--) {

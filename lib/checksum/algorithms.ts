@@ -16,10 +16,10 @@ export interface Hasher<D> {
  *
  * @example
  * ```ts
- * const sha256: Algorithm<Uint8Array> = () => createHash("sha256");
+ * const sha256: ChecksumAlgorithm<Uint8Array> = () => createHash("sha256");
  * ```
  */
-export type Algorithm<D> = () => Hasher<D>;
+export type ChecksumAlgorithm<D> = () => Hasher<D>;
 
 class Running implements Hasher<number> {
   constructor(
@@ -47,10 +47,10 @@ function crc32Step(bytes: Uint8Array, seed: number): number {
 }
 
 /** The CRC-32 of ZIP, gzip and PNG, as an unsigned number. */
-export const crc32: Algorithm<number> = () => new Running(crc32Step, 0);
+export const crc32: ChecksumAlgorithm<number> = () => new Running(crc32Step, 0);
 
 /** The Castagnoli CRC-32 of iSCSI, ext4 and LevelDB, as an unsigned number. */
-export const crc32c: Algorithm<number> = () => new Running(crc32cOf, 0);
+export const crc32c: ChecksumAlgorithm<number> = () => new Running(crc32cOf, 0);
 
 /** The Adler-32 of zlib, as an unsigned number. */
-export const adler32: Algorithm<number> = () => new Running(adler32Of, 1);
+export const adler32: ChecksumAlgorithm<number> = () => new Running(adler32Of, 1);

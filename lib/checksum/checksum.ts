@@ -9,8 +9,8 @@ import type { Hasher } from "./algorithms";
 
 /**
  * A checksum that never has to wait for more than this many bytes keeps a copy of them, and
- * resolves the moment that they are final. Any other is left to `flush`, which may wait for the
- * sink. The rule looks only at the calls, so every sink and page size gives the same answer.
+ * resolves the moment that they are final. Any other is left to `drain` or `flush`, which may wait
+ * for the sink. The rule looks only at the calls, so every sink and page size gives the same answer.
  */
 const PROMPT_LIMIT = 4 * 1024 * 1024;
 
@@ -23,6 +23,13 @@ export function hasBacklog(owner: Owner): boolean {
   return (backlogs.get(owner)?.size ?? 0) > 0;
 }
 
+/** Outputs whose backlog has a callback's checksum, which may be holding a stream back. */
+const pressing = new WeakSet<Owner>();
+
+export function hasLargeBacklog(owner: Owner): boolean {
+  return pressing.has(owner) && hasBacklog(owner);
+}
+
 /** Resolves the backlog, and whatever joins it as a result. `after` runs after each. */
 export function* workOffBacklog(owner: Owner, after: () => void): Steps {
   const backlog = backlogs.get(owner) ?? new Set<Checksum>();
@@ -32,6 +39,7 @@ export function* workOffBacklog(owner: Owner, after: () => void): Steps {
     backlog.delete(checksum);
     after();
   }
+  pressing.delete(owner);
 }
 
 /**
@@ -47,6 +55,7 @@ export class Checksum implements Tap, Waiter, Claimant {
   private blocker: Placeholder | undefined = undefined;
   private claim: Claim | undefined = undefined;
   private isLate = false;
+  private isOfRange = false;
   private backlog: Set<Checksum> | undefined = undefined;
 
   constructor(
@@ -75,7 +84,7 @@ export class Checksum implements Tap, Waiter, Claimant {
   /** Covers bytes that are written already. */
   cover(length: number): void {
     this.length = length;
-    this.isLate = true;
+    this.isLate = this.isOfRange = true;
     this.watchFrom(0);
   }
 
@@ -163,6 +172,7 @@ export class Checksum implements Tap, Waiter, Claimant {
     if (this.isLate) {
       this.backlog = backlogs.get(owner) ?? new Set();
       backlogs.set(owner, this.backlog.add(this));
+      if (!this.isOfRange) pressing.add(owner);
       return;
     }
     try {
@@ -180,6 +190,8 @@ export class Checksum implements Tap, Waiter, Claimant {
     if (!frame.owner.hashes) return this.slot.resolveAsIs();
     const { position } = frame.owner.cursor;
     const digest = this.hasher.digest();
+    if (dropsPromise(digest))
+      throw this.place.error("ERR_VALUE", "an algorithm's digest must be synchronous");
     frame.owner.checkUndisturbed(position);
     this.slot.resolve(digest, this.place);
   }
@@ -193,7 +205,7 @@ export class Checksum implements Tap, Waiter, Claimant {
   private hash(bytes: Uint8Array, start: number): void {
     let chunk = bytes;
     for (const slot of this.ignored) {
-      slot.firstLooks((frame, position, shown) => {
+      slot.firstLooks(start, start + bytes.length, (frame, position, shown) => {
         const from = Math.max(position, start);
         const to = Math.min(position + shown.length, start + bytes.length);
         if (frame !== this.place.frame || from >= to) return;

@@ -1,3 +1,4 @@
+import { bisect } from "../base/bisect";
 import type { Placeholder } from "./placeholder";
 
 /**
@@ -41,12 +42,7 @@ export class Ledger {
   find(start: number, end: number): Placeholder | undefined {
     const { entries } = this;
     if (start >= end) return undefined;
-    let low = 0;
-    for (let high = entries.length; low < high;) {
-      const middle = (low + high) >>> 1;
-      if (entries[middle].position + entries[middle].byteLength > start) high = middle;
-      else low = middle + 1;
-    }
+    let low = bisect(entries, 0, (entry) => entry.position + entry.byteLength > start);
     for (; low < entries.length && entries[low].position < end; low++) {
       if (entries[low].isOpen && entries[low].firstOpen(start, end) < end) return entries[low];
     }

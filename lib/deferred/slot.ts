@@ -1,4 +1,5 @@
 import { checkByte, checkFlag, checkName, checkOptions } from "../base/arguments";
+import { bisect } from "../base/bisect";
 import { invalid, type Site } from "../base/errors";
 import { type FixedCodec, fixedCodecOf } from "../pack/pack";
 import type { Frame, Owner } from "./frame";
@@ -70,7 +71,8 @@ export abstract class BaseSlot {
   abstract update(value: unknown, site: Site): void;
   /** Resolves the slot to whatever it shows. */
   abstract resolveAsIs(): void;
-  abstract firstLooks(visit: FirstLook): void;
+  /** Visits at least the placeholders between two positions, of whichever frame. */
+  abstract firstLooks(start: number, end: number, visit: FirstLook): void;
 
   /** Whether `other` is this slot, given as a placeholder's `slotAt` gives it. */
   is(other: unknown): boolean {
@@ -139,6 +141,8 @@ export class ValueSlot extends BaseSlot {
   note: unknown;
   /** Closed ones stay, since a later checksum may have to ignore them. */
   readonly placeholders: SlotPlaceholder[] = [];
+  /** Whether they are all in one frame, and so sorted by position. */
+  private isInOrder = true;
 
   constructor(readonly spec: SlotSpec) {
     super();
@@ -171,9 +175,23 @@ export class ValueSlot extends BaseSlot {
     for (const placeholder of this.placeholders) if (placeholder.isOpen) placeholder.complete();
   }
 
-  firstLooks(visit: FirstLook): void {
-    for (const placeholder of this.placeholders) {
-      visit(placeholder.locate().frame, placeholder.position, placeholder.firstShown);
+  add(placeholder: SlotPlaceholder): void {
+    const first = this.placeholders.at(0)?.locate() ?? placeholder;
+    this.isInOrder &&= first.frame === placeholder.frame;
+    this.placeholders.push(placeholder);
+  }
+
+  firstLooks(start: number, end: number, visit: FirstLook): void {
+    const { placeholders, isInOrder } = this;
+    const endsAfterStart = (p: Placeholder): boolean => p.locate().position + p.byteLength > start;
+    for (
+      let i = isInOrder ? bisect(placeholders, 0, endsAfterStart) : 0;
+      i < placeholders.length;
+      i++
+    ) {
+      const { frame, position, firstShown } = placeholders[i].locate();
+      if (isInOrder && position >= end) break;
+      visit(frame, position, firstShown);
     }
   }
 

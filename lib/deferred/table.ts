@@ -181,7 +181,7 @@ class TableEntry extends BaseSlot {
     this.table.claimants?.delete(this.index);
   }
 
-  firstLooks(visit: FirstLook): void {
+  firstLooks(_start: number, _end: number, visit: FirstLook): void {
     const { frame, position, stride, spec, little } = this.table.locate();
     visit(frame, position + this.index * stride, spec.initial.inOrder(little).bytes);
   }

@@ -9,6 +9,7 @@ import { openSpillFile } from "./spill-file";
 
 platform.openSpillFile = openSpillFile;
 platform.crc32 = zlib.crc32;
+platform.nextTick = (call): void => process.nextTick(call);
 platform.breathe = (): Promise<void> => setImmediate();
 platform.swapBytes = (bytes, width): void => {
   const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);

@@ -13,7 +13,6 @@ const MIB = 1024 * 1024;
 const HIGH_WATER = 2 * MIB;
 /** With this much in memory, a caller that never awaits has to block. */
 const BLOCKING_WATER = 6 * MIB;
-const PATCH_LOG_LIMIT = 7 * MIB;
 /** What a parcel with no bytes of its own counts toward `maxBuffered`. */
 const PARCEL_COST = 16;
 
@@ -90,7 +89,7 @@ export class Courier {
     throw this.status.failWith(
       "ERR_LIMIT",
       `more than maxBuffered, ${this.maxBuffered} bytes, are waiting for the sink: ` +
-        "await drain() now and then",
+        "await drain() now and then, and pass a huge chunk to writeFrom",
     );
   }
 
@@ -106,9 +105,8 @@ export class Courier {
       else (this.log ?? this.startLog()).add(at, bytes, from, to);
       from = to;
     }
-    const logSize = this.log?.size ?? 0;
-    const limit = logSize >= MIB && this.log?.isDense ? MIB : PATCH_LOG_LIMIT;
-    if (logSize < limit && logSize * 8 < this.maxBuffered) return;
+    const { log } = this;
+    if (log === undefined || (!log.isRipe && log.size * 8 < this.maxBuffered)) return;
     this.sendPatches();
     this.go();
   }

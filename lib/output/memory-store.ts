@@ -8,6 +8,9 @@ import { type Consumer, Store } from "./store";
 const BORROWED_SIZE = 8192;
 const lendable: Page[] = [];
 
+/** Node's hashes take less than 2 GiB at once. */
+const PEEK_SIZE = 1 << 20;
+
 /** Up to this size an output is copied to a buffer of exactly its length. */
 const EXACT_SIZE = 1 << 20;
 
@@ -60,7 +63,9 @@ export class MemoryStore extends Store {
   }
 
   peek(start: number, end: number, consume: Consumer): void {
-    consume(this.cursor.bytes.subarray(start, end), start);
+    for (; start < end; start += PEEK_SIZE) {
+      consume(this.cursor.bytes.subarray(start, Math.min(end, start + PEEK_SIZE)), start);
+    }
   }
 
   *read(position: number, into: Uint8Array): Steps {
@@ -69,7 +74,7 @@ export class MemoryStore extends Store {
 
   claim(): undefined {}
   nudge(): void {}
-  drain(): undefined {}
+  protected catchUp(): undefined {}
   *flush(): Steps {}
   finish(): undefined {}
 

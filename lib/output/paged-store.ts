@@ -1,7 +1,6 @@
 import { allocate, copy, Page } from "../base/bytes";
 import { WriterError } from "../base/errors";
-import { platform } from "../base/platform";
-import { driveAsync, type Steps } from "../base/steps";
+import type { Steps } from "../base/steps";
 import type { Sink } from "../sink/sink";
 import { Courier, type Dispatcher } from "./courier";
 import { NO_PAGE } from "./cursor";
@@ -13,8 +12,6 @@ import { IN_CALLBACK, type Status } from "./status";
 import { type Consumer, Store, type Watcher } from "./store";
 
 const MAX_POSITION = Number.MAX_SAFE_INTEGER;
-/** `drain` lets the event loop turn this often, even if the sink never keeps it waiting. */
-const BREATH = 4 * 1024 * 1024;
 const FIRST_PAGE = 4096;
 /** Pages kept for reuse, in bytes. */
 const SPARE_LIMIT = 8 * 1024 * 1024;
@@ -44,7 +41,6 @@ export class PagedStore extends Store implements Dispatcher {
   private padding: number | undefined;
   /** Only for a sink that cannot seek. */
   private readonly idle: IdleTimer | undefined;
-  private breathedAt: number;
   private reported = 0;
   private finished = false;
 
@@ -64,7 +60,6 @@ export class PagedStore extends Store implements Dispatcher {
     this.spool = new Spool(maxBuffered);
     this.heldBack = new Claim(this.spool);
     this.courier = new Courier(this.port, status, this, maxBuffered, start);
-    this.breathedAt = start;
     this.idle = this.seekable
       ? undefined
       : new IdleTimer(
@@ -116,7 +111,9 @@ export class PagedStore extends Store implements Dispatcher {
   }
 
   patch(position: number, bytes: Uint8Array, byteCount: number): void {
-    const { base } = this.cursor;
+    const { base, position: end } = this.cursor;
+    // A section's placeholders are open before its bytes are all here, and `onProgress` runs meanwhile.
+    if (position + byteCount > end) throw this.status.failWith("ERR_STATE", IN_CALLBACK);
     const gone = position >= base ? 0 : Math.min(byteCount, base - position);
     if (gone < byteCount) copy(bytes, gone, byteCount, this.cursor.bytes, position + gone - base);
     if (gone === 0) return;
@@ -155,11 +152,10 @@ export class PagedStore extends Store implements Dispatcher {
     this.idle?.arm();
   }
 
-  drain(): Promise<void> | undefined {
+  protected catchUp(): Steps | undefined {
     const { courier, cursor } = this;
     if (courier.end < cursor.base) this.leave(cursor.base);
-    if (!courier.isBehind && cursor.base - this.breathedAt < BREATH) return undefined;
-    return driveAsync(this.catchBreath());
+    return courier.isBehind ? courier.until(() => !courier.isBehind) : undefined;
   }
 
   *flush(): Steps {
@@ -222,15 +218,6 @@ export class PagedStore extends Store implements Dispatcher {
     } catch {
       // The failure is kept, and the caller's next call throws it.
     }
-  }
-
-  private *catchBreath(): Steps {
-    if (this.cursor.base - this.breathedAt >= BREATH) {
-      this.breathedAt = this.cursor.base;
-      yield platform.breathe();
-    }
-    yield* this.courier.until(() => !this.courier.isBehind);
-    this.status.checkHealthy();
   }
 
   private *finishSink(): Steps {

@@ -1,3 +1,4 @@
+import { bisect } from "../base/bisect";
 import type { Page } from "../base/bytes";
 import type { Steps } from "../base/steps";
 import type { PatchLog } from "./patch-log";
@@ -46,13 +47,9 @@ export class ParcelQueue {
   /** The first parcel that ends after `position`. */
   after(position: number): Parcel | undefined {
     const { parcels } = this;
-    let low = this.head;
-    let high = parcels.length;
-    while (low < high) {
-      const middle = (low + high) >>> 1;
-      if (parcels[middle].end > position) high = middle;
-      else low = middle + 1;
-    }
-    return low < parcels.length ? parcels[low] : undefined;
+    // Most patches are to bytes that left long ago.
+    const { first } = this;
+    if (first === undefined || first.end > position) return first;
+    return parcels.at(bisect(parcels, this.head, (parcel) => parcel.end > position));
   }
 }

@@ -5,6 +5,10 @@ const { floor, min } = Math;
 /** Patches are merged within aligned blocks of this size. */
 export const PATCH_BLOCK = 256 * 1024;
 
+const MAX_SIZE = 7 * 1024 * 1024;
+/** A block costs about 500 bytes that `size` leaves out. */
+const MAX_BLOCKS = 16 * 1024;
+
 // An entry is one u32, with its offset in the block and its length less one, and then its bytes.
 const HEADER = 4;
 const OFFSET_BITS = 18;
@@ -73,9 +77,11 @@ export class PatchLog {
     return this.blocks.size === 0;
   }
 
-  /** Whether the blocks are so well covered that waiting for more patches would save little. */
-  get isDense(): boolean {
-    return this.size > this.blocks.size * (PATCH_BLOCK * 0.75);
+  /** Whether it is full, or its blocks are so well covered that more patches would save little. */
+  get isRipe(): boolean {
+    const { size, blocks } = this;
+    if (size >= MAX_SIZE || blocks.size >= MAX_BLOCKS) return true;
+    return size >= 4 * PATCH_BLOCK && size > blocks.size * PATCH_BLOCK * 0.75;
   }
 
   touches(start: number, end: number): boolean {
@@ -137,6 +143,8 @@ export class PatchLog {
   reset(): this {
     this.size = 0;
     this.remaining = undefined;
+    const capacity = this.spare.reduce((sum, block) => sum + block.page.bytes.length, 0);
+    if (capacity > 4 * MAX_SIZE) this.spare.length = 0;
     return this;
   }
 }

@@ -1,9 +1,13 @@
 import { copy } from "../base/bytes";
 import { placed } from "../base/errors";
+import { platform } from "../base/platform";
 import type { Steps } from "../base/steps";
 import { Cursor } from "./cursor";
 import type { Claim } from "./spool";
 import type { Status } from "./status";
+
+/** `drain` lets the event loop turn this often, even if the sink never keeps it waiting. */
+const BREATH = 4 * 1024 * 1024;
 
 /** What a store needs to know of the placeholders and checksums over its bytes. */
 export interface Watcher {
@@ -18,6 +22,7 @@ export type Consumer = (bytes: Uint8Array, position: number) => void;
 /** Holds an output's bytes: it appends, patches and reads back. Any failure in it is kept. */
 export abstract class Store {
   readonly cursor: Cursor;
+  private breathedAt: number;
 
   constructor(
     protected readonly status: Status,
@@ -25,6 +30,7 @@ export abstract class Store {
     readonly start: number,
   ) {
     this.cursor = new Cursor(start);
+    this.breathedAt = start;
   }
 
   abstract readonly seekable: boolean;
@@ -45,7 +51,8 @@ export abstract class Store {
   abstract claim(): Claim | undefined;
   /** A placeholder has become final. */
   abstract nudge(): void;
-  abstract drain(): Promise<void> | undefined;
+  /** Waits until the sink is no longer behind. Returns nothing if it is not. */
+  protected abstract catchUp(): Steps | undefined;
   abstract flush(): Steps;
   /** Returns nothing if there is nothing to wait for. */
   abstract finish(): Steps | undefined;
@@ -54,6 +61,18 @@ export abstract class Store {
   /** Lets the hot path write again. */
   open(): void {
     this.cursor.open();
+  }
+
+  /** Returns nothing if there is nothing to wait for. */
+  drain(): Steps | undefined {
+    const steps = this.catchUp();
+    return this.cursor.position - this.breathedAt < BREATH ? steps : this.breathe(steps);
+  }
+
+  private *breathe(andThen: Steps | undefined): Steps {
+    this.breathedAt = this.cursor.position;
+    yield platform.breathe();
+    yield* andThen ?? [];
   }
 
   append(bytes: Uint8Array): void {

@@ -72,7 +72,7 @@ export function cstring(encoding?: Encoding): Pack<string> {
 export interface FixedStringOptions {
   /** Default `"utf8"`. */
   readonly encoding?: Encoding;
-  /** The byte that fills the rest of the field. Default 0. */
+  /** The byte, or in UTF-16 the code unit, that fills the rest of the field. Default 0. */
   readonly pad?: number;
 }
 
@@ -90,8 +90,12 @@ export function fixedString(byteLength: number, options?: FixedStringOptions): F
       if (byteCount > byteLength) {
         throw invalid(`${name} holds up to ${byteLength} bytes, not ${byteCount}`, text);
       }
-      const field = bytesAt(view, offset, byteLength).fill(pad, byteCount);
+      const field = bytesAt(view, offset, byteLength).fill(charset.unit === 1 ? pad : 0, byteCount);
       charset.store(field.subarray(0, byteCount), text, little);
+      if (charset.unit === 2) {
+        for (let i = byteCount; i + 2 <= byteLength; i += 2)
+          view.setUint16(offset + i, pad, little);
+      }
       return offset + byteLength;
     },
   });

@@ -1,3 +1,4 @@
+import { platform } from "../base/platform";
 import { ignore } from "../base/steps";
 import type { Status } from "../output/status";
 
@@ -15,23 +16,36 @@ void Object.defineProperty(Watched.prototype, "constructor", {
   },
 });
 
-const TICK = Promise.resolve();
-let tickIsQueued = false;
+const DONE = Promise.resolve();
+let microtaskIsQueued = false;
+let nextTickIsQueued = false;
 let atTick: (() => void)[] = [];
 
+function tick(): void {
+  const due = atTick;
+  atTick = [];
+  for (const call of due) call();
+}
+
 /**
- * Call this before a region's callback. It queues a microtask ahead of any that the callback
- * queues, so until that one runs, a suspended callback cannot be the one that is writing.
+ * Call this before a region's callback. It queues a tick ahead of any that the callback queues, so
+ * until the tick has run, a suspended callback cannot be the one that is writing.
  */
 export function queueTick(): void {
-  if (tickIsQueued) return;
-  tickIsQueued = true;
-  void TICK.then(() => {
-    const due = atTick;
-    tickIsQueued = false;
-    atTick = [];
-    for (const call of due) call();
-  });
+  if (!microtaskIsQueued) {
+    microtaskIsQueued = true;
+    void DONE.then(() => {
+      microtaskIsQueued = false;
+      tick();
+    });
+  }
+  if (!nextTickIsQueued) {
+    nextTickIsQueued = true;
+    platform.nextTick?.(() => {
+      nextTickIsQueued = false;
+      tick();
+    });
+  }
 }
 
 function notAwaited(call: string): string {
@@ -45,8 +59,8 @@ export class Unawaited {
   constructor(private readonly status: Status) {}
 
   /**
-   * Returns a promise that settles as `work` does. If nobody subscribes to it, `check` fails, and
-   * so does a write by the caller straight after a region's callback was suspended.
+   * Returns a promise that settles as `work` does. If nobody subscribes to it, `check` fails. So
+   * does any write straight after a region's callback was suspended, which would land inside it.
    */
   watch<T>(call: string, work: Promise<T>, isRegion: boolean): Promise<T> {
     const { status, calls } = this;
@@ -54,20 +68,12 @@ export class Unawaited {
     const promise = new Watched<T>((resolve, reject) => void work.then(resolve, reject));
     // The failure is kept, or `check` reports the missing await: no rejection goes unheard.
     promise.catch(ignore);
-    let locked = isRegion;
-    function unlock(): void {
-      if (locked) status.unlock(reason);
-      locked = false;
-    }
-    if (locked) {
-      status.lock(reason);
-      atTick.push(unlock);
-    }
     calls.set(promise, reason);
-    promise.onSubscribe = (): void => {
-      calls.delete(promise);
-      unlock();
-    };
+    promise.onSubscribe = (): void => void calls.delete(promise);
+    if (isRegion) {
+      status.lock(reason);
+      atTick.push(() => status.unlock(reason));
+    }
     return promise;
   }
 

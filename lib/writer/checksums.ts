@@ -1,6 +1,6 @@
 import { checkFunction, checkOptions, hasMethods } from "../base/arguments";
 import { invalid } from "../base/errors";
-import type { Algorithm } from "../checksum/algorithms";
+import type { ChecksumAlgorithm } from "../checksum/algorithms";
 import { Checksum } from "../checksum/checksum";
 import { Place } from "../deferred/place";
 import { makeRange, type Range, type RangeLike } from "../deferred/range";
@@ -19,7 +19,7 @@ export function startChecksum(
   core: Core,
   place: Place,
   target: unknown,
-  algorithm: Algorithm<unknown>,
+  algorithm: ChecksumAlgorithm<unknown>,
   options: ChecksumOptions | undefined,
 ): Checksum {
   const slot = checkSlot(target, core);
@@ -38,7 +38,7 @@ export function startChecksum(
 export function checksumRange(
   core: Core,
   target: unknown,
-  algorithm: Algorithm<unknown>,
+  algorithm: ChecksumAlgorithm<unknown>,
   range: RangeLike,
   options: ChecksumOptions | undefined,
 ): Range {

@@ -1,7 +1,7 @@
 import { runAgendaNow } from "../base/agenda";
 import type { ErrorCode, WriterError } from "../base/errors";
-import { Bell, drive, ignore, type Steps } from "../base/steps";
-import { hasBacklog, workOffBacklog } from "../checksum/checksum";
+import { Bell, drive, driveAsync, ignore, type Steps } from "../base/steps";
+import { hasBacklog, hasLargeBacklog, workOffBacklog } from "../checksum/checksum";
 import { Frame, type Owner } from "../deferred/frame";
 import { Place, type Scope } from "../deferred/place";
 import { Label } from "../label/label";
@@ -10,7 +10,7 @@ import { Status } from "../output/status";
 import type { Store } from "../output/store";
 import type { Unawaited } from "./awaited";
 import type { Settings } from "./options";
-import { capture, Outline } from "./outline";
+import { capture, layouts, Outline } from "./outline";
 import type { Region } from "./regions";
 import { checkResolved } from "./unresolved";
 
@@ -35,6 +35,8 @@ export class Core<S extends Store = Store> extends Status implements Owner {
   /** The bytes in the frames that the open variable-size prefixes have set aside. */
   suspendedSize = 0;
   hashes = true;
+  /** Whether an entry point is running the output, and so reports its failure. */
+  isRun = false;
   seekable: boolean;
   outline: Outline | undefined = undefined;
   unawaited: Unawaited | undefined = undefined;
@@ -63,6 +65,7 @@ export class Core<S extends Store = Store> extends Status implements Owner {
     this.seekable = this.root.store.seekable;
     const { signal, layout } = settings;
     if (layout !== undefined) {
+      layouts.areInUse = true;
       const outline = (this.outline = new Outline());
       layout.observe(() => outline.snapshot(this.root));
     }
@@ -99,6 +102,11 @@ export class Core<S extends Store = Store> extends Status implements Owner {
   family(): Core {
     let head: Core = this.kin ?? this;
     while (head.kin !== undefined) head = head.kin;
+    for (let member: Core | undefined = this.kin; member?.kin !== undefined;) {
+      const next: Core = member.kin;
+      member.kin = head;
+      member = next;
+    }
     if (head !== this) this.kin = head;
     return head;
   }
@@ -152,6 +160,23 @@ export class Core<S extends Store = Store> extends Status implements Owner {
       this.settling = undefined;
       bell.ring();
     }
+    this.checkHealthy();
+  }
+
+  get needsDrain(): boolean {
+    return this.root.store.needsDrain || hasLargeBacklog(this);
+  }
+
+  /** Returns nothing if there is nothing to wait for. */
+  drain(): Promise<void> | undefined {
+    const steps = hasLargeBacklog(this) ? this.settleChecksums() : this.root.store.drain();
+    return steps && driveAsync(this.drainAfter(steps));
+  }
+
+  private *drainAfter(steps: Steps): Steps {
+    yield* steps;
+    this.checkHealthy();
+    if (this.ended === undefined) yield* this.root.store.drain() ?? [];
     this.checkHealthy();
   }
 

@@ -54,7 +54,7 @@ export function checkSettings(endian: unknown, options: WriterOptions | undefine
     maxBuffered = DEFAULT_SETTINGS.maxBuffered,
   } = checkOptions(options);
   checkInteger("pageSize", pageSize, 16, Number.MAX_SAFE_INTEGER);
-  checkPositive("maxBuffered", maxBuffered);
+  if (maxBuffered !== Infinity) checkPositive("maxBuffered", maxBuffered);
   if (onProgress !== undefined) checkFunction("onProgress", onProgress);
   if (layout !== undefined && !hasMethods(layout, "observe")) {
     throw invalid("layout must be a Layout", layout);

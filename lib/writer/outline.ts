@@ -32,6 +32,9 @@ export interface LayoutObserver {
   observe(snapshot: () => LayoutPart): void;
 }
 
+/** A program that never loads `backpatch/inspect` or passes an observer takes no notes at all. */
+export const layouts = { areInUse: false };
+
 export interface Note {
   readonly kind: LayoutPart["kind"];
   readonly place: Place;

@@ -30,6 +30,7 @@ export function run<E extends Endian, R>(
   mustNotWait?: string,
 ): MaybePromise<Awaited<R>> {
   let result: R;
+  core.isRun = true;
   try {
     core.checkHealthy();
     result = build(new Writer(core, endian));

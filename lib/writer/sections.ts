@@ -12,7 +12,7 @@ import {
   type Settings,
   type WriterOptions,
 } from "./options";
-import { Outline } from "./outline";
+import { layouts, Outline } from "./outline";
 
 /** Options of `append`. */
 export interface AppendOptions {
@@ -41,10 +41,10 @@ export class SectionCore extends Core<MemoryStore> {
     if (name !== undefined) this.scope = { name, outer: undefined };
   }
 
-  /** A section on its own cannot tell whether its future parent has a layout, so it takes notes. */
+  /** A section on its own cannot tell whether its parent will have a layout, only whether any may. */
   static alone(endian: Endian, options: SectionOptions | undefined): SectionCore {
     const section = new SectionCore(checkSettings(endian, options), checkName(options?.name));
-    section.takeNotes();
+    if (layouts.areInUse) section.takeNotes();
     return section;
   }
 
@@ -58,14 +58,9 @@ export class SectionCore extends Core<MemoryStore> {
     return section;
   }
 
-  override complete(): void {
-    super.complete();
-    this.keeper?.looseSections?.delete(this);
-  }
-
-  /** A section that is given up on purpose is not missed by its parent. */
+  /** The section is used or given up, so its parent will not miss it. */
   discard(): void {
-    if (!this.failed) this.keeper?.looseSections?.delete(this);
+    this.keeper?.looseSections?.delete(this);
   }
 
   appendTo(parent: Core, options: AppendOptions | undefined): void {
@@ -93,6 +88,7 @@ export class SectionCore extends Core<MemoryStore> {
       frame.absorb(root, root.store.bytes, at);
       root.store.release();
       this.complete();
+      this.discard();
       parent.outline?.absorb(this.outline, this.name, at, size);
       if (places) setLabel(start, frame.zero ?? ZERO, at.position);
       finalSize.set(size);

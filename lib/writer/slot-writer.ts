@@ -1,7 +1,7 @@
 import { runAgenda } from "../base/agenda";
 import { checkFunction, checkName } from "../base/arguments";
 import { placed } from "../base/errors";
-import type { Algorithm } from "../checksum/algorithms";
+import type { ChecksumAlgorithm } from "../checksum/algorithms";
 import type { Range, RangeLike } from "../deferred/range";
 import { checkSlot, slotSpec, ValueSlot } from "../deferred/slot";
 import type { Deferred, DeferredOptions, DeferredTable, Slot } from "../deferred/types";
@@ -175,7 +175,7 @@ export abstract class SlotWriter<E extends Endian> extends ValueWriter<E> {
    */
   checksum<T, R = void>(
     slot: Slot<T>,
-    algorithm: Algorithm<NoInfer<T>>,
+    algorithm: ChecksumAlgorithm<NoInfer<T>>,
     region: ((w: this) => R) | RangeLike,
     options?: ChecksumOptions,
   ): Outcome<R, Range> {

@@ -1,6 +1,7 @@
 import { runAgenda } from "../base/agenda";
 import { checkCount, checkFunction } from "../base/arguments";
 import { invalid, placed } from "../base/errors";
+import { dropsPromise } from "../base/steps";
 import { FillImage } from "../deferred/image";
 import { describeUnknown, whenAllKnown } from "../deferred/labels";
 import { checkSlot, SlotPlaceholder, type SlotSpec, slotSpec, ValueSlot } from "../deferred/slot";
@@ -22,7 +23,7 @@ export function writePlaceholder(core: Core, deferred: unknown, little: boolean)
   // With nothing to wait for, nothing needs to remember this placeholder.
   const isFinal = slot.resolved && slot.image.inOrder(little).late.length === 0;
   if (!isFinal) {
-    slot.placeholders.push(placeholder);
+    slot.add(placeholder);
     frame.add(placeholder);
   }
   frame.store.append(bytes);
@@ -93,7 +94,9 @@ export function writeDelayed(
     const { owner } = placeholder.locate().frame;
     try {
       if (owner.failed) return;
-      slot.resolve(compute(...labels.map(delayInput)), placeholder);
+      const value = compute(...labels.map(delayInput));
+      if (dropsPromise(value)) throw invalid("delay's compute must be synchronous", value);
+      slot.resolve(value, placeholder);
     } catch (error) {
       owner.fail(placed(error, placeholder));
     }

@@ -67,7 +67,13 @@ function chunksOf(source: unknown, core: Core): Chunks {
 const COPYING = "writeFrom is still running: await it before the next write";
 
 export async function writeFrom(core: Core, source: Source): Promise<Range> {
-  core.ready();
+  try {
+    core.ready();
+  } catch (error) {
+    // The source was handed over, so nobody else will close it.
+    void drive(attempt(() => chunksOf(source, core).cancel(error)));
+    throw error;
+  }
   const chunks = chunksOf(source, core);
   const { frame } = core;
   const { store, position: start } = frame;
@@ -86,7 +92,7 @@ export async function writeFrom(core: Core, source: Source): Promise<Range> {
       for (let offset = 0; offset < bytes.length; offset += slice) {
         store.append(bytes.subarray(offset, offset + slice));
         store.nudge();
-        await store.drain();
+        await core.drain();
         core.checkHealthy();
       }
     }

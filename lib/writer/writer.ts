@@ -52,7 +52,7 @@ export class Writer<E extends Endian = Endian> extends SlotWriter<E> implements 
 
   /** Whether the sink is behind, so that `drain` would wait. */
   get needsDrain(): boolean {
-    return this.core.root.store.needsDrain;
+    return this.core.needsDrain;
   }
 
   /**
@@ -119,7 +119,7 @@ export class Writer<E extends Endian = Endian> extends SlotWriter<E> implements 
   drain(): Promise<void> {
     try {
       this.core.checkOpen();
-      const waiting = this.core.root.store.drain();
+      const waiting = this.core.drain();
       return waiting === undefined ? DONE : heard(waiting);
     } catch (error) {
       return heard(Promise.reject(error));
@@ -132,8 +132,10 @@ export class Writer<E extends Endian = Endian> extends SlotWriter<E> implements 
   }
 
   /** Completes the output. It fails, and aborts the sink, while a placeholder is open. */
-  async finish(): Promise<void> {
-    await this.core.finish();
+  finish(): Promise<void> {
+    const finishing = (async (): Promise<void> => this.core.finish())();
+    // Outside an entry point, nothing else would tell that there is no output.
+    return this.core.isRun ? heard(finishing) : finishing;
   }
 
   /** `finish` for a sink that never returns a promise. */
@@ -200,6 +202,7 @@ export class Section<E extends Endian = Endian> extends Writer<E> {
   toBytes(): Uint8Array<ArrayBuffer> {
     const core = this.core as SectionCore;
     core.finishSync();
+    core.discard();
     return takeBytes(core);
   }
 }

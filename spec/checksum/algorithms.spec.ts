@@ -1,12 +1,20 @@
 import { createHash } from "node:crypto";
 import { deflateSync, gzipSync } from "node:zlib";
-import { adler32, type Algorithm, crc32, crc32c, fixedBytes, u8, writeBytes } from "backpatch";
+import {
+  adler32,
+  type ChecksumAlgorithm,
+  crc32,
+  crc32c,
+  fixedBytes,
+  u8,
+  writeBytes,
+} from "backpatch";
 import { hex, thrownBy, writerError } from "../support/expect";
 import { outputOfScript } from "../support/script";
 
 const SHA256_OF_ABC = "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad";
 
-function digestOf(algorithm: Algorithm<number>, ...chunks: Uint8Array[]) {
+function digestOf(algorithm: ChecksumAlgorithm<number>, ...chunks: Uint8Array[]) {
   const hasher = algorithm();
   for (const chunk of chunks) hasher.update(chunk);
   return hasher.digest();
@@ -78,7 +86,7 @@ describe("another library's algorithm", () => {
       }),
     );
     expect(thrownBy(write({ update() {}, digest: async () => 0 }))).toEqual(
-      writerError("ERR_VALUE", "got a Promise"),
+      writerError("ERR_VALUE", "an algorithm's digest must be synchronous"),
     );
   });
 });

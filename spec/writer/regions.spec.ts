@@ -220,7 +220,8 @@ onEveryTarget(
 
       it("may not close before one that opened later", () =>
         fails(writerError("ERR_STATE", "regions closed out of order"), async (w) => {
-          const first = w.subregion(nextTurn).then(() => {});
+          const first = w.subregion(nextTurn);
+          await Promise.resolve();
           await Promise.all([first, w.subregion(() => nextTurn().then(nextTurn))]);
         }));
 

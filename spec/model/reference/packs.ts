@@ -169,7 +169,12 @@ export const fixedString = (byteLength: number, { encoding = "utf8", pad = 0 } =
   parts(text, little) {
     const parts = string(encoding).parts(text, little);
     demand(parts.length <= byteLength);
-    return parts.concat(Array(byteLength - parts.length).fill(pad));
+    const unit = string(encoding === "utf16" ? encoding : "latin1").parts(
+      String.fromCharCode(pad),
+      little,
+    );
+    while (parts.length + unit.length <= byteLength) parts.push(...unit);
+    return parts.concat(Array(byteLength - parts.length).fill(0));
   },
 });
 
