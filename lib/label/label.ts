@@ -101,9 +101,10 @@ function checkExact(value: unknown): Exact {
   return result;
 }
 
-export function describeLabel({ name, origin }: Label): string {
+export function describeLabel(subject: Label): string {
+  const { origin } = subject;
   if (origin?.other === undefined) {
-    name ??= origin?.label.name;
+    const name = subject.name ?? origin?.label.name;
     return name === undefined ? "a label" : `label "${name}"`;
   }
   const { label, operator, other } = origin;

@@ -20,10 +20,20 @@ export interface Descriptor {
   sync(): unknown;
 }
 
-export type SyncCalls = Pick<
-  typeof fs,
-  "writeSync" | "readSync" | "fstatSync" | "ftruncateSync" | "fsyncSync"
->;
+// Spelled out, so that the declarations need none of Node's types.
+interface SyncCalls {
+  writeSync(
+    fd: number,
+    bytes: Uint8Array,
+    offset: number,
+    length: number,
+    position: number | null,
+  ): number;
+  readSync(fd: number, into: Uint8Array, offset: number, length: number, position: number): number;
+  fstatSync(fd: number): FileStats;
+  ftruncateSync(fd: number, length: number): void;
+  fsyncSync(fd: number): void;
+}
 
 export function codeOf(error: unknown): unknown {
   return (error as { code?: unknown } | null | undefined)?.code;
