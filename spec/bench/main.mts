@@ -65,7 +65,7 @@ function measure(workload: Workload): Result {
   if (odd >= 0)
     throw new Error(`${workload.key}: ${names[odd]} wrote other bytes than ${names[0]}`);
   const figures = Object.fromEntries(names.map((name, i) => [name, medians(samples[i])]));
-  if (!flags.tenfold) return { workload, figures };
+  if (!flags.tenfold || workload.oneSize) return { workload, figures };
   const larger = Array.from({ length: Math.min(rounds, 3) }, () =>
     runChild(workload.key, names[0], "10"),
   );

@@ -16,6 +16,8 @@ export interface Workload {
   limits: Record<string, number>;
   /** Whether ten times the size must fit in 128 MiB. */
   flatMemory: boolean;
+  /** Set if there is no room for ten times the size. */
+  oneSize?: true;
   /** Why the workload cannot run here, if it cannot. */
   unavailable?: string;
   /** Stands in for the hash of the output, where that is not a file or differs in metadata. */

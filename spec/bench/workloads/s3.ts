@@ -26,6 +26,7 @@ export const s3: Workload = {
   title: "256 MiB to an S3 gateway on loopback",
   limits: { "lib-storage": 1.2 },
   flatMemory: false,
+  oneSize: true,
   unavailable: endpoint ? undefined : "it needs a gateway: run the command under spec/s3/with-s3",
   async fingerprint() {
     const { sdk, client } = await connect();
