@@ -147,8 +147,11 @@ function quickI32(view: DataView, offset: number, value: unknown, little: boolea
 
 /** Stores a safe integer as two halves, which is far cheaper than making a bigint of it. */
 function storeHalves(view: DataView, offset: number, value: number, little: boolean): void {
-  view.setInt32(little ? offset : offset + 4, value | 0, little);
-  view.setInt32(little ? offset + 4 : offset, floor(value / 0x100000000), little);
+  // V8 does not inline a store that has a branch among its arguments.
+  const lowAt = little ? 0 : 4;
+  const high = floor(value / 0x100000000);
+  view.setInt32(offset + lowAt, value | 0, little);
+  view.setInt32(offset + 4 - lowAt, high, little);
 }
 
 export function quickU64(view: DataView, offset: number, value: unknown, little: boolean): boolean {

@@ -11,7 +11,7 @@ import type { Store } from "../output/store";
 import type { Unawaited } from "./awaited";
 import type { Settings } from "./options";
 import { capture, layouts, Outline } from "./outline";
-import type { Region } from "./regions";
+import type { FixedPrefix } from "./prefixes";
 import { checkResolved } from "./unresolved";
 
 /** A writer, as far as its core cares: something that holds the cursor. */
@@ -30,7 +30,9 @@ export class Core<S extends Store = Store> extends Status implements Owner {
   padding = 0;
   /** Of a section: the least common multiple of its `align` calls. */
   alignment = 1;
-  region: Region | undefined = undefined;
+  /** How many regions are open. */
+  depth = 0;
+  sparePrefix: FixedPrefix | undefined = undefined;
   scope: Scope | undefined = undefined;
   /** The bytes in the frames that the open variable-size prefixes have set aside. */
   suspendedSize = 0;
@@ -191,7 +193,7 @@ export class Core<S extends Store = Store> extends Status implements Owner {
   /** Refuses all further calls, provided that no earlier one is still running. */
   refuseMore(reason: string): void {
     this.checkWritable();
-    if (this.region !== undefined) {
+    if (this.depth > 0) {
       throw this.failWith(
         "ERR_STATE",
         "a region is still open: finish after its callback, and await a region that is asynchronous",

@@ -51,28 +51,38 @@ class PrefixPlaceholder extends Placeholder {
   }
 }
 
-/** Writes a placeholder, and patches the body's size into it. */
-class FixedPrefix implements Purpose, Unlisted {
-  private readonly frame: Frame;
-  private readonly position: number;
-  private readonly scope: Scope | undefined;
+/**
+ * Writes a placeholder, and patches the body's size into it. One that is done serves for the next
+ * prefix: linking a new object into the frame would cost more than all the rest.
+ */
+export class FixedPrefix implements Purpose, Unlisted {
+  private frame!: Frame;
+  private position = 0;
+  private scope: Scope | undefined;
+  private codec!: FixedCodec;
+  private little = false;
+  private counting = BODY_ONLY;
+  private note: Note | undefined;
   private placeholder: Placeholder | undefined = undefined;
 
-  constructor(
-    private readonly core: Core,
-    private readonly codec: FixedCodec,
-    private readonly little: boolean,
-    private readonly counting: Counting,
-    private readonly note: Note | undefined,
-  ) {
-    const { frame, cursor } = core;
+  constructor(private readonly core: Core) {}
+
+  open(codec: FixedCodec, little: boolean, counting: Counting, note: Note | undefined): this {
+    const { core } = this;
+    const { frame } = core;
+    core.sparePrefix = undefined;
     this.frame = frame;
-    this.position = cursor.position;
+    this.position = core.cursor.position;
     this.scope = core.scope;
+    this.codec = codec;
+    this.little = little;
+    this.counting = counting;
+    this.note = note;
     frame.enlist();
     frame.unlisted = this;
     if (frame.openTaps?.length) frame.enlist(); // A checksum has to know at once.
     frame.store.fill(0, codec.byteLength);
+    return this;
   }
 
   toPlaceholder(): Placeholder {
@@ -90,8 +100,14 @@ class FixedPrefix implements Purpose, Unlisted {
       codec.quick(cursor.view, this.position - cursor.base, size, little)
     ) {
       frame.unlisted = undefined;
-      return;
+    } else {
+      this.patch(size);
     }
+    core.sparePrefix = this;
+  }
+
+  private patch(size: number): void {
+    const { frame, codec, little } = this;
     frame.enlist();
     const placeholder = this.placeholder as Placeholder;
     placeholder.patch(0, encodePrefix(codec, size, little, placeholder), codec.byteLength);
@@ -193,7 +209,7 @@ export function writePrefix(
   });
   return byteLength === undefined
     ? new VariablePrefix(core, codec, little, counting, note)
-    : new FixedPrefix(core, codec as FixedCodec, little, counting, note);
+    : (core.sparePrefix ?? new FixedPrefix(core)).open(codec as FixedCodec, little, counting, note);
 }
 
 function checkCounting(core: Core, options: PrefixedOptions): Counting {

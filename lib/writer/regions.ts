@@ -6,6 +6,9 @@ import type { Core } from "./core";
 
 /** Regions nest at most this deep. The call stack has room for that, with some to spare. */
 const MAX_DEPTH = 1024;
+const TOO_DEEP = `regions nest at most ${MAX_DEPTH} deep`;
+const OUT_OF_ORDER =
+  "regions closed out of order: await an asynchronous region before the next call";
 
 /** `V` if a callback that returns `R` is synchronous, and else a promise of it. */
 export type Outcome<R, V> = 0 extends 1 & R
@@ -22,70 +25,69 @@ export interface Purpose {
   conclude(bodySize: number): Range | void;
 }
 
-/** The stretch of output that one callback writes. Making one opens it. */
-export class Region {
-  private readonly outer: Region | undefined;
-  private readonly depth: number;
-  private readonly start: number;
-
-  constructor(
-    private readonly core: Core,
-    private readonly name: string | undefined,
-    private readonly purpose: Purpose | undefined,
-  ) {
-    const outer = (this.outer = core.region);
-    this.depth = outer === undefined ? 1 : outer.depth + 1;
-    if (this.depth > MAX_DEPTH)
-      throw core.failWith("ERR_LIMIT", `regions nest at most ${MAX_DEPTH} deep`);
-    this.start = core.cursor.position;
-    core.region = this;
-    if (name === undefined) return;
-    core.scope = { name, outer: core.scope };
-    core.outline?.enter(name, core.here());
+/**
+ * Calls `build` in a new region, and closes that when the call returns or its promise resolves.
+ * A region is only these few locals, because formats open them by the million.
+ */
+export function runRegion<W>(
+  core: Core,
+  call: string,
+  name: string | undefined,
+  purpose: Purpose | undefined,
+  writer: W,
+  build: (w: W) => unknown,
+): Range | Promise<Range> {
+  const depth = ++core.depth;
+  if (depth > MAX_DEPTH) throw core.failWith("ERR_LIMIT", TOO_DEEP);
+  const start = core.cursor.position;
+  if (name !== undefined) enterScope(core, name);
+  let result: unknown;
+  queueTick();
+  try {
+    result = build(writer);
+    if (result === writer || !isThenable(result)) return close(core, depth, start, name, purpose);
+  } catch (error) {
+    throw core.fail(error);
   }
+  const closing = closeAfter(result, core, depth, start, name, purpose);
+  return (core.unawaited ??= new Unawaited(core)).watch(call, closing, true);
+}
 
-  /** Calls `build`, and closes the region when that returns or its promise resolves. */
-  run<W>(call: string, writer: W, build: (w: W) => unknown): Range | Promise<Range> {
-    const { core } = this;
-    let result: unknown;
-    queueTick();
-    try {
-      result = build(writer);
-      if (result === writer || !isThenable(result)) return this.close();
-    } catch (error) {
-      throw core.fail(error);
-    }
-    return (core.unawaited ??= new Unawaited(core)).watch(call, this.closeAfter(result), true);
-  }
+function enterScope(core: Core, name: string): void {
+  core.scope = { name, outer: core.scope };
+  core.outline?.enter(name, core.here());
+}
 
-  private async closeAfter(result: PromiseLike<unknown>): Promise<Range> {
-    try {
-      await result;
-      return this.close();
-    } catch (error) {
-      throw this.core.fail(error);
-    }
+async function closeAfter(
+  result: PromiseLike<unknown>,
+  ...region: Parameters<typeof close>
+): Promise<Range> {
+  const [core] = region;
+  try {
+    await result;
+    return close(...region);
+  } catch (error) {
+    throw core.fail(error);
   }
+}
 
-  private close(): Range {
-    const { core } = this;
-    core.ready();
-    if (core.region !== this) {
-      throw core.error(
-        "ERR_STATE",
-        "regions closed out of order: await an asynchronous region before the next call",
-      );
-    }
-    const { start } = this;
-    const end = core.cursor.position;
-    core.region = this.outer;
-    if (this.name !== undefined) {
-      core.scope = core.scope?.outer;
-      core.outline?.leave(end - start);
-    }
-    const range = this.purpose?.conclude(end - start) ?? makeRange(core.frame, start, end);
-    runAgenda();
-    core.checkHealthy();
-    return range;
+function close(
+  core: Core,
+  depth: number,
+  start: number,
+  name: string | undefined,
+  purpose: Purpose | undefined,
+): Range {
+  core.ready();
+  if (core.depth !== depth) throw core.error("ERR_STATE", OUT_OF_ORDER);
+  const end = core.cursor.position;
+  core.depth = depth - 1;
+  if (name !== undefined) {
+    core.scope = core.scope?.outer;
+    core.outline?.leave(end - start);
   }
+  const range = purpose?.conclude(end - start) ?? makeRange(core.frame, start, end);
+  runAgenda();
+  core.checkHealthy();
+  return range;
 }

@@ -11,7 +11,7 @@ import { codecOf, type FixedPack, type Pack } from "../pack/pack";
 import { type ChecksumOptions, checksumRange, startChecksum } from "./checksums";
 import type { Endian } from "./options";
 import { type PrefixedOptions, writePrefix } from "./prefixes";
-import { type Outcome, Region } from "./regions";
+import { type Outcome, runRegion } from "./regions";
 import { checkLabel, writeDelayed, writePlaceholder, writeTable } from "./slots";
 import { ValueWriter } from "./value-writer";
 
@@ -143,7 +143,7 @@ export abstract class SlotWriter<E extends Endian> extends ValueWriter<E> {
     core.ready();
     const name = isNamed ? checkName(first, core) : undefined;
     checkFunction("build", build, core);
-    return new Region(core, name, undefined).run("subregion", this, build);
+    return runRegion(core, "subregion", name, undefined, this, build);
   }
 
   /**
@@ -160,7 +160,7 @@ export abstract class SlotWriter<E extends Endian> extends ValueWriter<E> {
     const codec = codecOf(pack, core);
     checkFunction("build", build, core);
     const prefix = writePrefix(core, codec, this.little, options);
-    return new Region(core, undefined, prefix).run("prefixed", this, build) as never;
+    return runRegion(core, "prefixed", undefined, prefix, this, build) as never;
   }
 
   /**
@@ -186,6 +186,6 @@ export abstract class SlotWriter<E extends Endian> extends ValueWriter<E> {
     }
     const checksum = startChecksum(core, core.here(), slot, algorithm, options);
     checksum.open();
-    return new Region(core, undefined, checksum).run("checksum", this, region) as never;
+    return runRegion(core, "checksum", undefined, checksum, this, region) as never;
   }
 }
