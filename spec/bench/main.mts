@@ -31,12 +31,16 @@ if (!(rounds >= 1) || keys.some((key) => !known.includes(key))) {
 const isChosen = (key: string) => keys.length === 0 || keys.includes(key);
 
 // Plain JavaScript, so that no loader adds to time or memory. It finds the package by its own name.
-const child = "out/bench/child.cjs";
+const child = "out/bench/child.mjs";
 buildSync({
   entryPoints: ["spec/bench/child.ts"],
   outfile: child,
   bundle: true,
   platform: "node",
+  format: "esm",
+  banner: {
+    js: "const require = process.getBuiltinModule('module').createRequire(import.meta.url);",
+  },
   external: ["backpatch", "@aws-sdk/*"],
 });
 
