@@ -138,6 +138,17 @@ onEveryTarget(({ writes, fails, keeps }) => {
         });
       }));
 
+    it("owns its entry of a table, and no other", () =>
+      writes("01 07 01", (w) => {
+        const table = w.writeDeferredTable(u8, 2);
+        w.checksum(table.at(0), sum8, () => {
+          expect(thrownBy(() => w.resolve(table.at(0), 9))).toEqual(
+            writerError("ERR_CONFLICT", "entry 0 of a table (u8) belongs to a checksum"),
+          );
+          w.u8(1).resolve(table.at(1), 7);
+        });
+      }));
+
     it("fails the output if the digest does not fit", () =>
       keeps(writerError("ERR_VALUE", "at byte 0: u16 holds 0 to 65535, got 3421780262"), (w) =>
         w.checksum(w.writeDeferred(u16), crc32, () => w.ascii("123456789")),

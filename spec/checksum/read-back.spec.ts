@@ -48,6 +48,17 @@ describe("a checksum", () => {
     expect(sink.callsTo("read")[0]).toMatch(/ at 120$/);
   });
 
+  it("counts its wait from the placeholder, wherever the region starts", () => {
+    writeBytes("be", (w) => {
+      const [sum, label] = [w.fill(0, 5 * MIB).writeDeferred(u8), new Label()];
+      w.checksum(sum, sum8, () => {
+        w.u8(label);
+        label.set(3);
+      });
+      expect(sum.value).toBe(3);
+    });
+  });
+
   it.each([
     [4 * MIB, true],
     [4 * MIB + 1, false],

@@ -1,4 +1,4 @@
-import { Label, u8, u16 } from "backpatch";
+import { BufferSink, Label, u8, u16, Writer } from "backpatch";
 import { GAP, gap, onEveryTarget, sum8 } from "../support/behaviour";
 import { hex, writerError } from "../support/expect";
 
@@ -84,5 +84,29 @@ onEveryTarget(({ target, writes, fails }) => {
           c.set(3);
         }));
     }
+  });
+});
+
+describe("a label field", () => {
+  it("leaves for a stream as soon as it and those before it are known", async () => {
+    let received = "";
+    const w = new Writer({ write: (bytes) => (received += hex(bytes)) }, "be");
+    const all = labels(3);
+    for (const label of all) w.u16(label);
+    const seen = [];
+    for (const i of [0, 2, 1]) {
+      all[i].set(i + 1);
+      await w.flush();
+      seen.push(received);
+    }
+    await w.finish();
+    expect(seen).toEqual(["0001", "0001", "000100020003"]);
+  });
+
+  it("takes a value that onProgress sets while the field is being written", () => {
+    const [sink, label] = [new BufferSink(), new Label()];
+    const w = new Writer(sink, "be", { pageSize: 16, onProgress: () => label.set(0x102) });
+    w.bytes(new Uint8Array(15)).u16(label).finishSync();
+    expect(hex(sink.bytes)).toBe("00".repeat(15) + "0102");
   });
 });

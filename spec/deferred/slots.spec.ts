@@ -1,9 +1,18 @@
 import { fixedBytes, fixedString, Label, Section, struct, u8, u16, u32, u64 } from "backpatch";
-import { GAP, gap, onEveryTarget } from "../support/behaviour";
-import { thrownBy, writerError } from "../support/expect";
+import { GAP, gap, onEveryTarget, sum8, wrong } from "../support/behaviour";
+import { hex, thrownBy, writerError } from "../support/expect";
 
 onEveryTarget(({ writes, fails, refuses }) => {
   describe("a slot", () => {
+    it("leaves alone an optional placeholder in a section whose bytes were taken", () =>
+      writes("07", (w) => {
+        const [s, slot] = [w.section(), w.writeDeferred(u8, { optional: true, fill: 0xff })];
+        s.writePlaceholder(slot);
+        const bytes = s.toBytes();
+        w.resolve(slot, 7);
+        expect(hex(bytes)).toBe("ff");
+      }));
+
     it("patches placeholders wherever they meet a page's edge", () =>
       writes("aa0102030405060708".repeat(18) + GAP, (w) => {
         const slots = Array.from({ length: 18 }, () => w.u8(0xaa).writeDeferred(u64));
@@ -145,6 +154,44 @@ onEveryTarget(({ writes, fails, refuses }) => {
         expect([table.at(0).resolved, table.at(1).resolved]).toEqual([true, false]);
         w.resolve(table.at(1), { tag: 2, at: 3 });
         gap(w).mark(end);
+      }));
+
+    it("that is optional still waits for a label or a checksum that an entry was given", () =>
+      fails(
+        writerError(
+          "ERR_UNRESOLVED",
+          /3 placeholders.*\n.*entry 0 .* a label, .*\n.*entry 2 .* a checksum .*\n.*a slot .*$/,
+        ),
+        (w) => {
+          const table = w.writeDeferredTable(u8, 4, { optional: true });
+          w.resolve(table.at(0), new Label());
+          w.checksum(table.at(2), sum8, () => w.writeDeferred(u8));
+        },
+      ));
+
+    it("that is optional waits for its last label", () =>
+      fails(writerError("ERR_UNRESOLVED", "entry 1 of a table (u8) waits for a label"), (w) =>
+        w.resolve(w.writeDeferredTable(u8, 2, { optional: true }).at(1), new Label()),
+      ));
+
+    it("of empty entries holds nothing back, but has to be resolved", () =>
+      fails(writerError("ERR_UNRESOLVED", "entry 1 of a table (fixedBytes(0))"), (w) => {
+        const sum = w.writeDeferred(u8);
+        w.checksum(sum, sum8, () => {
+          w.resolve(w.u8(1).writeDeferredTable(fixedBytes(0), 2).at(0), []);
+          w.u8(2);
+        });
+        expect(sum.value).toBe(3);
+      }));
+
+    it("refuses an index that it lacks", () =>
+      writes("00 00", (w) => {
+        const table = w.writeDeferredTable(u8, 2, { optional: true });
+        for (const index of [2, -1, 0.5, NaN, 2 ** 32, 1n, "1", undefined]) {
+          expect(thrownBy(() => table.at(wrong(index)))).toEqual(
+            writerError("ERR_VALUE", "an index of this table"),
+          );
+        }
       }));
 
     it("may be empty", () => writes("", (w) => w.writeDeferredTable(u32, 0)));

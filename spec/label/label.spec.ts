@@ -126,6 +126,15 @@ describe("a label", () => {
     expect(b.minus(a).value).toBe(4);
   });
 
+  it("accepts values that agree with a sum", () => {
+    const [a, b] = labels(2);
+    const sum = a.plus(b);
+    sum.set(10);
+    a.set(1);
+    b.set(9);
+    expect([a.value, b.value, sum.value]).toEqual([1, 9, 10]);
+  });
+
   it("refuses a value that contradicts a sum", () => {
     const [a, b] = [new Label("a"), new Label("b")];
     a.plus(1).plus(b.plus(1)).set(10);

@@ -48,6 +48,15 @@ describe("bytes behind an open placeholder", () => {
     expect(ending).toMatchObject(failedWith("ENOENT"));
   });
 
+  it("need none under a checksum, if the sink can read them back", async () => {
+    const script = `
+      const build = (w) =>
+        w.checksum(w.writeDeferred(u32), crc32, () => w.prefixed(u32, () => w.bytes(Buffer.alloc(20 * MIB, 1))));
+      await writeTo(new BufferSink(), "be", build);
+      return "done";`;
+    expect(await run(script, inTemporary("missing"))).toMatchObject({ ...quietly, value: "done" });
+  });
+
   it("leave nothing after SIGKILL", async () => {
     const script = holdBack(20 * MIB, `console.log("held"); await forever();`);
     const { child, ended } = start(script, inTemporary());
