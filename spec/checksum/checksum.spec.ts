@@ -257,6 +257,16 @@ onEveryTarget(
         expect(sum.value).toBe(0x29);
       }));
 
+    it("hashes what it kept through a flush, and then long padding", () =>
+      writes("79 01" + GAP + "01".repeat(100), async (w) => {
+        const [sum, label] = [w.writeDeferred(u8), new Label()];
+        await w.checksum(sum, sum8, async () => {
+          await gap(w.u8(label)).flush();
+          label.set(1);
+          w.fill(1, 100);
+        });
+      }));
+
     if (!target.readable) return;
 
     it("resolves the checksum of a range by the first flush after it is final", () =>

@@ -1,5 +1,5 @@
 import { getEventListeners } from "node:events";
-import { BufferSink, u8, u32, uleb128, writeBytes, Writer, writeTo } from "backpatch";
+import { BufferSink, fixedBytes, u8, u32, uleb128, writeBytes, Writer, writeTo } from "backpatch";
 import { countingSink } from "../support/counting-sink";
 import { hex, thrownBy, writerError } from "../support/expect";
 import { nextTurn, slowSink } from "../support/sinks";
@@ -40,6 +40,17 @@ describe("drain", () => {
     expect(sink.buffer.bytes.length).toBe(3 * MIB + 1);
   });
 
+  it("is needed as soon after padding and patches as before", async () => {
+    const w = new Writer(slowSink(), "be");
+    const slot = w.writeDeferred(fixedBytes(MIB));
+    await w.fill(1, 4 * MIB).flush();
+    w.resolve(slot, new Uint8Array(MIB));
+    await w.flush();
+    expect(w.bytes(new Uint8Array(3 * MIB)).needsDrain).toBe(false);
+    expect(w.u8(1).needsDrain).toBe(true);
+    await w.finish();
+  });
+
   it("is never needed in memory, on a synchronous sink, or for held-back bytes", async () => {
     const data = new Uint8Array(2 * MIB);
     writeBytes("be", (w) => expect(w.bytes(data).needsDrain).toBe(false));
@@ -78,6 +89,23 @@ describe("maxBuffered", () => {
     expect(thrownBy(() => w.u8(0))).toEqual(error);
     open();
     await expect(w.finish()).rejects.toEqual(error);
+  });
+
+  it.each<[string, (w: Writer) => () => unknown]>([
+    ["runs of padding", (w) => () => w.fill(1, 100)],
+    [
+      "patches",
+      (w) => {
+        const slot = w.writeDeferred(u8);
+        w.bytes(new Uint8Array(20));
+        return () => w.update(slot, 1);
+      },
+    ],
+  ])("counts %s too", (_, prepare) => {
+    const step = prepare(gated({ maxBuffered: 1024, pageSize: 16 }).w);
+    expect(thrownBy(() => Array.from({ length: 300 }, step))).toEqual(
+      writerError("ERR_LIMIT", "maxBuffered, 1024 bytes"),
+    );
   });
 
   it("is never reached by a loop that drains, nor by writeFrom, nor by padding", async () => {
@@ -155,6 +183,29 @@ describe("signal", () => {
     controller.abort();
     await nextTurn();
     expect(sink.calls).toEqual(["abort"]);
+  });
+
+  it("ends a flush that waits for the sink", async () => {
+    const controller = new AbortController();
+    const { w, open } = gated({ signal: controller.signal });
+    const flushed = w.u8(1).flush();
+    await nextTurn();
+    controller.abort("enough");
+    await expect(flushed).rejects.toBe("enough");
+    open();
+  });
+
+  it("comes too late once the sink is finishing", async () => {
+    const controller = new AbortController();
+    const abort = jest.fn();
+    async function finish() {
+      await nextTurn();
+      controller.abort("enough");
+      await nextTurn();
+    }
+    const options = { signal: controller.signal };
+    await expect(writeTo({ write() {}, finish, abort }, "be", () => 7, options)).resolves.toBe(7);
+    expect(abort).not.toHaveBeenCalled();
   });
 
   it("is let go of after success and after failure", async () => {

@@ -27,6 +27,24 @@ describe("pages", () => {
     ]);
   });
 
+  it("are used again", () => {
+    const buffers = new Set();
+    const w = new Writer({ write: (bytes) => buffers.add(bytes.buffer) }, "be", { pageSize: 16 });
+    w.bytes(new Uint8Array(1600)).finishSync();
+    expect(buffers.size).toBe(1);
+  });
+
+  it("have their full size after a first one that left before it had grown", async () => {
+    const { sink, w } = counted(6000);
+    await w.bytes(new Uint8Array(4000)).flush();
+    await w.bytes(new Uint8Array(6001)).finish();
+    expect(sink.callsTo("write")).toEqual([
+      "write 4000 at 0",
+      "write 6000 at 4000",
+      "write 1 at 10000",
+    ]);
+  });
+
   it("hold 1 MiB by default", () => {
     const { sink, w } = counted();
     w.bytes(new Uint8Array(1_048_577)).finishSync();
@@ -72,6 +90,22 @@ describe("a patch", () => {
       "write 1 at 8",
     ]);
     expect(hex(sink.buffer.bytes.subarray(0, 9))).toBe(bytesOf("00000001 0002 03 aa 04"));
+  });
+
+  it("never reads from a user's sink, however many gaps there are", async () => {
+    const { sink, w } = counted();
+    const slots = Array.from({ length: 20 }, () => w.u8(0).writeDeferred(u8));
+    await w.flush();
+    for (const slot of slots) w.resolve(slot, 1);
+    await w.finish();
+    expect([sink.callsTo("read"), hex(sink.buffer.bytes)]).toEqual([[], "0001".repeat(20)]);
+  });
+
+  it("goes out with its neighbours before any flush, once there are a few MiB", () => {
+    const { sink, w } = counted();
+    const slot = w.writeDeferred(fixedBytes(2 ** 21));
+    w.u8(0).resolve(slot, new Uint8Array(2 ** 21).fill(1));
+    expect(sink.buffer.bytes[0]).toBe(1);
   });
 
   it("of a whole table in random order is one write, and no read", () => {

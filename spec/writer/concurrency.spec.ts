@@ -42,9 +42,9 @@ it("lets a region's own listeners write, though they run before any promise", as
   expect(hex(bytes)).toBe("03616263");
 });
 
-it("refuses a patch from onProgress to a part of a section that has not arrived yet", async () => {
+it.each([15, 40])("refuses a patch from onProgress to a field yet to come, at %i", async (at) => {
   const label = new Label();
-  const build = (w: Writer) => w.append(w.section().fill(1, 40).u8(label));
+  const build = (w: Writer) => w.append(w.section().fill(1, at).u16(label));
   await expect(
     writeTo(new BufferSink(), "be", build, { pageSize: 16, onProgress: () => label.set(7) }),
   ).rejects.toEqual(writerError("ERR_STATE", "onProgress"));
