@@ -48,18 +48,6 @@ describe("bytes behind an open placeholder", () => {
     expect(ending).toMatchObject(failedWith("ENOENT"));
   });
 
-  it("give their memory back when they leave", async () => {
-    const script = `
-      await writeTo({ write() {} }, "be", async (w) => {
-        for (let i = 0; i < 3; i++) {
-          w.prefixed(u32, () => w.bytes(Buffer.alloc(10 * MIB, 1)));
-          await w.flush();
-        }
-      });
-      return "done";`;
-    expect(await run(script, inTemporary("missing"))).toMatchObject({ ...quietly, value: "done" });
-  });
-
   it("need none under a checksum, if the sink can read them back", async () => {
     const script = `
       const build = (w) =>

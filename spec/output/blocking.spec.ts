@@ -86,6 +86,19 @@ describe("while a write is in flight, a writer that has to block", () => {
     expect(disk.subarray(300 * KIB, 300 * KIB + 1000)).toEqual(Buffer.alloc(1000, 2));
   });
 
+  it("keeps the bytes between the patches that it merges", async () => {
+    const { w, disk, stall, release } = onFile({ maxBuffered: 4 * KIB });
+    const slots = Array.from({ length: 200 }, () => w.u8(0xaa).writeDeferred(u8));
+    await w.fill(1, MIB).flush();
+    stall();
+    w.bytes(flood.subarray(0, 8 * KIB));
+    for (const slot of slots) w.resolve(slot, 1);
+    expect(disk.toString("hex", 0, 100)).toBe("aa01".repeat(50));
+    release();
+    await w.finish();
+    expect(disk.toString("hex", 0, 400)).toBe("aa01".repeat(200));
+  });
+
   it("asks for a drain until that write has landed", async () => {
     const { w, stall, release } = onFile();
     stall();

@@ -73,6 +73,25 @@ describe("an output in memory", () => {
   });
 });
 
+describe("the bytes that a stream holds back", () => {
+  it("stay under 1 TiB", () => {
+    const w = new Writer({ write() {} }, "be");
+    w.writeDeferred(u32);
+    expect(thrownBy(() => w.skip(2 ** 40))).toEqual(
+      writerError("ERR_LIMIT", `at most ${2 ** 40 - 2 ** 16} bytes can wait for a placeholder`),
+    );
+  });
+
+  it("may lie past 1 TiB", () => {
+    let received = "";
+    const sink = { position: 2 ** 41, write: (bytes: Uint8Array) => (received += hex(bytes)) };
+    const w = new Writer(sink, "be", { pageSize: 16 });
+    w.prefixed(u32, () => w.fill(1, 40));
+    w.finishSync();
+    expect(received).toBe("00000028" + "01".repeat(40));
+  });
+});
+
 describe("a table", () => {
   it("has up to 2^31 - 1 entries", () => {
     const build = (w: Writer) => {

@@ -4,6 +4,8 @@ import { countingSink } from "../support/counting-sink";
 import { bytesOf, hex } from "../support/expect";
 import { nextTurn, slowSink } from "../support/sinks";
 
+const MIB = 1024 * 1024;
+
 function counted(pageSize?: number) {
   const sink = countingSink();
   return { sink, w: new Writer(sink, "be", { pageSize }) };
@@ -101,11 +103,34 @@ describe("a patch", () => {
     expect([sink.callsTo("read"), hex(sink.buffer.bytes)]).toEqual([[], "0001".repeat(20)]);
   });
 
-  it("goes out with its neighbours before any flush, once there are a few MiB", () => {
+  it("goes out with the others in the order of their positions", () => {
     const { sink, w } = counted();
-    const slot = w.writeDeferred(fixedBytes(2 ** 21));
-    w.u8(0).resolve(slot, new Uint8Array(2 ** 21).fill(1));
-    expect(sink.buffer.bytes[0]).toBe(1);
+    const slots = [0, 1, 2].map((i) => w.fill(0, i * MIB - w.position).writeDeferred(u8));
+    w.skip(2 * MIB);
+    for (const i of [1, 2, 0]) w.resolve(slots[i], 1);
+    w.finishSync();
+    expect(sink.callsTo("write 1 ").slice(-3)).toEqual(
+      [0, 1, 2].map((i) => `write 1 at ${i * MIB}`),
+    );
+  });
+
+  it.each([
+    { byteCount: MIB / 2, step: MIB / 2, waiting: 1 },
+    { byteCount: MIB / 8, step: MIB / 4, waiting: 55 },
+    { byteCount: 1, step: MIB / 4, waiting: 16_383 },
+  ])("waits for a flush only while there are few: %j", ({ byteCount, step, waiting }) => {
+    const write = jest.fn();
+    const w = new Writer({ write, seek() {} }, "be");
+    const slots = Array.from({ length: waiting + 1 }, (_, i) =>
+      w.fill(0, i * step - w.position).writeDeferred(fixedBytes(byteCount)),
+    );
+    w.skip(2 * MIB);
+    write.mockClear();
+    const value = new Uint8Array(byteCount);
+    for (const slot of slots.slice(1)) w.resolve(slot, value);
+    expect(write.mock.calls.length).toBe(0);
+    w.resolve(slots[0], value);
+    expect(write.mock.calls.length).toBeGreaterThan(waiting);
   });
 
   it("of a whole table in random order is one write, and no read", () => {
@@ -176,9 +201,22 @@ onEveryTarget(({ target }) => {
     expect(expected.equals(bytes)).toBe(true);
   });
 
+  it("resolves a long table in order, after its pages have left", async () => {
+    const expected = Buffer.alloc(100_000 + 30_000);
+    const bytes = await target.run("le", { pageSize: 10_000 }, (w) => {
+      const table = w.writeDeferredTable(u32, 25_000);
+      w.skip(30_000);
+      for (let i = 0; i < table.length; i++) {
+        w.resolve(table.at(i), i + 1);
+        expected.writeUInt32LE(i + 1, 4 * i);
+      }
+    });
+    expect(expected.equals(bytes)).toBe(true);
+  });
+
   it("patches a slot of several pages", async () => {
     const value = Buffer.alloc(600_000, "0123456789a");
-    const bytes = await target.run("le", {}, (w) => {
+    const bytes = await target.run("le", { pageSize: 10_000 }, (w) => {
       const slot = w.u8(7).writeDeferred(fixedBytes(value.length));
       w.update(slot, Buffer.alloc(value.length, 1));
       w.resolve(slot, value);

@@ -66,6 +66,17 @@ describe("a large output", () => {
     expect(stored(s3)).toBe(fingerprint(bigEndian32(body.length), body));
   });
 
+  it("sends a patched part while the build goes on, with no flush", async () => {
+    const s3 = new MockClient();
+    const build = async (w: Writer<"be">) => {
+      await sized(w);
+      await w.writeFrom([body.subarray(0, 2 * MIB)]);
+      await until(() => partNumbers(s3).includes(1));
+    };
+    await writeS3(s3.target, "be", build, { partSize });
+    expect(stored(s3)).toBe(fingerprint(bigEndian32(body.length), body, body.subarray(0, 2 * MIB)));
+  });
+
   it("patches a placeholder that lies across two parts, after an update", async () => {
     const s3 = new MockClient();
     const [head, tail] = [body.subarray(0, partSize - 2), body.subarray(0, 6 * MIB)];

@@ -29,6 +29,15 @@ describe("writeTo", () => {
     ]);
   });
 
+  it("reports the first error, even if the sink's abort throws", async () => {
+    const abort = () => {
+      throw "cannot abort";
+    };
+    await expect(writeTo({ write() {}, abort }, "be", () => Promise.reject("no"))).rejects.toBe(
+      "no",
+    );
+  });
+
   it("aborts the sink, and does not finish it, if a placeholder is open", async () => {
     const sink = countingSink();
     await expect(writeTo(sink, "be", (w) => w.writeDeferred(u8))).rejects.toEqual(
