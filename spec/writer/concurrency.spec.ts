@@ -2,7 +2,7 @@ import { PassThrough } from "node:stream";
 import { BufferSink, Label, u8, writeBytes, Writer, writeTo } from "backpatch";
 import { sum8 } from "../support/behaviour";
 import { hex, thrownBy, writerError } from "../support/expect";
-import { nextTurn, targets } from "../support/sinks";
+import { nextTurn, slowSink, targets } from "../support/sinks";
 
 const MIB = 2 ** 20;
 const notAwaited = writerError("ERR_STATE", "prefixed is asynchronous and was not awaited");
@@ -63,6 +63,28 @@ it.each(targets.filter((t) => t.awaits))("drain resolves a large checksum on $na
     expect([sum.value, w.needsDrain]).toEqual([9, false]);
   }),
 );
+
+describe("while a flush reads a checksum's range back", () => {
+  function flushing() {
+    const sink = slowSink();
+    const w = new Writer(sink, "be").u8(1).u8(2);
+    w.checksum(w.writeDeferred(u8), sum8, { start: 0, end: 2 });
+    return { sink, w, flushed: w.flush() };
+  }
+
+  it("a second flush does not hash it again", async () => {
+    const { sink, w, flushed } = flushing();
+    await Promise.all([flushed, w.flush()]);
+    expect(hex(sink.buffer.bytes)).toBe("010203");
+  });
+
+  it("finish takes over, and flushes the sink once", async () => {
+    const { sink, w, flushed } = flushing();
+    const flush = jest.spyOn(sink, "flush");
+    await Promise.all([flushed, w.finish()]);
+    expect([hex(sink.buffer.bytes), flush.mock.calls.length]).toEqual(["010203", 1]);
+  });
+});
 
 it("drain lets a timer fire while writing to memory", async () => {
   const controller = new AbortController();
