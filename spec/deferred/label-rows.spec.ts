@@ -1,4 +1,4 @@
-import { BufferSink, Label, u8, u16, Writer } from "backpatch";
+import { BufferSink, Label, u8, u16, uint, Writer } from "backpatch";
 import { GAP, gap, onEveryTarget, sum8 } from "../support/behaviour";
 import { hex, writerError } from "../support/expect";
 
@@ -106,7 +106,8 @@ describe("a label field", () => {
   it("takes a value that onProgress sets while the field is being written", () => {
     const [sink, label] = [new BufferSink(), new Label()];
     const w = new Writer(sink, "be", { pageSize: 16, onProgress: () => label.set(0x102) });
-    w.bytes(new Uint8Array(15)).u16(label).finishSync();
-    expect(hex(sink.bytes)).toBe("00".repeat(15) + "0102");
+    w.write(uint(20), label);
+    w.finishSync();
+    expect(hex(sink.bytes)).toBe("00".repeat(18) + "0102");
   });
 });

@@ -126,13 +126,13 @@ describe("a label", () => {
     expect(b.minus(a).value).toBe(4);
   });
 
-  it("accepts values that agree with a sum", () => {
+  it("refuses a value that contradicts one sum among others that it agrees with", () => {
     const [a, b] = labels(2);
-    const sum = a.plus(b);
-    sum.set(10);
+    for (const total of [10, 11, 10]) a.plus(b).set(total);
     a.set(1);
-    b.set(9);
-    expect([a.value, b.value, sum.value]).toEqual([1, 9, 10]);
+    expect(thrownBy(() => b.set(9))).toEqual(
+      writerError("ERR_CONFLICT", "is 11 already, and cannot be 10"),
+    );
   });
 
   it("refuses a value that contradicts a sum", () => {

@@ -65,6 +65,7 @@ describe("while a write is in flight, a writer that has to block", () => {
     w.bytes(flood.subarray(0, 2 * MIB));
     const patched = () => [0, MIB, 2 * MIB - 1, 2 * MIB].map((at) => disk[at]);
     expect(patched()).toEqual([1, 0, 0, 4]);
+    expect(await Promise.race([flushed, nextTurn().then(() => "pending")])).toBe("pending");
     release();
     await flushed;
     await w.finish();

@@ -68,14 +68,15 @@ describe("while a flush reads a checksum's range back", () => {
   function flushing() {
     const sink = slowSink();
     const w = new Writer(sink, "be").u8(1).u8(2);
-    w.checksum(w.writeDeferred(u8), sum8, { start: 0, end: 2 });
-    return { sink, w, flushed: w.flush() };
+    const sum = w.writeDeferred(u8);
+    w.checksum(sum, sum8, { start: 0, end: 2 });
+    return { sink, w, sum, flushed: w.flush() };
   }
 
   it("a second flush does not hash it again", async () => {
-    const { sink, w, flushed } = flushing();
+    const { sink, w, sum, flushed } = flushing();
     await Promise.all([flushed, w.flush()]);
-    expect(hex(sink.buffer.bytes)).toBe("010203");
+    expect([hex(sink.buffer.bytes), sum.value]).toEqual(["010203", 3]);
   });
 
   it("finish takes over, and flushes the sink once", async () => {
