@@ -39,8 +39,12 @@ export async function compare(program: Program, kind: VenueKind): Promise<string
   const atOnce = { sync, awaits, position, pause: async () => {} };
   const expected = await perform(reference, program, atOnce, model.run);
 
-  // The body of a variable-size prefix has to fit, on any sink.
-  const maxBuffered = venue.maxBuffered && Math.max(venue.maxBuffered, model.output.mostAdrift);
+  // The body of a variable-size prefix has to fit, on any sink. So does a value that is refused,
+  // since one that is also past the limit may get either error.
+  const refuses = expected.scene.entries.some(({ outcome }) => outcome === "throws ERR_VALUE");
+  const { mostAdrift } = model.output;
+  const needed = mostAdrift + (refuses && mostAdrift > 0 ? 1024 : 0);
+  const maxBuffered = venue.maxBuffered && Math.max(venue.maxBuffered, needed);
   const options = { pageSize, maxBuffered };
   const erratic = { ...atOnce, pause: () => pause(timing) };
   const actual = await perform(backpatch, program, erratic, (build) =>
