@@ -3,8 +3,8 @@ import { fixedBytes, Label, u8, u32, uleb128, writeBytes, writeTo, type Writer }
 import { gap, onEveryTarget, sum8 } from "../support/behaviour";
 import { countingSink } from "../support/counting-sink";
 import { hex } from "../support/expect";
+import { MIB } from "../support/large-bytes";
 
-const MIB = 1024 * 1024;
 const sha1 = () => createHash("sha1");
 const sha1Of = (bytes: Uint8Array) => sha1().update(bytes).digest("hex");
 

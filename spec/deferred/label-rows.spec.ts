@@ -1,6 +1,7 @@
 import { BufferSink, Label, u8, u16, uint, Writer } from "backpatch";
 import { GAP, gap, onEveryTarget, sum8 } from "../support/behaviour";
 import { hex, writerError } from "../support/expect";
+import { pipeSink } from "../support/sinks";
 
 const labels = (length: number) => Array.from({ length }, (_, i) => new Label(`n${i}`));
 const counting = (length: number) => hex(Uint8Array.from({ length }, (_, i) => i));
@@ -89,15 +90,15 @@ onEveryTarget(({ target, writes, fails }) => {
 
 describe("a label field", () => {
   it("leaves for a stream as soon as it and those before it are known", async () => {
-    let received = "";
-    const w = new Writer({ write: (bytes) => (received += hex(bytes)) }, "be");
+    const sink = pipeSink();
+    const w = new Writer(sink, "be");
     const all = labels(3);
     for (const label of all) w.u16(label);
     const seen = [];
     for (const i of [0, 2, 1]) {
       all[i].set(i + 1);
       await w.flush();
-      seen.push(received);
+      seen.push(sink.received);
     }
     await w.finish();
     expect(seen).toEqual(["0001", "0001", "000100020003"]);

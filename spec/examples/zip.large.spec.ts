@@ -5,10 +5,10 @@ import { join } from "node:path";
 import { writeFile } from "backpatch";
 import { archive } from "../../examples/zip/archive";
 import { writeZip } from "../../examples/zip/format";
+import { MIB } from "../support/large-bytes";
 import { inFolder } from "../support/sinks";
 import { makeTree } from "./zip-reader";
 
-const MIB = 2 ** 20;
 const GIB = 2 ** 30;
 
 // Deflating 4 GiB of noise takes minutes.

@@ -10,10 +10,10 @@ import { archive, type ArchiveOptions } from "../../examples/zip/archive";
 import { type Entry, writeZip } from "../../examples/zip/format";
 import { ProgressBar } from "../../examples/zip/progress";
 import { bytesOf, hex } from "../support/expect";
+import { MIB } from "../support/large-bytes";
 import { inFolder } from "../support/sinks";
 import { makeTree, namesIn, readZip } from "./zip-reader";
 
-const MIB = 2 ** 20;
 const onLinux = process.platform === "linux" ? it : it.skip;
 
 const files = {

@@ -2,7 +2,7 @@ import { u8, Writer } from "backpatch";
 import { type Sink, sinkExtras } from "../../lib/sink/sink";
 import { thrownBy } from "../support/expect";
 import { fingerprint, KIB, MIB, pattern } from "../support/large-bytes";
-import { nextTurn } from "../support/sinks";
+import { isPending, nextTurn } from "../support/sinks";
 
 /**
  * A writer on a stand-in for a real file, at its most awkward: between `stall` and `release`, a
@@ -65,7 +65,7 @@ describe("while a write is in flight, a writer that has to block", () => {
     w.bytes(flood.subarray(0, 2 * MIB));
     const patched = () => [0, MIB, 2 * MIB - 1, 2 * MIB].map((at) => disk[at]);
     expect(patched()).toEqual([1, 0, 0, 4]);
-    expect(await Promise.race([flushed, nextTurn().then(() => "pending")])).toBe("pending");
+    expect(await isPending(flushed)).toBe(true);
     release();
     await flushed;
     await w.finish();

@@ -1,7 +1,8 @@
 import { u8, u32, Writer } from "backpatch";
 import { platform } from "../../lib/base/platform";
 import { onEveryTarget } from "../support/behaviour";
-import { hex, thrownBy, writerError } from "../support/expect";
+import { thrownBy, writerError } from "../support/expect";
+import { pipeSink } from "../support/sinks";
 
 onEveryTarget(({ target }) => {
   it("keeps the rest of a long run of padding when a byte in it is patched", async () => {
@@ -19,9 +20,8 @@ describe("with no temporary file, as in a browser, held-back bytes", () => {
   afterEach(() => void (platform.openSpillFile = openSpillFile));
 
   function onPipe() {
-    const received: string[] = [];
-    const sink = { write: (bytes: Uint8Array) => received.push(hex(bytes)) };
-    return { received, w: new Writer(sink, "be", { maxBuffered: 1024, pageSize: 16 }) };
+    const sink = pipeSink();
+    return { sink, w: new Writer(sink, "be", { maxBuffered: 1024, pageSize: 16 }) };
   }
   const ones = (count: number) => new Uint8Array(count).fill(1);
 
@@ -35,19 +35,19 @@ describe("with no temporary file, as in a browser, held-back bytes", () => {
   });
 
   it("count only while they wait", async () => {
-    const { w, received } = onPipe();
+    const { w, sink } = onPipe();
     for (let i = 0; i < 20; i++) {
       w.prefixed(u32, () => w.bytes(ones(768)));
       await w.flush();
     }
     await w.finish();
-    expect(received.join("")).toBe(("00000300" + "01".repeat(768)).repeat(20));
+    expect(sink.received).toBe(("00000300" + "01".repeat(768)).repeat(20));
   });
 
   it("take no memory for long padding", () => {
-    const { w, received } = onPipe();
+    const { w, sink } = onPipe();
     w.prefixed(u32, () => w.fill(1, 4096));
     w.finishSync();
-    expect(received.join("")).toBe("00001000" + "01".repeat(4096));
+    expect(sink.received).toBe("00001000" + "01".repeat(4096));
   });
 });

@@ -1,6 +1,7 @@
 import { measure, type Sink, u8, u32, writeBytes, Writer } from "backpatch";
 import { hex, thrownBy, writerError } from "../support/expect";
 import { outputOfScript } from "../support/script";
+import { pipeSink } from "../support/sinks";
 
 const LAST = 2 ** 53 - 1;
 const pastTheEnd = writerError("ERR_LIMIT", "an output ends by position 9007199254740991");
@@ -83,12 +84,11 @@ describe("the bytes that a stream holds back", () => {
   });
 
   it("may lie past 1 TiB", () => {
-    let received = "";
-    const sink = { position: 2 ** 41, write: (bytes: Uint8Array) => (received += hex(bytes)) };
+    const sink = pipeSink(2 ** 41);
     const w = new Writer(sink, "be", { pageSize: 16 });
     w.prefixed(u32, () => w.fill(1, 40));
     w.finishSync();
-    expect(received).toBe("00000028" + "01".repeat(40));
+    expect(sink.received).toBe("00000028" + "01".repeat(40));
   });
 });
 

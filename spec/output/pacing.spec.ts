@@ -2,9 +2,8 @@ import { getEventListeners } from "node:events";
 import { BufferSink, fixedBytes, u8, u32, uleb128, writeBytes, Writer, writeTo } from "backpatch";
 import { countingSink } from "../support/counting-sink";
 import { hex, thrownBy, writerError } from "../support/expect";
-import { nextTurn, slowSink } from "../support/sinks";
-
-const MIB = 1024 * 1024;
+import { MIB } from "../support/large-bytes";
+import { isPending, nextTurn, slowSink } from "../support/sinks";
 
 /** A writer on a sink that completes no call until `open` is called. */
 function gated(options = {}) {
@@ -12,10 +11,6 @@ function gated(options = {}) {
   const gate = new Promise<void>((resolve) => (open = resolve));
   const sink = slowSink(() => gate);
   return { sink, open, w: new Writer(sink, "be", options) };
-}
-
-async function isPending(promise: Promise<unknown>) {
-  return Promise.race([promise.then(() => false), nextTurn().then(() => true)]);
 }
 
 describe("drain", () => {

@@ -2,9 +2,8 @@ import { fixedBytes, Label, u8, u16, u32, Writer } from "backpatch";
 import { onEveryTarget } from "../support/behaviour";
 import { countingSink } from "../support/counting-sink";
 import { bytesOf, hex } from "../support/expect";
-import { nextTurn, slowSink } from "../support/sinks";
-
-const MIB = 1024 * 1024;
+import { MIB } from "../support/large-bytes";
+import { nextTurn, pipeSink, slowSink } from "../support/sinks";
 
 function counted(pageSize?: number) {
   const sink = countingSink();
@@ -164,8 +163,8 @@ describe("flush", () => {
   });
 
   it("holds back, on a sink that cannot seek, just what follows an open placeholder", async () => {
-    let received = "";
-    const w = new Writer({ write: (bytes) => (received += hex(bytes)) }, "be");
+    const sink = pipeSink();
+    const w = new Writer(sink, "be");
     const table = w.u8(0xaa).writeDeferredTable(u8, 2);
     const slot = w.u8(0xbb).writeDeferred(u8);
     const seen: string[] = [];
@@ -178,7 +177,7 @@ describe("flush", () => {
     for (const step of steps) {
       step();
       await w.flush();
-      seen.push(received);
+      seen.push(sink.received);
     }
     await w.finish();
     expect(seen).toEqual(["aa", "aa01", "aa0102bb", "aa0102bb03cc"]);
@@ -214,9 +213,9 @@ onEveryTarget(({ target }) => {
     expect(expected.equals(bytes)).toBe(true);
   });
 
-  it("patches a slot of several pages", async () => {
+  it.each([10_000, undefined])("patches a large slot, at page size %s", async (pageSize) => {
     const value = Buffer.alloc(600_000, "0123456789a");
-    const bytes = await target.run("le", { pageSize: 10_000 }, (w) => {
+    const bytes = await target.run("le", { pageSize }, (w) => {
       const slot = w.u8(7).writeDeferred(fixedBytes(value.length));
       w.update(slot, Buffer.alloc(value.length, 1));
       w.resolve(slot, value);

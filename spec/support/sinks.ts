@@ -5,6 +5,7 @@ import { Writable } from "node:stream";
 import { BufferSink, writeBytes, writeFile, writeFileSync, writeStream, writeTo } from "backpatch";
 import type { Endian, Writer, WriterOptions } from "backpatch";
 import { memfs } from "memfs";
+import { hex } from "./expect";
 
 export interface Target {
   name: string;
@@ -43,6 +44,20 @@ function toHandle(flags: string, write: (handle: fs.promises.FileHandle) => Prom
 }
 
 export const nextTurn = () => new Promise<void>((resolve) => setImmediate(resolve));
+
+export async function isPending(promise: Promise<unknown>) {
+  return Promise.race([promise.then(() => false), nextTurn().then(() => true)]);
+}
+
+/** A sink that cannot seek, with what it has received in hex. */
+export function pipeSink(position = 0) {
+  const sink = {
+    position,
+    received: "",
+    write: (bytes: Uint8Array) => (sink.received += hex(bytes)),
+  };
+  return sink;
+}
 
 /** Acts only after a pause, so it sees a buffer that is reused too early; refuses overlapping calls. */
 export function slowSink(pause: () => Promise<void> = nextTurn) {

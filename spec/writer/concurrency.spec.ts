@@ -2,9 +2,9 @@ import { PassThrough } from "node:stream";
 import { BufferSink, Label, u8, writeBytes, Writer, writeTo } from "backpatch";
 import { sum8 } from "../support/behaviour";
 import { hex, thrownBy, writerError } from "../support/expect";
+import { MIB } from "../support/large-bytes";
 import { nextTurn, slowSink, targets } from "../support/sinks";
 
-const MIB = 2 ** 20;
 const notAwaited = writerError("ERR_STATE", "prefixed is asynchronous and was not awaited");
 
 async function writeSlowly(w: Writer, turns: number) {
