@@ -7,6 +7,7 @@ const layers = [
   "inspect",
   "s3",
   "node",
+  "entry",
   "writer",
   "checksum",
   "deferred",

@@ -49,9 +49,9 @@ export {
   type MeasureOptions,
   writeBytes,
   writeTo,
-} from "./writer/run";
+} from "./entry/run";
 export type { AppendOptions, SectionOptions } from "./writer/sections";
 export type { PrefixedOptions } from "./writer/prefixes";
 export type { Source, WebReadable } from "./writer/sources";
-export { type StreamOptions, writeStream } from "./writer/streams";
+export { type StreamOptions, writeStream } from "./entry/streams";
 export { Section, Writer } from "./writer/writer";

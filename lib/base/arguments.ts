@@ -1,4 +1,4 @@
-import { invalid, type Site } from "./errors";
+import { invalid, type Site, WriterError } from "./errors";
 
 const { isSafeInteger, MAX_SAFE_INTEGER } = Number;
 
@@ -53,4 +53,12 @@ export function checkOptions<T extends object>(options: T | undefined, site?: Si
 export function hasMethods(value: unknown, ...names: (string | symbol)[]): boolean {
   const members = value as Record<string | symbol, unknown> | null | undefined;
   return names.every((name) => typeof members?.[name] === "function");
+}
+
+/** Refuses options that would be ignored for `target`, where the caller may be counting on them. */
+export function refuseOptions(options: object | undefined, target: string, names: string[]): void {
+  for (const name of names) {
+    if ((options as Record<string, unknown> | undefined)?.[name] === undefined) continue;
+    throw new WriterError("ERR_VALUE", `the option ${name} does not apply to ${target}`);
+  }
 }

@@ -1,5 +1,6 @@
 import { checkByte } from "./arguments";
 import { invalid, nowhere, type Site, tagOf } from "./errors";
+import { platform } from "./platform";
 
 /** Anything that is plainly a run of bytes. */
 export type Bytes =
@@ -93,5 +94,17 @@ export class Page {
 
   constructor(readonly bytes: Uint8Array<ArrayBuffer>) {
     this.view = new DataView(bytes.buffer);
+  }
+}
+
+/** Reverses, in place, the bytes of each element of `width` bytes. */
+export function swapBytes(bytes: Uint8Array, width: number): void {
+  if (platform.swapBytes !== undefined) return platform.swapBytes(bytes, width);
+  for (let element = 0; element < bytes.length; element += width) {
+    for (let low = element, high = element + width - 1; low < high; low++, high--) {
+      const byte = bytes[low];
+      bytes[low] = bytes[high];
+      bytes[high] = byte;
+    }
   }
 }

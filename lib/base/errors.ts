@@ -55,6 +55,16 @@ export function tagOf(value: unknown): string {
   return Object.prototype.toString.call(value).slice(8, -1);
 }
 
+// All copies of the package share the key, and each has a value of its own.
+const BRAND = Symbol.for("backpatch.class");
+
+type Branded = { [BRAND]?: { readonly noun: string; readonly copy: unknown } };
+
+/** Lets another copy of the package say what an instance of `type` is, and why it is refused. */
+export function brand(type: { readonly prototype: object }, noun: string): void {
+  Object.defineProperty(type.prototype, BRAND, { value: { noun, copy: WriterError } });
+}
+
 /** A value as an error message shows it. */
 export function show(value: unknown): string {
   if (typeof value === "string") {
@@ -63,6 +73,8 @@ export function show(value: unknown): string {
   if (typeof value === "bigint") return `${value}n`;
   if (typeof value === "function") return "a function";
   if (typeof value !== "object" || value === null) return String(value);
+  const { noun, copy = WriterError } = (value as Branded)[BRAND] ?? {};
+  if (copy !== WriterError) return `${noun} from another copy of backpatch: load only one`;
   const tag = tagOf(value);
   return `${/^[AEIO]/.test(tag) ? "an" : "a"} ${tag === "Object" ? "object" : tag}`;
 }

@@ -1,35 +1,31 @@
 /** A private, nameless file that bytes can wait in. */
-export interface SpillFile {
+export interface TempFile {
   write(bytes: Uint8Array, position: number): void;
   read(into: Uint8Array, position: number): void;
   close(): void;
 }
 
-/** What the portable code uses when the runtime offers it. The Node entry points fill it in. */
+/** What the portable code uses where the host offers it. */
 export interface Platform {
-  openSpillFile: (() => SpillFile) | undefined;
+  /** Opens the file in `folder`, or else in the system's temporary folder. */
+  readonly openTempFile?: (folder: string | undefined) => TempFile;
+  /** Makes a sink of a file handle. Only if `canWait` may it return a promise. */
+  readonly sinkOfHandle?: (handle: never, options: never, canWait: boolean) => unknown;
   /** A CRC-32 that is faster than JavaScript on large chunks. */
-  crc32: ((bytes: Uint8Array, seed: number) => number) | undefined;
+  readonly crc32?: (bytes: Uint8Array, seed: number) => number;
   /** Reverses, in place, the bytes of each element of `width` bytes. */
-  swapBytes: (bytes: Uint8Array, width: number) => void;
+  readonly swapBytes?: (bytes: Uint8Array, width: number) => void;
   /** A queue that can run ahead of promises. */
-  nextTick: ((call: () => void) => void) | undefined;
+  readonly nextTick?: (call: () => void) => void;
   /** Resolves once the event loop has turned. */
-  breathe: () => Promise<void>;
+  readonly yieldToEventLoop?: () => Promise<void>;
+  /** Whether a layout may ever ask about a `new Section`, which cannot know its parent yet. */
+  readonly hasLayouts?: boolean;
 }
 
-export const platform: Platform = {
-  openSpillFile: undefined,
-  crc32: undefined,
-  nextTick: undefined,
-  swapBytes(bytes, width) {
-    for (let element = 0; element < bytes.length; element += width) {
-      for (let low = element, high = element + width - 1; low < high; low++, high--) {
-        const byte = bytes[low];
-        bytes[low] = bytes[high];
-        bytes[high] = byte;
-      }
-    }
-  },
-  breathe: () => new Promise((resolve) => setTimeout(resolve, 0)),
-};
+/** The one place where an entry point hands the portable code what it brings. */
+export const platform: Platform = {};
+
+export function extendPlatform(offers: Platform): void {
+  Object.assign(platform, offers);
+}

@@ -25,7 +25,7 @@ export function dropsPromise(result: unknown): boolean {
 }
 
 /** For a promise whose failure is also kept, so that nobody has to listen to it. */
-export function heard<T>(promise: Promise<T>): Promise<T> {
+export function markHandled<T>(promise: Promise<T>): Promise<T> {
   promise.catch(ignore);
   return promise;
 }
@@ -71,8 +71,7 @@ export async function driveAsync<T>(steps: Steps<T>): Promise<T> {
  */
 export function driveSync<T>(steps: Steps<T>, refuse: () => unknown = mustNotWait): T {
   const result = drive(steps);
-  if (!(result instanceof Promise)) return result;
-  result.catch(ignore);
+  if (!dropsPromise(result)) return result as T;
   throw refuse();
 }
 
@@ -90,7 +89,7 @@ export function* attempt(call: () => unknown): Steps {
 }
 
 /** Lets steps wait until some state has changed; they then look at that state again. */
-export class Bell {
+export class Notifier {
   private promise: Promise<void> | undefined = undefined;
   private resolve: () => void = ignore;
 
@@ -98,7 +97,7 @@ export class Bell {
     return (this.promise ??= new Promise((resolve) => (this.resolve = resolve)));
   }
 
-  ring(): void {
+  notify(): void {
     if (this.promise === undefined) return;
     this.promise = undefined;
     this.resolve();

@@ -1,4 +1,4 @@
-import type { Waiter } from "../base/agenda";
+import type { Waiter } from "../base/task-queue";
 import { dropsPromise, type Steps } from "../base/steps";
 import type { Owner, Tap } from "../deferred/frame";
 import type { Place } from "../deferred/place";

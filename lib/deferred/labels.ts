@@ -1,8 +1,8 @@
-import type { Waiter } from "../base/agenda";
+import type { Waiter } from "../base/task-queue";
 import { Page } from "../base/bytes";
 import { placed } from "../base/errors";
 import { describeLabel, type Label } from "../label/label";
-import { valueOf, whenKnown } from "../label/solver";
+import { failureOf, isSettled, valueOf, whenSettled } from "../label/solver";
 import { MAX_WIDTH } from "../pack/integer";
 import type { FixedCodec, LateField } from "../pack/pack";
 import { lowestBit } from "./bits";
@@ -23,6 +23,7 @@ function patchLabel(
   little: boolean,
 ): void {
   try {
+    if (failureOf(label)) throw failureOf(label)?.error;
     if (!codec.quick(scratch.view, 0, valueOf(label), little))
       codec.put(scratch.view, 0, label, little);
   } catch (error) {
@@ -85,7 +86,7 @@ export class LabelRow extends Placeholder implements Waiter {
   }
 
   watch(label: Label): void {
-    if (valueOf(label) === undefined) whenKnown(label, this);
+    if (!isSettled(label)) whenSettled(label, this);
     else this.wake();
   }
 
@@ -93,7 +94,7 @@ export class LabelRow extends Placeholder implements Waiter {
   wake(): void {
     const { codec, labels } = this;
     let index = lowestBit(this.openBits);
-    while (valueOf(labels[index]) === undefined) index = lowestBit(this.openBits & (-2 << index));
+    while (!isSettled(labels[index])) index = lowestBit(this.openBits & (-2 << index));
     patchLabel(this, index * codec.byteLength, codec, labels[index], this.little);
     this.openBits ^= 1 << index;
     if (this.openBits === 0) this.close();
@@ -140,7 +141,7 @@ export function completeValue(
   if (remaining === 0) done();
   for (const field of late) {
     if (isKnown(field)) patch(field);
-    else whenKnown(field.label, { wake: () => patch(field) });
+    else whenSettled(field.label, { wake: () => patch(field) });
   }
 }
 
@@ -150,7 +151,7 @@ export function whenAllKnown(labels: readonly Label[], done: () => void): void {
   const waiter: Waiter = {
     wake() {
       while (next < labels.length && valueOf(labels[next]) !== undefined) next++;
-      if (next < labels.length) whenKnown(labels[next], waiter);
+      if (next < labels.length) whenSettled(labels[next], waiter);
       else done();
     },
   };

@@ -1,4 +1,4 @@
-import { bisect } from "../base/bisect";
+import { binarySearch } from "../base/binary-search";
 import type { Placeholder } from "./placeholder";
 
 /**
@@ -42,7 +42,7 @@ export class Ledger {
   find(start: number, end: number): Placeholder | undefined {
     const { entries } = this;
     if (start >= end) return undefined;
-    let low = bisect(entries, 0, (entry) => entry.position + entry.byteLength > start);
+    let low = binarySearch(entries, 0, (entry) => entry.position + entry.byteLength > start);
     for (; low < entries.length && entries[low].position < end; low++) {
       if (entries[low].isOpen && entries[low].firstOpen(start, end) < end) return entries[low];
     }

@@ -1,4 +1,4 @@
-import { schedule, type Waiter, type Waiters, withWaiter } from "../base/agenda";
+import { schedule, type Waiter, type Waiters, withWaiter } from "../base/task-queue";
 import type { Frame } from "./frame";
 import { Place, type Scope } from "./place";
 

@@ -1,5 +1,5 @@
 import { checkByte, checkFlag, checkName, checkOptions } from "../base/arguments";
-import { bisect } from "../base/bisect";
+import { binarySearch } from "../base/binary-search";
 import { invalid, type Site } from "../base/errors";
 import { type FixedCodec, fixedCodecOf } from "../pack/pack";
 import type { Frame, Owner } from "./frame";
@@ -185,7 +185,7 @@ export class ValueSlot extends BaseSlot {
     const { placeholders, isInOrder } = this;
     const endsAfterStart = (p: Placeholder): boolean => p.locate().position + p.byteLength > start;
     for (
-      let i = isInOrder ? bisect(placeholders, 0, endsAfterStart) : 0;
+      let i = isInOrder ? binarySearch(placeholders, 0, endsAfterStart) : 0;
       i < placeholders.length;
       i++
     ) {

@@ -1,4 +1,4 @@
-import { schedule, type Waiter, type Waiters, withWaiter } from "../base/agenda";
+import { schedule, type Waiter, type Waiters, withWaiter } from "../base/task-queue";
 import { checkInteger } from "../base/arguments";
 import { Page } from "../base/bytes";
 import { Bits } from "./bits";

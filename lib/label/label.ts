@@ -1,7 +1,9 @@
-import { checkName } from "../base/arguments";
-import { invalid, WriterError } from "../base/errors";
+import { checkFunction, checkName } from "../base/arguments";
+import { brand, invalid, type Site, WriterError } from "../base/errors";
+import { dropsPromise } from "../base/steps";
 import { type Exact, subtract, toExact } from "./exact";
-import { attach, distance, equate, Relation, type Term, valueOf, ZERO } from "./solver";
+import { Difference, Mapping, Sum } from "./formulas";
+import { attach, distance, equate, Failure, failureOf, type Term, valueOf, ZERO } from "./solver";
 
 /** What a fixed-size integer field takes: a safe integer, a bigint or a label. */
 export type Integer = number | bigint | Label;
@@ -11,6 +13,8 @@ interface Origin {
   readonly label: Label;
   readonly operator?: "+" | "-";
   readonly other?: Label;
+  /** Whether a function lies between, so that the distance to `label` says nothing. */
+  readonly isMapped?: boolean;
 }
 
 /**
@@ -70,10 +74,58 @@ export class Label {
     return this.shift(subtract(0, checkExact(other)));
   }
 
+  /**
+   * A label for `compute(value)`, which is computed forward only. If that throws or gives no
+   * integer, a writer that holds a placeholder for the result fails.
+   *
+   * @example
+   * ```ts
+   * w.u16(table.map((position) => position / 4));
+   * ```
+   */
+  map(compute: (value: number) => number | bigint): Label {
+    checkFunction("compute", compute);
+    return deriveLabel([this], () => {
+      const result = compute(numberOf(this, "map"));
+      const known = dropsPromise(result) ? undefined : toExact(result);
+      if (known !== undefined) return known;
+      throw invalid(`map of ${describeLabel(this)} must give a safe integer or a bigint`, result);
+    });
+  }
+
   /** Declares this label equal to an integer or to another label. A contradiction throws. */
   set(value: Integer): void {
     if (value instanceof Label) setLabel(this, value, 0);
     else setLabel(this, ZERO, checkExact(value));
+  }
+
+  /** The digits of the value, or a note such as `‹end: not known yet›`, which is not ASCII. */
+  toString(): string {
+    return `${valueOf(this) ?? `‹${nameOf(this) ?? "label"}: not known yet›`}`;
+  }
+
+  /** The value as a number. It is an error if that is not known yet. */
+  valueOf(): number {
+    const { value } = this;
+    if (value !== undefined) return value;
+    throw (
+      failureOf(this)?.error ??
+      new WriterError(
+        "ERR_VALUE",
+        `${describeLabel(this)} is not known yet, so it is no number: use delay or map`,
+      )
+    );
+  }
+
+  /** @internal `+` does not say whether it adds or joins text, and logging must not throw. */
+  [Symbol.toPrimitive](hint: string): Exact | string {
+    if (hint === "number") return this.valueOf();
+    return (hint === "string" ? undefined : valueOf(this)) ?? this.toString();
+  }
+
+  /** @internal */
+  [Symbol.for("nodejs.util.inspect.custom")](): string {
+    return `Label ‹${nameOf(this)?.concat(": ") ?? ""}${valueOf(this) ?? "not known yet"}›`;
   }
 
   /** @internal */
@@ -87,13 +139,14 @@ export class Label {
   /** @internal */
   private combine(operator: "+" | "-", other: Label): Label {
     const result = new Label();
-    new Relation(result, this, other, operator === "+").start();
+    new (operator === "+" ? Sum : Difference)(result, [this, other]).start();
     const label = this.origin?.label ?? this;
     result.origin = { label, operator, other: other.origin?.label ?? other };
     return result;
   }
 }
 Object.defineProperty(Label.prototype, Symbol.toStringTag, { value: "Label" });
+brand(Label, "a label");
 
 function checkExact(value: unknown): Exact {
   const result = toExact(value);
@@ -101,19 +154,48 @@ function checkExact(value: unknown): Exact {
   return result;
 }
 
-export function describeLabel(subject: Label): string {
-  const { origin } = subject;
-  if (origin?.other === undefined) {
-    const name = subject.name ?? origin?.label.name;
-    return name === undefined ? "a label" : `label "${name}"`;
-  }
+/**
+ * A label for `compute` of the values of `inputs`. Messages call it by the first input's name, and
+ * what `compute` throws fails whoever waits for it.
+ */
+export function deriveLabel(inputs: readonly Label[], compute: (values: Exact[]) => Exact): Label {
+  const result = new Label();
+  const [first] = inputs;
+  result.origin = { label: first, ...first.origin, isMapped: true };
+  new Mapping(result, inputs, compute).start();
+  return result;
+}
+
+/** The value of a settled label, for the callback of `call`. */
+export function numberOf(label: Label, call: string): number {
+  const value = valueOf(label);
+  if (typeof value === "number") return value;
+  if (value === undefined) throw failureOf(label)?.error;
+  throw invalid(`${call} passes numbers, which are exact below 2^53: subtract a base first`, value);
+}
+
+export function checkLabel(value: unknown, site: Site): Label {
+  if (value instanceof Label) return value;
+  throw invalid("expected a label", value, site);
+}
+
+function nameOf({ name, origin }: Label): string | undefined {
+  if (origin?.other === undefined) return name ?? origin?.label.name;
   const { label, operator, other } = origin;
-  if ((label.name ?? other.name) === undefined) return "a label";
-  return `label "${label.name ?? "?"} ${operator} ${other.name ?? "?"}"`;
+  if ((label.name ?? other.name) === undefined) return undefined;
+  return `${label.name ?? "?"} ${operator} ${other.name ?? "?"}`;
+}
+
+export function describeLabel(label: Label): string {
+  const name = nameOf(label);
+  return name === undefined ? "a label" : `label "${name}"`;
 }
 
 /** Whether `label = base + offset` would be news. Throws if it contradicts what is known. */
 export function checkSettable(label: Label, base: Term, offset: Exact): boolean {
+  if (base === ZERO && label.parent === undefined) return true;
+  const failure = failureOf(label) ?? failureOf(base);
+  if (failure !== undefined) throw failure.error;
   const known = distance(label, base);
   if (known === undefined) return true;
   if (known === offset) return false;
@@ -128,8 +210,14 @@ export function checkSettable(label: Label, base: Term, offset: Exact): boolean 
 }
 
 export function setLabel(label: Label, base: Term, offset: Exact): void {
-  if (!checkSettable(label, base, offset)) return;
+  if (checkSettable(label, base, offset)) setChecked(label, base, offset);
+}
+
+/** Follows a `checkSettable` that returned true. It throws for an indirect contradiction. */
+export function setChecked(label: Label, base: Term, offset: Exact): void {
   const contradiction = equate(label, base, offset);
-  // Reports it in the same words as a direct one.
-  if (contradiction) checkSettable(contradiction.term as Label, ZERO, contradiction.computed);
+  if (contradiction === undefined) return;
+  const { term, computed } = contradiction;
+  if (computed instanceof Failure) throw computed.error;
+  checkSettable(term as Label, ZERO, computed); // Reports it in the same words as a direct one.
 }

@@ -1,12 +1,14 @@
 import {
   listWaiters,
-  runAgenda,
+  runTasks,
   schedule,
   type Waiter,
   type Waiters,
   withWaiter,
-} from "../base/agenda";
+} from "../base/task-queue";
 import { add, type Exact, subtract } from "./exact";
+
+const { isArray } = Array;
 
 /**
  * An integer as the solver sees it. Terms that differ by known amounts form a tree, where each is
@@ -18,16 +20,28 @@ export interface Term {
   /** On a root this is free, and holds the tree's rank. */
   offset: Exact;
   /** On a root: who waits for the tree to be known, or to meet another. */
-  waiters: Waiters<Waiter | Relation>;
+  waiters: Waiters<Waiter | Formula>;
 }
 
 export const ZERO: Term = { parent: undefined, offset: 0, waiters: undefined };
+
+/** The root of terms that will never be known, because their formula has failed. */
+export class Failure implements Term {
+  parent = undefined;
+  offset = 0;
+  waiters = undefined;
+
+  constructor(readonly error: unknown) {}
+}
 
 /** Finds the root, and hangs every term on the way directly under it. */
 function rootOf(term: Term): Term {
   const { parent } = term;
   if (parent === undefined) return term;
-  if (parent.parent === undefined) return parent;
+  return parent.parent === undefined ? parent : flatten(term);
+}
+
+function flatten(term: Term): Term {
   const path: Term[] = [];
   let root = term;
   for (; root.parent !== undefined; root = root.parent) path.push(root);
@@ -52,69 +66,106 @@ export function valueOf(term: Term): Exact | undefined {
   return rootOf(term) === ZERO ? term.offset : undefined;
 }
 
+export function failureOf(term: Term): Failure | undefined {
+  const root = rootOf(term);
+  return root instanceof Failure ? root : undefined;
+}
+
+/** Whether there is nothing to wait for: the term is known, or has failed. */
+export function isSettled(term: Term): boolean {
+  const root = rootOf(term);
+  return root === ZERO || root instanceof Failure;
+}
+
+/** Whether two terms differ by a known amount. */
+export function areRelated(a: Term, b: Term): boolean {
+  return rootOf(a) === rootOf(b);
+}
+
 /** Makes a term that is still in no tree equal to `base + offset`. */
 export function attach(term: Term, base: Term, offset: Exact): void {
   term.parent = rootOf(base);
   term.offset = add(offsetOf(base), offset);
 }
 
-/** `term` must be unknown. */
-export function whenKnown(term: Term, waiter: Waiter | Relation): void {
+/** `term` must not be settled yet. */
+export function whenSettled(term: Term, waiter: Waiter | Formula): void {
   const root = rootOf(term);
   root.waiters = withWaiter(root.waiters, waiter);
 }
 
-/** `result = left ± right`, computed forward only. */
-export class Relation {
-  done = false;
+/** Computes `result` from other terms, forward only and once. */
+export abstract class Formula {
+  private isDone = false;
 
   constructor(
     readonly result: Term,
-    private readonly left: Term,
-    private readonly right: Term,
-    private readonly isSum: boolean,
+    protected readonly operands: readonly Term[],
   ) {}
 
-  start(): void {
-    const value = this.compute();
-    if (value !== undefined) return attach(this.result, ZERO, value);
-    if (rootOf(this.left) !== ZERO) whenKnown(this.left, this);
-    if (rootOf(this.right) !== ZERO) whenKnown(this.right, this);
+  /** Whether `compute` has what it needs. */
+  get isReady(): boolean {
+    return this.operands.every(isSettled);
   }
 
-  compute(): Exact | undefined {
-    if (!this.isSum) return distance(this.left, this.right);
-    const left = valueOf(this.left);
-    const right = valueOf(this.right);
-    return left === undefined || right === undefined ? undefined : add(left, right);
+  /** Is called only when ready, and if no operand has failed. */
+  protected abstract compute(): Exact;
+
+  start(): void {
+    const value = this.evaluate();
+    if (value instanceof Failure) attach(this.result, value, 0);
+    else if (value !== undefined) attach(this.result, ZERO, value);
+    else for (const term of this.operands) if (!isSettled(term)) whenSettled(term, this);
+  }
+
+  /** Gives nothing before the formula is ready, or a second time. */
+  evaluate(): Exact | Failure | undefined {
+    if (this.isDone || !this.isReady) return undefined;
+    this.isDone = true;
+    for (const term of this.operands) if (failureOf(term)) return failureOf(term);
+    try {
+      return this.compute();
+    } catch (error) {
+      return new Failure(error);
+    }
   }
 }
 
-/** A sum or difference that turned out to disagree with what its result had been set to. */
+/** A formula that turned out to disagree with what its result had been set to. */
 export interface Contradiction {
   readonly term: Term;
-  readonly computed: Exact;
+  readonly computed: Exact | Failure;
 }
 
-// Relations whose operands have changed. Empty between calls of `equate`.
-const stirred: Relation[] = [];
+// Formulas whose operands have changed. Empty between calls of `equate`.
+const changed: Formula[] = [];
 
 /**
- * Records `term = base + offset`, for two terms whose distance is not known yet, and wakes
- * whoever waited for what follows from it.
+ * Records `term = base + offset`, for two terms that have not failed and whose distance is not
+ * known yet, and wakes whoever waited for what follows from it.
  */
 export function equate(term: Term, base: Term, offset: Exact): Contradiction | undefined {
+  if (base === ZERO && term.parent === undefined) settle(term, ZERO, offset);
+  else join(term, base, offset);
+  const contradiction = changed.length > 0 ? evaluateChanged() : undefined;
+  runTasks();
+  return contradiction;
+}
+
+function evaluateChanged(): Contradiction | undefined {
   let contradiction: Contradiction | undefined;
-  join(term, base, offset);
-  for (let relation = stirred.pop(); relation !== undefined; relation = stirred.pop()) {
-    const computed = relation.done ? undefined : relation.compute();
+  for (let formula = changed.pop(); formula !== undefined; formula = changed.pop()) {
+    const computed = formula.evaluate();
     if (computed === undefined) continue;
-    relation.done = true;
-    const known = valueOf(relation.result);
-    if (known === undefined) join(relation.result, ZERO, computed);
-    else if (known !== computed) contradiction ??= { term: relation.result, computed };
+    const term = formula.result;
+    const known = valueOf(term);
+    if (known !== undefined) {
+      if (known !== computed) contradiction ??= { term, computed };
+    } else if (!isSettled(term)) {
+      if (computed instanceof Failure) settle(rootOf(term), computed, 0);
+      else join(term, ZERO, computed);
+    }
   }
-  runAgenda();
   return contradiction;
 }
 
@@ -122,21 +173,31 @@ function join(term: Term, base: Term, offset: Exact): void {
   const a = rootOf(term);
   const b = rootOf(base);
   const gap = subtract(add(offsetOf(base), offset), offsetOf(term)); // a - b
-  if (b === ZERO || (a !== ZERO && a.offset < b.offset)) hang(a, b, gap);
-  else hang(b, a, subtract(0, gap));
+  if (b === ZERO) settle(a, ZERO, gap);
+  else if (a === ZERO) settle(b, ZERO, subtract(0, gap));
+  else if (a.offset < b.offset) merge(a, b, gap);
+  else merge(b, a, subtract(0, gap));
 }
 
-function hang(child: Term, root: Term, offset: Exact): void {
-  const { waiters, offset: rank } = child;
-  child.parent = root;
+/** Hangs the root of a tree under `parent`, and gives its waiters. */
+function hang(child: Term, parent: Term, offset: Exact): Term["waiters"] {
+  const { waiters } = child;
+  child.parent = parent;
   child.offset = offset;
   child.waiters = undefined;
-  if (root === ZERO) {
-    if (Array.isArray(waiters)) waiters.forEach(release);
-    else if (waiters !== undefined) release(waiters);
-    return;
-  }
-  if (root.offset === rank) root.offset = add(rank, 1);
+  return waiters;
+}
+
+function settle(child: Term, root: Term, offset: Exact): void {
+  const waiters = hang(child, root, offset);
+  if (isArray(waiters)) waiters.forEach(release);
+  else if (waiters !== undefined) release(waiters);
+}
+
+function merge(child: Term, root: Term, offset: Exact): void {
+  if (root.offset === child.offset) root.offset = add(root.offset, 1);
+  const waiters = hang(child, root, offset);
+  if (waiters === undefined) return;
   // Only the shorter list moves, which keeps any order of joins near linear. A difference across
   // the two trees stands in both lists, so it is seen either way.
   let moving = listWaiters(waiters);
@@ -145,12 +206,12 @@ function hang(child: Term, root: Term, offset: Exact): void {
     root.waiters = waiters;
   }
   for (const waiter of moving) {
-    if (waiter instanceof Relation && waiter.compute() !== undefined) stirred.push(waiter);
+    if (waiter instanceof Formula && waiter.isReady) changed.push(waiter);
     else root.waiters = withWaiter(root.waiters, waiter);
   }
 }
 
-function release(waiter: Waiter | Relation): void {
-  if (waiter instanceof Relation) stirred.push(waiter);
+function release(waiter: Waiter | Formula): void {
+  if (waiter instanceof Formula) changed.push(waiter);
   else schedule(waiter);
 }

@@ -1,15 +1,19 @@
 import { checkCount, checkFlag, checkOptions } from "../base/arguments";
 import { invalid, WriterError } from "../base/errors";
 import { drive, driveAsync, driveSync, type Steps } from "../base/steps";
-import type { FileHandleLike, HandleOptions } from "../sink/handle";
-import { type Sink, sinkExtras } from "../sink/sink";
-import { type HandleAdapter, isFileHandle } from "../writer/sinks";
+import {
+  type FileHandleLike,
+  type HandleAdapter,
+  type HandleOptions,
+  isFileHandle,
+} from "../sink/handle";
+import { type Sink, setExtras } from "../sink/sink";
 import { type Descriptor, descriptorOfHandle, descriptorOfNumber } from "./descriptor";
 import { readFully, writeFully } from "./descriptor";
 import { probe, type Traits } from "./probe";
 
 /** What else has to happen to a file that the library opened itself. */
-export interface Custody {
+export interface Finalizer {
   /** `checkAlive` throws if the output was aborted meanwhile. */
   commit(checkAlive: () => void): Steps;
   discard(): Steps;
@@ -47,7 +51,7 @@ export class FileSink implements Sink {
   readonly #file: Descriptor;
   readonly #traits: Traits;
   readonly #options: HandleOptions;
-  readonly #custody: Custody | undefined;
+  readonly #finalizer: Finalizer | undefined;
   #position: number;
   #end: number;
   #interrupted: { reason: unknown } | undefined;
@@ -63,16 +67,21 @@ export class FileSink implements Sink {
     file: Descriptor,
     traits: Traits,
     options: HandleOptions,
-    custody?: Custody,
+    finalizer?: Finalizer,
   ): FileSink {
-    return new FileSink(file, traits, options, custody);
+    return new FileSink(file, traits, options, finalizer);
   }
 
-  private constructor(file: Descriptor, traits: Traits, options: HandleOptions, custody?: Custody) {
+  private constructor(
+    file: Descriptor,
+    traits: Traits,
+    options: HandleOptions,
+    finalizer?: Finalizer,
+  ) {
     this.#file = file;
     this.#traits = traits;
     this.#options = options;
-    this.#custody = custody;
+    this.#finalizer = finalizer;
     this.#position = this.#end = startOf(traits, options);
     const seekable = traits.kind !== "stream" && !traits.appends;
     if (seekable)
@@ -81,7 +90,7 @@ export class FileSink implements Sink {
       this.read = (into): number | Promise<number> => drive(this.#read(into));
 
     const direct = (): Descriptor => descriptorOfNumber(file.fd as number);
-    sinkExtras.set(this, {
+    setExtras(this, {
       writeAll: (chunks) => drive(this.#write(file, chunks)),
       blocking:
         seekable && file.isNative && !file.isSync
@@ -120,7 +129,7 @@ export class FileSink implements Sink {
   /** Leaves a handle's file as it is. */
   abort(): void | Promise<void> {
     this.#interrupted = undefined;
-    return this.#custody && drive(this.#custody.discard());
+    return this.#finalizer && drive(this.#finalizer.discard());
   }
 
   readonly #checkAlive = (): void => {
@@ -152,7 +161,7 @@ export class FileSink implements Sink {
     if (this.#options.truncate && !appends && size > this.#end)
       yield this.#file.truncate(this.#end);
     yield this.flush();
-    if (this.#custody) yield* this.#custody.commit(this.#checkAlive);
+    if (this.#finalizer) yield* this.#finalizer.commit(this.#checkAlive);
   }
 }
 
@@ -161,7 +170,7 @@ export function* openSink(file: Descriptor, options: HandleOptions | undefined):
   return FileSink.over(file, yield* probe(file), checked);
 }
 
-export const adaptHandle: HandleAdapter = (handle, options, canWait) => {
+export const sinkOfHandle: HandleAdapter = (handle, options, canWait) => {
   if (canWait) return FileSink.open(handle, options);
   const file = descriptorOfHandle(handle);
   const checked = checkHandleOptions(options);

@@ -1,12 +1,12 @@
 import { fileURLToPath } from "node:url";
-import { checkFlag, checkInteger, checkOptions } from "../base/arguments";
+import { checkFlag, checkInteger, checkOptions, refuseOptions } from "../base/arguments";
 import { invalid, tagOf } from "../base/errors";
 import { attempt, driveAsync, driveSync, type Steps } from "../base/steps";
-import type { FileHandleLike, HandleOptions } from "../sink/handle";
+import { type FileHandleLike, type HandleOptions, isFileHandle } from "../sink/handle";
 import type { Core } from "../writer/core";
 import { checkSettings, type Endian, type Settings, type WriterOptions } from "../writer/options";
-import { type Build, checkCall, run } from "../writer/run";
-import { isFileHandle, openCore, refuseOptions } from "../writer/sinks";
+import { type Build, checkCall, run } from "../entry/run";
+import { openOutput } from "../writer/sinks";
 import { Writer } from "../writer/writer";
 import { descriptorOfHandle } from "./descriptor";
 import { type FileSink, openSink } from "./file-sink";
@@ -64,7 +64,7 @@ function* open(
 ): Steps<Core> {
   const sink = yield* openTarget(target, options, isSync);
   try {
-    return openCore(sink, settings);
+    return openOutput(sink, settings);
   } catch (error) {
     yield* attempt(() => sink.abort());
     throw error;

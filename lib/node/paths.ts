@@ -4,7 +4,7 @@ import { dirname, isAbsolute, resolve, sep } from "node:path";
 import { attempt, type MaybePromise, type Steps, wait } from "../base/steps";
 import type { FileStats } from "../sink/handle";
 import { codeOf } from "./descriptor";
-import { type Custody, FileSink } from "./file-sink";
+import { type Finalizer, FileSink } from "./file-sink";
 import type { OwnFile, PathCalls } from "./file-system";
 import { kindOf, type Traits } from "./probe";
 
@@ -75,7 +75,7 @@ function aboutTarget(error: unknown, temporary: string, target: string): unknown
 }
 
 /** The files that one write by path has open, and how that write ends. */
-class PathWrite implements Custody {
+class PathWrite implements Finalizer {
   private file: OwnFile | undefined;
   private folder: OwnFile | undefined;
   private temporary: string | undefined;

@@ -3,15 +3,15 @@ import type { Socket } from "node:net";
 import { finished, type Writable } from "node:stream";
 import { hasMethods } from "../base/arguments";
 import { WriterError } from "../base/errors";
-import { platform } from "../base/platform";
+import { yieldToEventLoop } from "../base/event-loop";
 import { drive, driveSync } from "../base/steps";
-import { type Sink, sinkExtras } from "../sink/sink";
+import { type Sink, setExtras } from "../sink/sink";
 import { WaitState } from "../sink/wait-state";
 import type { WebWritable } from "../sink/web-stream-sink";
 import type { Endian } from "../writer/options";
-import type { Build } from "../writer/run";
-import { adaptWebStream, type StreamAdapter, type StreamOptions } from "../writer/streams";
-import { writeStreamWith } from "../writer/streams";
+import type { Build } from "../entry/run";
+import { adaptWebStream, type StreamAdapter, type StreamOptions } from "../entry/streams";
+import { writeStreamWith } from "../entry/streams";
 import { type Descriptor, descriptorOfNumber, writeFully } from "./descriptor";
 
 /** The part of a Node `Writable` that tells it from other things. An HTTP response is one. */
@@ -49,9 +49,9 @@ class NodeStreamSink implements Sink {
       this.hasFinished = true;
       if (error) this.state.fail(error);
       else if (!this.isEnding) this.state.fail(endedEarly());
-      this.state.ring();
+      this.state.notify();
     });
-    sinkExtras.set(this, {
+    setExtras(this, {
       attach: (fail) => void (this.state.report = fail),
       interrupt: (reason) => this.state.fail(reason),
     });
@@ -69,7 +69,7 @@ class NodeStreamSink implements Sink {
     const hasRoom = this.stream.write(Buffer.from(bytes), (error) => {
       if (confirms) this.unconfirmedWrites--;
       if (error) this.state.fail(this.stream.errored ?? error);
-      this.state.ring();
+      this.state.notify();
     });
     if (hasRoom) this.isFull = false;
     return drive(this.state.until(() => !this.isFull));
@@ -97,11 +97,11 @@ class NodeStreamSink implements Sink {
     // The stream has errors still to emit, which would crash the process with no listener.
     const detachWhenQuiet = async (): Promise<void> => {
       while (this.isStdio ? this.unconfirmedWrites > 0 : !this.hasFinished) await this.state.next();
-      await platform.breathe();
+      await yieldToEventLoop();
       this.detach();
     };
     // A stream that is slow to close must not keep the caller waiting.
-    await Promise.race([detachWhenQuiet(), platform.breathe().then(platform.breathe)]);
+    await Promise.race([detachWhenQuiet(), yieldToEventLoop().then(yieldToEventLoop)]);
   }
 
   private detach(): void {
@@ -111,7 +111,7 @@ class NodeStreamSink implements Sink {
 
   private readonly onDrain = (): void => {
     this.isFull = false;
-    this.state.ring();
+    this.state.notify();
   };
 }
 

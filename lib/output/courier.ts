@@ -1,6 +1,6 @@
 import { copy, type Page } from "../base/bytes";
 import { placed } from "../base/errors";
-import { Bell, drive, driveSync, type Steps } from "../base/steps";
+import { Notifier, drive, driveSync, type Steps } from "../base/steps";
 import { Lane, PIECE } from "./lane";
 import { type CallParcel, type Parcel, ParcelQueue, type PatchesParcel } from "./parcels";
 import { PatchLog } from "./patch-log";
@@ -35,7 +35,7 @@ export class Courier {
   /** True while a call to the sink is under way. */
   busy = false;
   private readonly queue = new ParcelQueue();
-  private readonly changed = new Bell();
+  private readonly changed = new Notifier();
   private readonly lane: Lane;
   private readonly blockingLane: Lane | undefined;
   /** Set when the caller has outrun the call in flight, until that call settles. */
@@ -63,7 +63,7 @@ export class Courier {
     this.blockingLane = blocking && new Lane(blockingIo(blocking), cheapReads);
     status.onFailure(() => {
       this.queue.clear();
-      this.changed.ring();
+      this.changed.notify();
     });
   }
 
@@ -159,13 +159,13 @@ export class Courier {
         this.blocking = false;
         this.dispatcher.delivered(this.deliveredBytes);
         if (settle && parcel.kind !== "call") yield settle(this.isFinal);
-        this.changed.ring();
+        this.changed.notify();
       }
     } catch (error) {
       this.status.fail(placed(error, this.status));
     }
     this.busy = this.blocking = false;
-    this.changed.ring();
+    this.changed.notify();
     this.dispatcher.caughtUp();
   }
 
@@ -252,7 +252,7 @@ export class Courier {
     }
     this.queuedBytes -= byteCount;
     // Whoever waits in `drain` can fill the next pages while these are written.
-    this.changed.ring();
+    this.changed.notify();
     yield* lane.write(chunks, start, start + byteCount);
     this.bufferedBytes -= byteCount;
     this.deliveredBytes += byteCount;

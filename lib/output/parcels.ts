@@ -1,4 +1,4 @@
-import { bisect } from "../base/bisect";
+import { binarySearch } from "../base/binary-search";
 import type { Page } from "../base/bytes";
 import type { Steps } from "../base/steps";
 import type { PatchLog } from "./patch-log";
@@ -50,6 +50,6 @@ export class ParcelQueue {
     // Most patches are to bytes that left long ago.
     const { first } = this;
     if (first === undefined || first.end > position) return first;
-    return parcels.at(bisect(parcels, this.head, (parcel) => parcel.end > position));
+    return parcels.at(binarySearch(parcels, this.head, (parcel) => parcel.end > position));
   }
 }

@@ -1,6 +1,6 @@
 import { invalid, WriterError } from "../base/errors";
 import { type Steps, wait } from "../base/steps";
-import { type BlockingIo, type Sink, type SinkExtras, sinkExtras } from "../sink/sink";
+import { type BlockingIo, type Sink, type SinkExtras, extrasOf } from "../sink/sink";
 import type { Status } from "./status";
 
 /** Reads and writes by position. */
@@ -33,7 +33,7 @@ export class Port implements Io {
     private readonly status: Status,
     start: number,
   ) {
-    this.extras = sinkExtras.get(sink) ?? {};
+    this.extras = extrasOf(sink) ?? {};
     this.seekable = sink.seek !== undefined;
     this.readable = this.seekable && sink.read !== undefined;
     this.position = start === 0 ? 0 : undefined;
@@ -46,7 +46,7 @@ export class Port implements Io {
     for (const chunk of chunks) {
       position += chunk.length;
       this.status.checkHealthy();
-      if (!writeAll) yield this.sink.write(chunk);
+      if (!writeAll) yield this.sink.write(this.sink.borrowsBytes === true ? chunk : chunk.slice());
     }
     this.position = position;
   }
@@ -74,7 +74,7 @@ export class Port implements Io {
   }
 
   *finish(end: number): Steps {
-    yield* sinkExtras.has(this.sink) ? this.seek(end) : this.flush(end);
+    yield* extrasOf(this.sink) ? this.seek(end) : this.flush(end);
     this.status.checkHealthy();
     yield this.sink.finish?.();
   }

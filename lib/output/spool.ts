@@ -1,6 +1,6 @@
 import { copy } from "../base/bytes";
 import { WriterError } from "../base/errors";
-import { platform, type SpillFile } from "../base/platform";
+import { platform, type TempFile } from "../base/platform";
 
 const BLOCK_SIZE = 64 * 1024;
 /** Past this, blocks go to a temporary file where there is one. */
@@ -25,7 +25,7 @@ export class Spool {
   private readonly blocks = new Map<number, Block>();
   private readonly spareBytes: Uint8Array[] = [];
   private readonly spareFilePositions: number[] = [];
-  private file: SpillFile | undefined;
+  private file: TempFile | undefined;
   private fileSize = 0;
   private memorySize = 0;
 
@@ -118,15 +118,15 @@ export class Spool {
 
   private house(block: Block): void {
     const { blockSize, maxBuffered } = this;
-    const { openSpillFile } = platform;
-    const memoryLimit = openSpillFile ? Math.min(MEMORY_LIMIT, maxBuffered) : maxBuffered;
+    const { openTempFile } = platform;
+    const memoryLimit = openTempFile ? Math.min(MEMORY_LIMIT, maxBuffered) : maxBuffered;
     if (this.spareBytes.length > 0) {
       block.bytes = this.spareBytes.pop();
     } else if (this.memorySize + blockSize <= memoryLimit) {
       block.bytes = new Uint8Array(blockSize);
       this.memorySize += blockSize;
-    } else if (openSpillFile) {
-      this.file ??= openSpillFile();
+    } else if (openTempFile) {
+      this.file ??= openTempFile(undefined);
       block.filePosition =
         this.spareFilePositions.pop() ?? (this.fileSize += blockSize) - blockSize;
     } else {

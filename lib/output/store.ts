@@ -1,6 +1,6 @@
 import { copy } from "../base/bytes";
 import { placed } from "../base/errors";
-import { platform } from "../base/platform";
+import { yieldToEventLoop } from "../base/event-loop";
 import type { Steps } from "../base/steps";
 import { Cursor } from "./cursor";
 import type { Claim } from "./spool";
@@ -71,7 +71,7 @@ export abstract class Store {
 
   private *breathe(andThen: Steps | undefined): Steps {
     this.breathedAt = this.cursor.position;
-    yield platform.breathe();
+    yield yieldToEventLoop();
     yield* andThen ?? [];
   }
 

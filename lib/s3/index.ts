@@ -4,12 +4,18 @@
  * @module backpatch/s3
  */
 import type { PutObjectCommandInput, S3Client } from "@aws-sdk/client-s3";
-import { checkInteger, checkOptions, checkPositive, hasMethods } from "../base/arguments";
+import {
+  checkInteger,
+  checkOptions,
+  checkPositive,
+  hasMethods,
+  refuseOptions,
+} from "../base/arguments";
 import { invalid } from "../base/errors";
 import "../node/install";
 import type { Endian, WriterOptions } from "../writer/options";
-import { type Build, checkCall, run } from "../writer/run";
-import { openCore, refuseOptions } from "../writer/sinks";
+import { type Build, checkCall, run } from "../entry/run";
+import { openOutput } from "../writer/sinks";
 import { DEFAULT_PART_SIZE, MAX_PART_SIZE, MIN_PART_SIZE } from "./parts";
 import { S3Sink } from "./s3-sink";
 import { Upload } from "./upload";
@@ -64,5 +70,5 @@ export async function writeS3<E extends Endian, R>(
     checkInteger("partSize", partSize, MIN_PART_SIZE, MAX_PART_SIZE),
     checkPositive("concurrency", concurrency),
   );
-  return await run(openCore(sink, settings), endian, build);
+  return await run(openOutput(sink, settings), endian, build);
 }

@@ -1,7 +1,7 @@
 import { allocate, EMPTY } from "../base/bytes";
 import { WriterError } from "../base/errors";
 import { drive, driveAsync, type Steps } from "../base/steps";
-import { type Sink, sinkExtras } from "../sink/sink";
+import { type Sink, setExtras } from "../sink/sink";
 import { WaitState } from "../sink/wait-state";
 import { partAt, type PartSpan } from "./parts";
 import type { Upload } from "./upload";
@@ -25,7 +25,7 @@ export class S3Sink implements Sink {
     private readonly partSize: number,
     private readonly concurrency: number,
   ) {
-    sinkExtras.set(this, {
+    setExtras(this, {
       attach: (fail, maxBuffered) => {
         this.state.report = fail;
         this.maxBuffered = maxBuffered;
@@ -106,7 +106,7 @@ export class S3Sink implements Sink {
       .then(() => {
         this.uploadCount--;
         this.uploadingBytes -= length;
-        this.state.ring();
+        this.state.notify();
       });
   }
 

@@ -1,3 +1,7 @@
+import { hasMethods } from "../base/arguments";
+import type { MaybePromise } from "../base/steps";
+import type { Sink } from "./sink";
+
 /** The part of a `FileHandle` that the library uses. Node's and memfs's both fit. */
 export interface FileHandleLike {
   /** The descriptor, which need not be a real one. */
@@ -48,4 +52,15 @@ export interface HandleOptions {
   readonly truncate?: boolean;
   /** Whether `flush` and `finish` wait until the device has the bytes. Default false. */
   readonly fsync?: boolean;
+}
+
+/** Makes a sink of a file handle. Only if `canWait` may it return a promise. */
+export type HandleAdapter = (
+  handle: FileHandleLike,
+  options: HandleOptions | undefined,
+  canWait: boolean,
+) => MaybePromise<Sink>;
+
+export function isFileHandle(value: unknown): value is FileHandleLike {
+  return hasMethods(value, "write", "stat") && !hasMethods(value, "seek");
 }

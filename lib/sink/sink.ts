@@ -5,8 +5,10 @@ import type { MaybePromise } from "../base/steps";
  * time. Without `seek`, bytes wait until no open placeholder comes before them.
  */
 export interface Sink {
-  /** Takes every byte, at the cursor. `bytes` is reused once the call settles. */
+  /** Takes every byte, at the cursor. It may keep `bytes`, unless it has `borrowsBytes`. */
   write(bytes: Uint8Array): unknown;
+  /** Promises that `write` is done with its bytes once the call settles, which saves a copy. */
+  readonly borrowsBytes?: boolean;
   /** Moves the cursor. */
   seek?(position: number): unknown;
   /** Reads at the cursor and moves it; returns the count, 0 at the end. Needs `seek`. */
@@ -40,6 +42,8 @@ export interface SinkExtras {
   readonly isZeroFrom?: (position: number) => boolean;
   /** Whether the bytes go nowhere, so that padding of any kind can be skipped. */
   readonly discards?: boolean;
+  /** The folder of the file that the sink writes, where a temporary file is likely to have room. */
+  readonly folder?: string;
   /** Called first. `fail` reports a failure that happens between calls. */
   readonly attach?: (fail: (error: unknown) => void, maxBuffered: number) => void;
   /** Makes the call in flight settle soon, because `abort` is waiting behind it. */
@@ -48,5 +52,16 @@ export interface SinkExtras {
   readonly settle?: (isFinal: (start: number, end: number) => boolean) => MaybePromise<void>;
 }
 
-/** Kept apart from the sinks, so that no member of a user's sink is mistaken for one of these. */
-export const sinkExtras = new WeakMap<Sink, SinkExtras>();
+const EXTRAS = Symbol("extras");
+
+type Extended = Sink & { [EXTRAS]?: { readonly sink: Sink; readonly extras: SinkExtras } };
+
+export function setExtras(sink: Sink, extras: SinkExtras): void {
+  Object.defineProperty(sink, EXTRAS, { value: { sink, extras } });
+}
+
+/** A proxy or an heir of a built-in sink has none, since they would go around its `write`. */
+export function extrasOf(sink: Extended): SinkExtras | undefined {
+  const entry = sink[EXTRAS];
+  return entry?.sink === sink ? entry.extras : undefined;
+}

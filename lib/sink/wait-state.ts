@@ -1,7 +1,7 @@
-import { Bell, ignore, type Steps } from "../base/steps";
+import { Notifier, ignore, type Steps } from "../base/steps";
 
 /** For a sink whose work goes on between calls: lets a call wait for it, until anything fails. */
-export class WaitState extends Bell {
+export class WaitState extends Notifier {
   /** Tells the writer of a failure. */
   report: (error: unknown) => void = ignore;
   private failure: { error: unknown } | undefined;
@@ -9,7 +9,7 @@ export class WaitState extends Bell {
   fail(error: unknown): void {
     this.failure ??= { error };
     this.report(error);
-    this.ring();
+    this.notify();
   }
 
   *until(condition: () => boolean): Steps {

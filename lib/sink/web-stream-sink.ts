@@ -1,7 +1,7 @@
 import { hasMethods } from "../base/arguments";
 import { WriterError } from "../base/errors";
-import { Bell, ignore } from "../base/steps";
-import { type Sink, sinkExtras } from "./sink";
+import { Notifier, ignore } from "../base/steps";
+import { type Sink, setExtras } from "./sink";
 
 /** The part of a web `WritableStream` of bytes that the library uses. */
 export interface WebWritable {
@@ -30,7 +30,7 @@ export function isWebWritable(value: unknown): value is WebWritable {
 export function webStreamSink(stream: WebWritable, end: boolean, position: number): Sink {
   if (stream.locked) throw new WriterError("ERR_SINK", "the stream is locked to another writer");
   const writer = stream.getWriter();
-  const settled = new Bell();
+  const settled = new Notifier();
   let interrupted: { reason: unknown } | undefined;
   let released = false;
 
@@ -39,7 +39,7 @@ export function webStreamSink(stream: WebWritable, end: boolean, position: numbe
     const stopped = settled.next().then(() => {
       if (interrupted) throw interrupted.reason;
     });
-    return Promise.race([call, stopped]).finally(() => settled.ring());
+    return Promise.race([call, stopped]).finally(() => settled.notify());
   }
 
   function release(): void {
@@ -64,11 +64,11 @@ export function webStreamSink(stream: WebWritable, end: boolean, position: numbe
     sink.seek = (position): Promise<unknown> =>
       untilInterrupted(writer.write({ type: "seek", position } as never));
   }
-  sinkExtras.set(sink, {
+  setExtras(sink, {
     attach: (fail) => void writer.closed.catch((error) => released || fail(error)),
     interrupt(reason) {
       interrupted = { reason };
-      settled.ring();
+      settled.notify();
     },
   });
   return sink;

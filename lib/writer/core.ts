@@ -1,6 +1,6 @@
-import { runAgendaNow } from "../base/agenda";
+import { runTasksNow } from "../base/task-queue";
 import type { ErrorCode, WriterError } from "../base/errors";
-import { Bell, drive, driveAsync, ignore, type Steps } from "../base/steps";
+import { Notifier, drive, driveAsync, ignore, isThenable, type Steps } from "../base/steps";
 import { hasBacklog, hasLargeBacklog, workOffBacklog } from "../checksum/checksum";
 import { Frame, type Owner } from "../deferred/frame";
 import { Place, type Scope } from "../deferred/place";
@@ -52,7 +52,7 @@ export class Core<S extends Store = Store> extends Status implements Owner {
   private aborting: Promise<void> | null | undefined = undefined;
   private startLabel: Label | undefined = undefined;
   private finalSizeLabel: Label | undefined = undefined;
-  private settling: Bell | undefined = undefined;
+  private settling: Notifier | undefined = undefined;
   private unlisten: () => void = ignore;
 
   /** `zero` makes this a section: it is the label of the first byte. */
@@ -153,14 +153,14 @@ export class Core<S extends Store = Store> extends Status implements Owner {
     while (this.settling !== undefined) yield this.settling.next();
     this.checkHealthy();
     if (!hasBacklog(this)) return;
-    const bell = (this.settling = new Bell());
+    const bell = (this.settling = new Notifier());
     try {
-      yield* workOffBacklog(this, runAgendaNow);
+      yield* workOffBacklog(this, runTasksNow);
     } catch (error) {
       throw this.fail(error);
     } finally {
       this.settling = undefined;
-      bell.ring();
+      bell.notify();
     }
     this.checkHealthy();
   }
@@ -219,7 +219,7 @@ export class Core<S extends Store = Store> extends Status implements Owner {
     this.finishing = null;
     if (steps === undefined && !this.failed) return void this.complete();
     const result = drive(this.conclude(steps));
-    return result instanceof Promise ? (this.finishing = result) : undefined;
+    return isThenable(result) ? (this.finishing = result) : undefined;
   }
 
   /** Fails the output, unless it is complete. Returns a promise only if the sink does. */
@@ -230,7 +230,7 @@ export class Core<S extends Store = Store> extends Status implements Owner {
       this.aborting = null;
       this.unlisten();
       const result = drive(this.root.store.abort(this.failure));
-      if (result instanceof Promise) (this.aborting = result).catch(ignore);
+      if (isThenable(result)) (this.aborting = result).catch(ignore);
     }
     return this.aborting ?? undefined;
   }
@@ -267,7 +267,7 @@ export class Core<S extends Store = Store> extends Status implements Owner {
 
   private *resolveAndFinish(): Steps {
     for (const placeholder of this.root.listOpen()) placeholder.lapse();
-    runAgendaNow();
+    runTasksNow();
     yield* this.settleChecksums();
     checkResolved(this.root, this.looseSections);
     yield* this.root.store.finish() ?? [];

@@ -1,7 +1,7 @@
 import { checkFlag, checkFunction, checkOptions } from "../base/arguments";
 import { allocate, isUint8Array } from "../base/bytes";
 import { invalid } from "../base/errors";
-import { driveAsync, driveSync, dropsPromise, heard, type Steps, wait } from "../base/steps";
+import { driveAsync, driveSync, dropsPromise, markHandled, type Steps, wait } from "../base/steps";
 import { Place } from "../deferred/place";
 import { adriftError, type Extent, extentOf, type RangeLike } from "../deferred/range";
 import type { Core } from "./core";
@@ -129,8 +129,8 @@ export function derive<R>(
   const use = (reading: Reading): R | PromiseLike<R> =>
     read({
       length: reading.length,
-      read: (into) => heard(driveAsync(reading.read(into))),
-      bytes: () => heard(driveAsync(reading.take(Infinity))),
+      read: (into) => markHandled(driveAsync(reading.read(into))),
+      bytes: () => markHandled(driveAsync(reading.take(Infinity))),
       async *[Symbol.asyncIterator]() {
         while (reading.left > 0) yield await driveAsync(reading.take(CHUNK_SIZE));
       },

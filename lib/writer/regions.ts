@@ -1,4 +1,4 @@
-import { runAgenda } from "../base/agenda";
+import { runTasks } from "../base/task-queue";
 import { isThenable } from "../base/steps";
 import { makeRange, type Range } from "../deferred/range";
 import { queueTick, Unawaited } from "./awaited";
@@ -87,7 +87,7 @@ function close(
     core.outline?.leave(end - start);
   }
   const range = purpose?.conclude(end - start) ?? makeRange(core.frame, start, end);
-  runAgenda();
+  runTasks();
   core.checkHealthy();
   return range;
 }

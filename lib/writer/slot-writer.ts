@@ -1,4 +1,4 @@
-import { runAgenda } from "../base/agenda";
+import { runTasks } from "../base/task-queue";
 import { checkFunction, checkName } from "../base/arguments";
 import { placed } from "../base/errors";
 import type { ChecksumAlgorithm } from "../checksum/algorithms";
@@ -13,10 +13,10 @@ import type { Endian } from "./options";
 import { type PrefixedOptions, writePrefix } from "./prefixes";
 import { type Outcome, runRegion } from "./regions";
 import { checkLabel, writeDelayed, writePlaceholder, writeTable } from "./slots";
-import { ValueWriter } from "./value-writer";
+import { PositionWriter } from "./position-writer";
 
 /** The part of a {@link Writer} that deals in what is known only later: slots, labels, regions. */
-export abstract class SlotWriter<E extends Endian> extends ValueWriter<E> {
+export abstract class SlotWriter<E extends Endian> extends PositionWriter<E> {
   /** A label for the first position. A section's is unknown until it is appended or set. */
   get start(): Label {
     return this.core.start;
@@ -99,7 +99,7 @@ export abstract class SlotWriter<E extends Endian> extends ValueWriter<E> {
     const checked = checkSlot(slot, core);
     checked.checkUnresolved(core);
     checked.resolve(value, core);
-    runAgenda();
+    runTasks();
     core.checkHealthy();
     return value;
   }

@@ -1,4 +1,4 @@
-import { runAgenda } from "../base/agenda";
+import { runTasks } from "../base/task-queue";
 import { checkCount, checkFunction } from "../base/arguments";
 import { invalid, placed } from "../base/errors";
 import { dropsPromise } from "../base/steps";
@@ -29,7 +29,7 @@ export function writePlaceholder(core: Core, deferred: unknown, little: boolean)
   frame.store.append(bytes);
   if (!isFinal && slot.resolved) {
     placeholder.complete();
-    runAgenda();
+    runTasks();
     core.checkHealthy();
   }
   outline?.add({
@@ -101,7 +101,7 @@ export function writeDelayed(
       owner.fail(placed(error, placeholder));
     }
   });
-  runAgenda();
+  runTasks();
   core.checkHealthy();
 }
 

@@ -1,19 +1,14 @@
-import { checkByte, checkCount, checkPositive } from "../base/arguments";
-import { type Bytes, toBytes, type TypedArray } from "../base/bytes";
-import { adriftError } from "../deferred/range";
+import type { Bytes, TypedArray } from "../base/bytes";
+import type { Site } from "../base/errors";
 import type { Integer } from "../label/label";
 import type { Cursor } from "../output/cursor";
-import { IN_CALLBACK } from "../output/status";
 import { textCodec } from "../pack/data";
 import { type Encoding, SHORT_TEXT, storeUtf8 } from "../pack/encodings";
 import * as floats from "../pack/float";
 import * as integers from "../pack/integer";
 import { sleb128, uleb128 } from "../pack/leb128";
 import { Codec, codecOf, type Pack } from "../pack/pack";
-import type { Core } from "./core";
 import type { Endian } from "./options";
-import { requireAlignment } from "./sections";
-import { writePadding, writeTypedArray, writeUncommon } from "./values";
 
 // Taken once: the hot path must not look these up in another module's exports.
 const { quickU64, quickI64 } = integers;
@@ -25,31 +20,34 @@ const { quickF32 } = floats;
  */
 export abstract class ValueWriter<E extends Endian> {
   /** @internal */ cursor: Cursor;
-  /** @internal */ readonly core: Core;
   /** @internal */ protected readonly little: boolean;
-  /** The byte order of this view. */
-  readonly endian: E;
 
   /** @internal */
-  constructor(core: Core, endian: E) {
-    this.cursor = core.cursor;
-    this.core = core;
+  constructor(cursor: Cursor, endian: E) {
+    this.cursor = cursor;
     this.little = endian === "le";
-    this.endian = endian;
-    if (this.little) core.le = this;
-    else core.be = this;
   }
 
-  /** Where the next byte goes in the sink. In a section it counts from the section's start. */
-  get position(): number {
-    if (this.core.frame.isAdrift) throw adriftError("position", this.core);
-    return this.cursor.position;
+  /** The byte order of this view. */
+  get endian(): E {
+    return (this.little ? "le" : "be") as E;
   }
 
-  /** How many bytes have been written. A variable-size prefix counts once its region closes. */
-  get size(): number {
-    return this.core.size;
-  }
+  /**
+   * @internal Tries to fit `byteCount` more bytes before the cursor's limit, on a new page if need
+   * be. It throws if the writer takes no calls.
+   */
+  protected abstract makeRoom(byteCount: number): boolean;
+  /** @internal Writes or refuses any value with any pack, and returns the byte count. */
+  protected abstract writeUncommon(pack: unknown, value: unknown): number;
+  /** @internal The cursor moved while a value was being stored at `position`. */
+  protected abstract writeDisturbed(position: number, pack: unknown, value: unknown): number;
+  /** @internal Writes or refuses any argument of `bytes`. */
+  protected abstract writeUncommonBytes(data: unknown): void;
+  /** @internal Writes or refuses any argument of `typedArray`. */
+  protected abstract writeUncommonArray(array: unknown): void;
+  /** @internal For errors about arguments. It throws if the writer takes no calls. */
+  protected abstract readySite(): Site;
 
   // The methods repeat one shape on purpose: V8 inlines each and specialises it alone. It also
   // compiles `little === true` to one comparison, and a bare `little` to a test for every falsy value.
@@ -210,15 +208,13 @@ export abstract class ValueWriter<E extends Endian> {
 
   /** Writes bytes as they are. You may change or reuse `data` as soon as this returns. */
   bytes(data: Bytes): this {
-    const { core } = this;
-    core.ready();
-    core.frame.store.append(toBytes(data, core));
+    this.writeUncommonBytes(data);
     return this;
   }
 
   /** Writes the elements of a typed array in this view's byte order. */
   typedArray(array: TypedArray): this {
-    writeTypedArray(this.core, array, this.little);
+    this.writeUncommonArray(array);
     return this;
   }
 
@@ -237,66 +233,28 @@ export abstract class ValueWriter<E extends Endian> {
     return this.putText(text, "ascii", 0);
   }
 
-  /** Writes `byte`, `count` times. */
-  fill(byte: number, count: number): this {
-    const { core } = this;
-    core.ready();
-    core.frame.store.fill(checkByte("byte", byte, core), checkCount("count", count, core));
-    return this;
-  }
-
-  /** Sets the byte that `skip`, `align` and `padTo` write from now on. At first it is 0. */
-  setPadding(byte: number): this {
-    this.core.checkOpen();
-    this.core.padding = checkByte("byte", byte, this.core);
-    return this;
-  }
-
   /** Writes a value with a pack, and returns the byte count. */
   write<T>(pack: Pack<T>, value: NoInfer<T>): number {
-    const { cursor, core } = this;
-    const codec = pack instanceof Codec ? (pack as Codec) : readyCodec(core, pack);
+    const { cursor } = this;
+    const codec = pack instanceof Codec ? (pack as Codec) : codecOf(pack, this.readySite());
     const { byteLength } = codec;
     // A full page is turned without `value`. So V8 sees an object literal go nowhere but into
     // `quick`, and never allocates it.
     if (
       byteLength !== undefined &&
-      (cursor.offset + byteLength <= cursor.limit || core.makeRoom(byteLength) === true)
+      (cursor.offset + byteLength <= cursor.limit || this.makeRoom(byteLength) === true)
     ) {
       const { base, offset } = cursor;
       const isStored = codec.quick(cursor.view, offset, value, this.little === true);
       // A getter on the value may have called this writer.
       if (cursor.offset !== offset || cursor.base !== base)
-        throw core.failWith("ERR_STATE", IN_CALLBACK);
+        return this.writeDisturbed(base + offset, codec, value);
       if (isStored) {
         cursor.offset = offset + byteLength;
         return byteLength;
       }
     }
-    return writeUncommon(core, codec, value, this.little);
-  }
-
-  /** Writes `count` bytes of padding, and returns that count. */
-  skip(count: number, byte?: number): number {
-    const padding = this.paddingByte(byte);
-    return writePadding(this.core, checkCount("count", count, this.core), padding);
-  }
-
-  /** Pads until `position` is a multiple of `n`, and returns the byte count. */
-  align(n: number, byte?: number): number {
-    const padding = this.paddingByte(byte);
-    checkPositive("an alignment", n, this.core);
-    const excess = this.position % n;
-    requireAlignment(this.core, n);
-    return writePadding(this.core, excess === 0 ? 0 : n - excess, padding);
-  }
-
-  /** Pads up to `position`, which may not lie behind, and returns the byte count. */
-  padTo(position: number, byte?: number): number {
-    const padding = this.paddingByte(byte);
-    const count = checkCount("position", position, this.core) - this.position;
-    if (count < 0) throw this.core.error("ERR_VALUE", `padTo cannot go back to ${position}`);
-    return writePadding(this.core, count, padding);
+    return this.writeUncommon(codec, value);
   }
 
   /** @internal */
@@ -307,7 +265,7 @@ export abstract class ValueWriter<E extends Endian> {
 
   /** @internal */
   private putText(text: string, encoding: Encoding | undefined, nulCount: 0 | 1): this {
-    const { cursor, core } = this;
+    const { cursor } = this;
     const isAscii = encoding === "ascii";
     if (
       typeof text === "string" &&
@@ -322,19 +280,13 @@ export abstract class ValueWriter<E extends Endian> {
         return this;
       }
     }
-    core.ready();
-    return this.put(textCodec(encoding, nulCount === 1, core), text);
-  }
-
-  /** @internal */
-  private paddingByte(byte: number | undefined): number {
-    const { core } = this;
-    core.ready();
-    return byte === undefined ? core.padding : checkByte("byte", byte, core);
+    return this.put(textCodec(encoding, nulCount === 1, this.readySite()), text);
   }
 }
 
-function readyCodec(core: Core, pack: unknown): Codec {
-  core.ready();
-  return codecOf(pack, core);
-}
+// Outside strict mode, an assignment to a bare getter would be dropped in silence.
+Object.defineProperty(ValueWriter.prototype, "endian", {
+  set() {
+    throw new TypeError("endian cannot be assigned: use the views le and be");
+  },
+});

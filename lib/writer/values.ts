@@ -1,7 +1,6 @@
-import { runAgenda } from "../base/agenda";
-import { bytesOfView, isTypedArray } from "../base/bytes";
+import { runTasks } from "../base/task-queue";
+import { bytesOfView, isTypedArray, swapBytes } from "../base/bytes";
 import { invalid, isUnplaced, placed } from "../base/errors";
-import { platform } from "../base/platform";
 import { encode } from "../deferred/image";
 import { LabelRow } from "../deferred/labels";
 import { Place } from "../deferred/place";
@@ -80,7 +79,7 @@ function writeEncoded(core: Core, codec: Codec, value: unknown, little: boolean)
   if (bytes === undefined) cursor.offset += byteCount;
   else frame.store.append(bytes);
   for (let i = 0; i < late.length; i++) rows[i].watch(late[i].label);
-  runAgenda();
+  runTasks();
   for (const field of late) noteLabel(core, origin + field.offset, field.codec, field.label);
   return byteCount;
 }
@@ -100,7 +99,7 @@ export function writeTypedArray(core: Core, array: unknown, little: boolean): vo
     if (whole > 0) {
       const target = cursor.bytes.subarray(cursor.offset, cursor.offset + whole);
       target.set(bytes.subarray(done, done + whole));
-      platform.swapBytes(target, width);
+      swapBytes(target, width);
       cursor.offset += whole;
     } else {
       store.append(bytes.slice(done, done + width).reverse()); // This element turns the page.

@@ -1,6 +1,6 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import { invalid } from "../base/errors";
-import { driveAsync, heard } from "../base/steps";
+import { driveAsync, markHandled } from "../base/steps";
 import type { Range, RangeLike } from "../deferred/range";
 import type { Integer } from "../label/label";
 import type { MemoryStore } from "../output/memory-store";
@@ -13,7 +13,8 @@ import { derive, type DeriveOptions, deriveSync } from "./derive";
 import type { RangeReader, SyncRangeReader } from "./derive";
 import { checkSettings, type Endian, type WriterOptions } from "./options";
 import { type AppendOptions, SectionCore, type SectionOptions } from "./sections";
-import { openCore, toSink } from "./sinks";
+import { toSink } from "../sink/to-sink";
+import { openOutput } from "./sinks";
 import { SlotWriter } from "./slot-writer";
 import { type Source, writeFrom } from "./sources";
 
@@ -120,22 +121,22 @@ export class Writer<E extends Endian = Endian> extends SlotWriter<E> implements 
     try {
       this.core.checkOpen();
       const waiting = this.core.drain();
-      return waiting === undefined ? DONE : heard(waiting);
+      return waiting === undefined ? DONE : markHandled(waiting);
     } catch (error) {
-      return heard(Promise.reject(error));
+      return markHandled(Promise.reject(error));
     }
   }
 
   /** Waits until all bytes and patches so far have reached the sink, but for held-back ones. */
   flush(): Promise<void> {
-    return heard(driveAsync(this.core.flush()));
+    return markHandled(driveAsync(this.core.flush()));
   }
 
   /** Completes the output. It fails, and aborts the sink, while a placeholder is open. */
   finish(): Promise<void> {
     const finishing = (async (): Promise<void> => this.core.finish())();
     // Outside an entry point, nothing else would tell that there is no output.
-    return this.core.isRun ? heard(finishing) : finishing;
+    return this.core.isRun ? markHandled(finishing) : finishing;
   }
 
   /** `finish` for a sink that never returns a promise. */
@@ -148,7 +149,7 @@ export class Writer<E extends Endian = Endian> extends SlotWriter<E> implements 
     const { core } = this;
     if (core instanceof SectionCore) core.discard();
     const cause = reason === undefined ? core.error("ERR_STATE", "the writer was aborted") : reason;
-    return heard((async (): Promise<void> => core.abort(cause))());
+    return markHandled((async (): Promise<void> => core.abort(cause))());
   }
 
   /** Aborts the output unless it has finished, so that `await using` leaves nothing behind. */
@@ -164,7 +165,7 @@ export class Writer<E extends Endian = Endian> extends SlotWriter<E> implements 
 
 function coreFor(target: unknown, endian: Endian, options?: WriterOptions & HandleOptions): Core {
   const settings = checkSettings(endian, options);
-  return openCore(toSink(target, options, false) as Sink, settings);
+  return openOutput(toSink(target, options, false) as Sink, settings);
 }
 
 /**

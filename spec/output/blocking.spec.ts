@@ -1,5 +1,5 @@
 import { u8, Writer } from "backpatch";
-import { type Sink, sinkExtras } from "../../lib/sink/sink";
+import { type Sink, setExtras } from "../../lib/sink/sink";
 import { thrownBy } from "../support/expect";
 import { fingerprint, KIB, MIB, pattern } from "../support/large-bytes";
 import { isPending, nextTurn } from "../support/sinks";
@@ -35,7 +35,7 @@ function onFile(options = {}) {
       return into.length;
     },
   };
-  sinkExtras.set(sink, { blocking, cheapReads: true });
+  setExtras(sink, { blocking, cheapReads: true });
   return {
     disk,
     calls,

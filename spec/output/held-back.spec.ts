@@ -1,5 +1,5 @@
 import { u8, u32, Writer } from "backpatch";
-import { platform } from "../../lib/base/platform";
+import { extendPlatform, platform } from "../../lib/base/platform";
 import { onEveryTarget } from "../support/behaviour";
 import { thrownBy, writerError } from "../support/expect";
 import { pipeSink } from "../support/sinks";
@@ -15,9 +15,9 @@ onEveryTarget(({ target }) => {
 });
 
 describe("with no temporary file, as in a browser, held-back bytes", () => {
-  const { openSpillFile } = platform;
-  beforeEach(() => void (platform.openSpillFile = undefined));
-  afterEach(() => void (platform.openSpillFile = openSpillFile));
+  const { openTempFile } = platform;
+  beforeEach(() => extendPlatform({ openTempFile: undefined }));
+  afterEach(() => extendPlatform({ openTempFile }));
 
   function onPipe() {
     const sink = pipeSink();

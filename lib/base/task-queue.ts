@@ -34,12 +34,12 @@ export function schedule(waiters: Waiters): void {
 }
 
 /** Wakes all that is due, unless a caller further up is doing so. */
-export function runAgenda(): void {
-  if (!running && next < end) runAgendaNow();
+export function runTasks(): void {
+  if (!running && next < end) runTasksNow();
 }
 
 /** Wakes all that is due, even from inside a waiter. */
-export function runAgendaNow(): void {
+export function runTasksNow(): void {
   const wasRunning = running;
   running = true;
   try {

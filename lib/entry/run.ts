@@ -1,15 +1,16 @@
 import { checkCount, checkFlag, checkFunction, checkOptions } from "../base/arguments";
-import { platform } from "../base/platform";
+import { yieldToEventLoop } from "../base/event-loop";
 import { dropsPromise, ignore, isThenable, type MaybePromise } from "../base/steps";
 import type { Frame } from "../deferred/frame";
 import { MemoryStore } from "../output/memory-store";
 import type { FileHandleLike, HandleOptions } from "../sink/handle";
-import { type Sink, sinkExtras } from "../sink/sink";
-import { Core } from "./core";
-import { checkSettings, type Endian, type Settings, type WriterOptions } from "./options";
-import type { Outcome } from "./regions";
-import { openCore, toSink } from "./sinks";
-import { takeBytes, Writer } from "./writer";
+import { type Sink, setExtras } from "../sink/sink";
+import { Core } from "../writer/core";
+import { checkSettings, type Endian, type Settings, type WriterOptions } from "../writer/options";
+import type { Outcome } from "../writer/regions";
+import { toSink } from "../sink/to-sink";
+import { openOutput } from "../writer/sinks";
+import { takeBytes, Writer } from "../writer/writer";
 
 /** Writes an output. If it returns a promise, the output finishes when that resolves. */
 export type Build<E extends Endian, R> = (w: Writer<E>) => R;
@@ -68,7 +69,7 @@ async function concludeAfter<R>(core: Core, building: PromiseLike<R>): Promise<R
       core.onFailure((failure) => {
         void Promise.resolve()
           .then(() => core.abandon(failure))
-          .then(platform.breathe)
+          .then(yieldToEventLoop)
           .then(() => core.failed && reject(failure));
       });
     });
@@ -141,7 +142,7 @@ export async function writeTo<E extends Endian, R>(
 ): Promise<Awaited<R>> {
   const settings = checkCall(endian, build, options);
   const opened = toSink(sink, options, true);
-  return await run(openCore(isThenable(opened) ? await opened : opened, settings), endian, build);
+  return await run(openOutput(isThenable(opened) ? await opened : opened, settings), endian, build);
 }
 
 /** Options of {@link measure}. */
@@ -165,13 +166,14 @@ export function measure<E extends Endian, R>(
   const { position = 0, seekable } = checkOptions(options);
   const sink: Sink = {
     position: checkCount("position", position),
+    borrowsBytes: true,
     write: ignore,
     seek: ignore,
     read: () => 0,
   };
   const claimsToSeek = checkFlag("seekable", seekable) ?? true;
-  sinkExtras.set(sink, { discards: true });
-  const core = openCore(sink, settings);
+  setExtras(sink, { discards: true });
+  const core = openOutput(sink, settings);
   core.hashes = false;
   core.seekable = claimsToSeek;
   const result = run(core, endian, build);

@@ -2,22 +2,22 @@ import { randomBytes } from "node:crypto";
 import { closeSync, constants, openSync, unlinkSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import type { SpillFile } from "../base/platform";
+import type { TempFile } from "../base/platform";
 import { driveSync } from "../base/steps";
 import { descriptorOfNumber, readFully, writeFully } from "./descriptor";
 
 /** Linux's flag for a file that never has a name. Node has no constant for it. */
 const O_TMPFILE = 0o20000000 | constants.O_DIRECTORY;
 
-function openNameless(): number {
+function openNameless(folder: string): number {
   if (process.platform === "linux") {
     try {
-      return openSync(tmpdir(), O_TMPFILE | constants.O_RDWR | constants.O_EXCL, 0o600);
+      return openSync(folder, O_TMPFILE | constants.O_RDWR | constants.O_EXCL, 0o600);
     } catch {
       // Not every file system has these. Any other cause shows again below.
     }
   }
-  const path = join(tmpdir(), `backpatch-${randomBytes(8).toString("hex")}`);
+  const path = join(folder, `backpatch-${randomBytes(8).toString("hex")}`);
   const fd = openSync(path, "wx+", 0o600);
   try {
     unlinkSync(path);
@@ -29,8 +29,8 @@ function openNameless(): number {
 }
 
 /** The system frees the file when it is closed, however the process ends. */
-export function openSpillFile(): SpillFile {
-  const fd = openNameless();
+export function openTempFile(folder: string | undefined): TempFile {
+  const fd = openNameless(folder ?? tmpdir());
   const file = descriptorOfNumber(fd);
   return {
     write: (bytes, position) => driveSync(writeFully(file, [bytes], position)),

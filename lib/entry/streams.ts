@@ -2,9 +2,9 @@ import { checkCount, checkFlag, checkOptions } from "../base/arguments";
 import { invalid } from "../base/errors";
 import type { Sink } from "../sink/sink";
 import { isWebWritable, type WebWritable, webStreamSink } from "../sink/web-stream-sink";
-import type { Endian, WriterOptions } from "./options";
+import type { Endian, WriterOptions } from "../writer/options";
 import { type Build, checkCall, run } from "./run";
-import { openCore } from "./sinks";
+import { openOutput } from "../writer/sinks";
 
 /** Options of `writeStream`. */
 export interface StreamOptions extends WriterOptions {
@@ -33,7 +33,7 @@ export async function writeStreamWith<E extends Endian, R>(
   const rest = signal?.aborted ? { ...options, signal: undefined } : options;
   const settings = { ...checkCall(endian, build, rest), signal };
   const sink = adapt(stream, checkFlag("end", end) ?? true, checkCount("position", position));
-  return await run(openCore(sink, settings), endian, build);
+  return await run(openOutput(sink, settings), endian, build);
 }
 
 /**
