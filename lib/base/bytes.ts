@@ -1,5 +1,5 @@
 import { checkByte } from "./arguments";
-import { invalid, nowhere, type Site, tagOf } from "./errors";
+import { invalid, nowhere, show, type Site, tagOf } from "./errors";
 import { platform } from "./platform";
 
 /** Anything that is plainly a run of bytes. */
@@ -29,6 +29,22 @@ export function isUint8Array(value: unknown): value is Uint8Array {
 
 export function isBinary(value: unknown): value is ArrayBufferView | ArrayBufferLike {
   return isView(value) || /^(Shared)?ArrayBuffer$/.test(tagOf(value));
+}
+
+/**
+ * Refuses a view whose memory is gone: its buffer was detached, or has shrunk from under it. Such
+ * a view looks empty, and would be written as nothing.
+ */
+export function checkAttached(view: ArrayBufferView | ArrayBufferLike, site: Site = nowhere): void {
+  try {
+    if (view.byteLength > 0) return;
+    // Both throw where the memory is gone, as does a DataView's `byteLength`.
+    if (isTypedArray(view)) ByteArray.prototype.at.call(view, 0);
+    else if (!isView(view)) new ByteArray(view);
+  } catch {
+    const cause = "its buffer was transferred, or is a memory that has grown or shrunk";
+    throw site.error("ERR_VALUE", `${show(view)} is detached from its bytes: ${cause}`);
+  }
 }
 
 export function bytesOfView(view: ArrayBufferView): Uint8Array {

@@ -26,11 +26,15 @@ export function via(pack: Pack<never>, convert: (value: unknown) => unknown): Pa
 }
 
 function inByteOrder(pack: Pack<never>, little: boolean): Pack<never> {
-  const { name, byteLength, size, put, quick, integer } = codecOf(pack);
+  const { name, byteLength, size, put, quick, store, integer, isNumeric, oneByteBelow } =
+    codecOf(pack);
   return new Codec({
     name: `${little ? "le" : "be"}(${name})`,
     size: byteLength ?? size,
     integer,
+    isNumeric,
+    oneByteBelow,
+    store: (target, offset, value) => store(target, offset, value, little),
     quick: (view, offset, value) => quick(view, offset, value, little),
     put: (view, offset, value, _, late) => put(view, offset, value, little, late),
   });

@@ -47,6 +47,7 @@ function float(
     name,
     size: byteLength,
     quick,
+    isNumeric: true,
     put(view, offset, value, little) {
       if (quick(view, offset, value, little)) return offset + byteLength;
       if (typeof value !== "number" || Number.isFinite(value)) {

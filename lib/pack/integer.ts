@@ -60,6 +60,7 @@ export function integerCodec(format: IntegerFormat): FixedCodec<Integer> {
     name,
     size: byteLength,
     quick,
+    isNumeric: true,
     integer: { bitCount, signed },
     put(view, offset, value, little, late) {
       if (quick(view, offset, value, little)) return offset + byteLength;

@@ -31,6 +31,14 @@ function shortest(name: string, signed: boolean): Pack<number | bigint> {
   }
   return new Codec({
     name,
+    oneByteBelow: high + 1,
+    store(target, offset, value) {
+      if (!Number.isSafeInteger(value) || (!signed && (value as number) < 0)) return -1;
+      const groupCount = countGroups(value as number);
+      if (offset + groupCount > target.limit) return -1;
+      storeGroups(target.view, offset, value as number, groupCount);
+      return offset + groupCount;
+    },
     size: (value) => countGroups(check(value)),
     put(view, offset, value) {
       const known = check(value);

@@ -44,16 +44,42 @@ export type Put<T> = (
 /** Stores a plain, valid value of a fixed size. Returns false for all else, which `put` sorts out. */
 export type Quick = (view: DataView, offset: number, value: unknown, little: boolean) => boolean;
 
+/** The room that a `Store` may use: up to `limit`, which is -1 when there is none. */
+export interface Target {
+  readonly bytes: Uint8Array;
+  /** Covers the same memory as `bytes`. */
+  readonly view: DataView;
+  readonly limit: number;
+}
+
+/**
+ * Checks and stores a common value in one pass, and returns the offset after it. Returns -1 for
+ * all else and when room is short, perhaps with scraps left between `offset` and the limit.
+ */
+export type Store = (target: Target, offset: number, value: unknown, little: boolean) => number;
+
 export interface CodecParts<T> {
   readonly name: string;
   readonly size: number | ((value: T) => number);
   readonly put: Put<T>;
   readonly quick?: Quick;
+  readonly store?: Store;
+  /** Whether `quick` runs no user code, takes only primitives, and stores all or nothing. */
+  readonly isNumeric?: boolean;
+  /** For a variable size: each integer from 0 up to below this is stored as that one byte. */
+  readonly oneByteBelow?: number;
   /** For a fixed-size integer: how many bits it holds, and whether the first is a sign. */
   readonly integer?: { readonly bitCount: number; readonly signed: boolean };
 }
 
 const neverQuick: Quick = () => false;
+
+function storeOfQuick(quick: Quick, byteLength: number): Store {
+  return (target, offset, value, little) =>
+    offset + byteLength <= target.limit && quick(target.view, offset, value, little)
+      ? offset + byteLength
+      : -1;
+}
 
 /** A pack as the writer uses it. Built-in packs are codecs, and `codecOf` wraps the others. */
 export class Codec<T = unknown> implements Pack<T> {
@@ -63,16 +89,23 @@ export class Codec<T = unknown> implements Pack<T> {
   readonly encode: Pack<T>["encode"];
   readonly put: Put<T>;
   readonly quick: Quick;
+  readonly store: Store;
+  readonly isNumeric: boolean;
+  readonly oneByteBelow: number;
   readonly integer: CodecParts<T>["integer"];
 
-  constructor({ name, size, put, quick, integer }: CodecParts<T>) {
+  constructor(parts: CodecParts<T>) {
+    const { name, size, put, quick = neverQuick, integer } = parts;
     this.name = name;
     this.byteLength =
       typeof size === "number" ? checkCount(`the size of ${name}`, size) : undefined;
     this.size = typeof size === "number" ? (): number => size : size;
     this.encode = (view, offset, value, little): void => void put(view, offset, value, little);
     this.put = put;
-    this.quick = quick ?? neverQuick;
+    this.quick = quick;
+    this.store = parts.store ?? storeOfQuick(quick, this.byteLength ?? 0);
+    this.isNumeric = parts.isNumeric ?? false;
+    this.oneByteBelow = parts.oneByteBelow ?? 0;
     this.integer = integer;
     Object.freeze(this);
   }
