@@ -6,6 +6,7 @@
 export type { Bytes, TypedArray } from "./base/bytes";
 export { type ErrorCode, WriterError } from "./base/errors";
 export { adler32, type ChecksumAlgorithm, crc32, crc32c, type Hasher } from "./checksum/algorithms";
+export { crc, type CrcModel } from "./checksum/crc";
 export type { Range, RangeLike } from "./deferred/range";
 export type { AnySlot, Deferred, DeferredOptions, DeferredTable, Slot } from "./deferred/types";
 export { type Integer, Label } from "./label/label";

@@ -1,7 +1,6 @@
-import { buf as adler32Of } from "adler-32";
-import { buf as crc32Of } from "crc-32";
-import { buf as crc32cOf } from "crc-32/crc32c";
 import { platform } from "../base/platform";
+import { updateAdler32 } from "./adler32";
+import { crcTable, type Polynomial, updateCrc32 } from "./crc-table";
 
 /** One running checksum. Node's `Hash` and the hashes of `@noble/hashes` have this shape. */
 export interface Hasher<D> {
@@ -21,36 +20,84 @@ export interface Hasher<D> {
  */
 export type ChecksumAlgorithm<D> = () => Hasher<D>;
 
-class Running implements Hasher<number> {
+/** The digest of `bytes[start..end)`, with no hasher in between. */
+export type OneShot = (bytes: Uint8Array, start: number, end: number) => number | bigint;
+
+const ONE_SHOT = /* @__PURE__ */ Symbol("oneShot");
+
+/** The one-call form of a built-in algorithm. Any other value has none. */
+export function oneShotOf(algorithm: unknown): OneShot | undefined {
+  return (algorithm as { [ONE_SHOT]?: OneShot } | null | undefined)?.[ONE_SHOT];
+}
+
+export function withOneShot<D>(
+  start: ChecksumAlgorithm<D>,
+  oneShot: OneShot,
+): ChecksumAlgorithm<D> {
+  return Object.defineProperty(start, ONE_SHOT, { value: oneShot });
+}
+
+/** The state, a signed 32-bit integer, after `bytes[start..end)`. */
+type Update = (state: number, bytes: Uint8Array, start: number, end: number) => number;
+
+class Hasher32<D> implements Hasher<D> {
   constructor(
-    private readonly step: (bytes: Uint8Array, seed: number) => number,
     private state: number,
+    private readonly step: Update,
+    private readonly toDigest: (state: number) => D,
   ) {}
 
   update(bytes: Uint8Array): this {
-    this.state = this.step(bytes, this.state) >>> 0;
+    this.state = this.step(this.state, bytes, 0, bytes.length);
     return this;
   }
 
-  digest(): number {
-    return this.state;
+  digest(): D {
+    return this.toDigest(this.state);
   }
 }
+
+/** An algorithm whose whole state is 32 bits. */
+export function algorithm32<D extends number | bigint>(
+  initial: number,
+  update: Update,
+  toDigest: (state: number) => D,
+): ChecksumAlgorithm<D> {
+  return withOneShot(
+    () => new Hasher32(initial, update, toDigest),
+    (bytes, start, end) => toDigest(update(initial, bytes, start, end)),
+  );
+}
+
+const ZLIB_POLY = 0x04c11db7n;
 
 // Below this, calling zlib costs more than it saves. It also keeps empty chunks from zlib, which
 // can lose the seed on them.
 const NATIVE_CRC_FROM = 384;
 
-function crc32Step(bytes: Uint8Array, seed: number): number {
-  const step = (bytes.length >= NATIVE_CRC_FROM && platform.crc32) || crc32Of;
-  return step(bytes, seed);
+/** Advances the register of a CRC of up to 32 bits, in native code where the host has it. */
+export function crcUpdate(polynomial: Polynomial): Update {
+  const [table] = crcTable(polynomial);
+  const isZlibs = polynomial.width === 32 && polynomial.poly === ZLIB_POLY && polynomial.refin;
+  return (register, bytes, start, end) =>
+    end - start >= NATIVE_CRC_FROM && isZlibs && platform.crc32
+      ? ~platform.crc32(bytes.subarray(start, end), ~register >>> 0)
+      : updateCrc32(table, register, bytes, start, end);
+}
+
+function reflectedCrc32(poly: bigint): ChecksumAlgorithm<number> {
+  return algorithm32(-1, crcUpdate({ width: 32, poly, refin: true }), (state) => ~state >>> 0);
 }
 
 /** The CRC-32 of ZIP, gzip and PNG, as an unsigned number. */
-export const crc32: ChecksumAlgorithm<number> = () => new Running(crc32Step, 0);
+export const crc32: ChecksumAlgorithm<number> = /* @__PURE__ */ reflectedCrc32(ZLIB_POLY);
 
 /** The Castagnoli CRC-32 of iSCSI, ext4 and LevelDB, as an unsigned number. */
-export const crc32c: ChecksumAlgorithm<number> = () => new Running(crc32cOf, 0);
+export const crc32c: ChecksumAlgorithm<number> = /* @__PURE__ */ reflectedCrc32(0x1edc6f41n);
 
 /** The Adler-32 of zlib, as an unsigned number. */
-export const adler32: ChecksumAlgorithm<number> = () => new Running(adler32Of, 1);
+export const adler32: ChecksumAlgorithm<number> = /* @__PURE__ */ algorithm32(
+  1,
+  updateAdler32,
+  (state) => state >>> 0,
+);

@@ -92,9 +92,9 @@ describe.each([
     run(project, "npm", "install", "--prefer-offline", source());
   });
 
-  it("brings two dependencies, and not the AWS SDK", () => {
+  it("brings no dependency, not even the AWS SDK", () => {
     const installed = fs.readdirSync(join(project, "node_modules")).filter((n) => n[0] !== ".");
-    expect(installed).toEqual(["adler-32", "backpatch", "crc-32"]);
+    expect(installed).toEqual(["backpatch"]);
   });
 
   it("writes a file through import", () => {

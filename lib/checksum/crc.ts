@@ -1,0 +1,127 @@
+import { checkFlag, checkInteger } from "../base/arguments";
+import { invalid, WriterError } from "../base/errors";
+import { algorithm32, type ChecksumAlgorithm, crcUpdate, withOneShot } from "./algorithms";
+import { crcTable, type Polynomial, reverse, toRegister, updateCrc64 } from "./crc-table";
+
+/** A CRC's parameters, as the catalogue of parametrised CRC algorithms lists them. */
+export interface CrcModel<P extends number | bigint = number | bigint> {
+  /** The digest's size in bits: 1 to 32, or up to 64 with a bigint `poly`. */
+  readonly width: number;
+  /** The polynomial, unreflected and without its top term. The digest has the same type. */
+  readonly poly: P;
+  /** The register's first value, unreflected. Default: 0. */
+  readonly init?: number | bigint;
+  /** Whether each byte enters with its lowest bit first. Default: false. */
+  readonly refin?: boolean;
+  /** Whether the register is reflected at the end. Default: as `refin`. */
+  readonly refout?: boolean;
+  /** What the result is XORed with last. Default: 0. */
+  readonly xorout?: number | bigint;
+}
+
+interface CheckedModel extends Polynomial {
+  readonly init: bigint;
+  readonly refout: boolean;
+  readonly xorout: bigint;
+}
+
+/**
+ * The algorithm for any CRC. It builds a table, so make it once and keep it.
+ *
+ * @example
+ * ```ts
+ * const modbus = crc({ width: 16, poly: 0x8005, init: 0xffff, refin: true, refout: true });
+ * ```
+ */
+export function crc<P extends number | bigint>(
+  model: CrcModel<P>,
+): ChecksumAlgorithm<P extends bigint ? bigint : number>;
+export function crc(model: CrcModel): ChecksumAlgorithm<number | bigint> {
+  const checked = checkModel(model);
+  return typeof model.poly === "bigint" ? bigintCrc(checked) : numberCrc(checked);
+}
+
+function checkModel(model: CrcModel): CheckedModel {
+  if (typeof model !== "object" || model === null) {
+    throw invalid("a CRC's model must be an object", model);
+  }
+  // Other libraries write `refIn` or `xor_out`. To ignore one would be to compute another CRC.
+  for (const key of Object.keys(model)) {
+    const name = key.toLowerCase().replace("_", "");
+    if (name === key || !["init", "refin", "refout", "xorout"].includes(name)) continue;
+    throw new WriterError("ERR_VALUE", `a CRC's parameter ${key} must be spelled ${name}`);
+  }
+  const { poly, init = 0, xorout = 0 } = model;
+  const width = checkInteger("a CRC's width", model.width, 1, 64);
+  if (width > 32 && typeof poly !== "bigint") {
+    throw invalid(`poly must be a bigint for a CRC of ${width} bits`, poly);
+  }
+  const refin = checkFlag("refin", model.refin) ?? false;
+  return {
+    width,
+    poly: checkBits("poly", poly, width),
+    init: checkBits("init", init, width),
+    refin,
+    refout: checkFlag("refout", model.refout) ?? refin,
+    xorout: checkBits("xorout", xorout, width),
+  };
+}
+
+function checkBits(name: string, value: number | bigint, width: number): bigint {
+  const max = (1n << BigInt(width)) - 1n;
+  const isExact = typeof value === "bigint" || Number.isSafeInteger(value);
+  if (isExact && value >= 0 && value <= max) return BigInt(value);
+  const kind = !isExact && width > 53 ? "a bigint" : "an integer";
+  throw invalid(`${name} must be ${kind} from 0 to ${max} for a CRC of ${width} bits`, value);
+}
+
+const swapBytes = (n: number): number =>
+  (n << 24) | ((n & 0xff00) << 8) | ((n >>> 8) & 0xff00) | (n >>> 24);
+
+function reverseBitsOfBytes(n: number): number {
+  const nibbles = ((n & 0x0f0f0f0f) << 4) | ((n >>> 4) & 0x0f0f0f0f);
+  const pairs = ((nibbles & 0x33333333) << 2) | ((nibbles >>> 2) & 0x33333333);
+  return ((pairs & 0x55555555) << 1) | ((pairs >>> 1) & 0x55555555);
+}
+
+function numberCrc(model: CheckedModel): ChecksumAlgorithm<number> {
+  const { width, refin, refout } = model;
+  const xorout = Number(model.xorout) | 0;
+  return algorithm32(toRegister(model.init, model)[0], crcUpdate(model), (register) => {
+    const bits = refin === refout ? register : reverseBitsOfBytes(register);
+    return ((refout ? bits : swapBytes(bits) >>> (32 - width)) ^ xorout) >>> 0;
+  });
+}
+
+function bigintCrc(model: CheckedModel): ChecksumAlgorithm<bigint> {
+  const { width, refin, refout, xorout } = model;
+  const table = crcTable(model);
+  const [low, high] = toRegister(model.init, model);
+  const shift = BigInt(refin ? 0 : 64 - width);
+  const reset = (register: DataView): DataView => {
+    register.setInt32(0, low, true);
+    register.setInt32(4, high, true);
+    return register;
+  };
+  const toDigest = (register: DataView): bigint => {
+    const remainder = register.getBigUint64(0, refin) >> shift;
+    return (refin === refout ? remainder : reverse(remainder, width)) ^ xorout;
+  };
+  const scratch = new DataView(new ArrayBuffer(8));
+  return withOneShot(
+    () => {
+      const register = reset(new DataView(new ArrayBuffer(8)));
+      return {
+        update(bytes) {
+          updateCrc64(table, register, bytes, 0, bytes.length);
+          return this;
+        },
+        digest: () => toDigest(register),
+      };
+    },
+    (bytes, start, end) => {
+      updateCrc64(table, reset(scratch), bytes, start, end);
+      return toDigest(scratch);
+    },
+  );
+}
