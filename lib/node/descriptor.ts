@@ -1,9 +1,9 @@
 import * as fs from "node:fs";
-import { setTimeout } from "node:timers/promises";
 import { types } from "node:util";
 import { WriterError } from "../base/errors";
 import { type MaybePromise, type Steps, wait } from "../base/steps";
 import type { FileHandleLike, FileStats } from "../sink/handle";
+import { pause } from "./pause";
 
 /** An open file, whether its calls return promises or not. */
 export interface Descriptor {
@@ -37,6 +37,12 @@ interface SyncCalls {
 
 export function codeOf(error: unknown): unknown {
   return (error as { code?: unknown } | null | undefined)?.code;
+}
+
+/** Whether the file system lacks the call that threw `error`. */
+export function isUnsupported(error: unknown): boolean {
+  const code = codeOf(error);
+  return code === "ENOSYS" || code === "ENOTSUP" || code === "EOPNOTSUPP" || code === "EINVAL";
 }
 
 /** Node does not export the class. A wrapper or a spy fails this test, and so sees every call. */
@@ -111,9 +117,7 @@ export function* writeFully(
       count = yield* wait(file.write(batch, position));
     } catch (error) {
       if (codeOf(error) !== "EAGAIN") throw error;
-      yield file.isSync
-        ? Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1)
-        : setTimeout(1);
+      yield pause(1, file.isSync);
       continue;
     }
     const offered = batch.reduce((sum, chunk) => sum + chunk.length, 0);

@@ -1,6 +1,6 @@
 import { checkCount, checkFlag, checkOptions } from "../base/arguments";
 import { invalid, WriterError } from "../base/errors";
-import { drive, driveAsync, driveSync, type Steps } from "../base/steps";
+import { drive, driveAsync, driveSync, type Steps, wait } from "../base/steps";
 import {
   type FileHandleLike,
   type HandleAdapter,
@@ -14,6 +14,10 @@ import { probe, type Traits } from "./probe";
 
 /** What else has to happen to a file that the library opened itself. */
 export interface Finalizer {
+  /** The folder that holds the file, if it is an ordinary one of the system's. */
+  readonly folder: string | undefined;
+  /** Called after the last write, and before the last flush. */
+  seal(): Steps;
   /** `checkAlive` throws if the output was aborted meanwhile. */
   commit(checkAlive: () => void): Steps;
   discard(): Steps;
@@ -38,7 +42,8 @@ function startOf({ kind, size, appends }: Traits, { position, truncate }: Handle
   throw new WriterError(
     "ERR_SINK",
     `the file has ${size - position} bytes past position ${position}: ` +
-      "pass truncate: true to drop what lies beyond the output, or truncate: false to keep it",
+      "pass truncate: true to drop what lies beyond the output, truncate: false to keep it, " +
+      `or position: ${size} to add to the file's end`,
   );
 }
 
@@ -54,6 +59,8 @@ export class FileSink implements Sink {
   readonly #finalizer: Finalizer | undefined;
   #position: number;
   #end: number;
+  /** The file is at least this long. */
+  #length: number;
   #interrupted: { reason: unknown } | undefined;
 
   /** Looks at what the handle can do, and makes a sink to match. */
@@ -83,12 +90,14 @@ export class FileSink implements Sink {
     this.#options = options;
     this.#finalizer = finalizer;
     this.#position = this.#end = startOf(traits, options);
+    this.#length = traits.size;
     const seekable = traits.kind !== "stream" && !traits.appends;
     if (seekable)
       this.seek = (position): void => void (this.#position = checkCount("position", position));
     if (seekable && traits.readable)
       this.read = (into): number | Promise<number> => drive(this.#read(into));
 
+    const hasHoles = seekable && traits.kind === "file" && traits.isReal;
     const direct = (): Descriptor => descriptorOfNumber(file.fd as number);
     setExtras(this, {
       writeAll: (chunks) => drive(this.#write(file, chunks)),
@@ -100,8 +109,8 @@ export class FileSink implements Sink {
             }
           : undefined,
       cheapReads: seekable && traits.readable && file.isNative,
-      isZeroFrom: (position) =>
-        seekable && traits.kind === "file" && position >= Math.max(traits.size, this.#end),
+      isZeroFrom: (position) => hasHoles && position >= Math.max(traits.size, this.#end),
+      folder: finalizer?.folder,
       interrupt: (reason) => void (this.#interrupted = { reason }),
     });
   }
@@ -109,6 +118,11 @@ export class FileSink implements Sink {
   /** The cursor, which is where a new writer starts. */
   get position(): number {
     return this.#position;
+  }
+
+  /** True, since `write` keeps no bytes; but not for an heir with a `write` of its own. */
+  get borrowsBytes(): boolean {
+    return this.write === FileSink.prototype.write;
   }
 
   /** Writes every byte at the cursor. */
@@ -142,12 +156,20 @@ export class FileSink implements Sink {
     yield* this.#writeAt(file, chunks, position);
   }
 
-  #writeAt(file: Descriptor, chunks: readonly Uint8Array[], position: number): Steps {
-    this.#end = Math.max(
-      this.#end,
-      chunks.reduce((end, chunk) => end + chunk.length, position),
-    );
-    return writeFully(file, chunks, this.seek ? position : null, this.#checkAlive);
+  *#writeAt(file: Descriptor, chunks: readonly Uint8Array[], position: number): Steps {
+    const end = chunks.reduce((sum, chunk) => sum + chunk.length, position);
+    this.#end = Math.max(this.#end, end);
+    if (end === position) return;
+    if (position > this.#length) yield* this.#extendTo(file, position);
+    this.#length = Math.max(this.#length, end);
+    yield* writeFully(file, chunks, this.seek ? position : null, this.#checkAlive);
+  }
+
+  /** Has a stand-in fill the gap before `position` with zeros, which a write may not do. */
+  *#extendTo(file: Descriptor, position: number): Steps {
+    if (this.#traits.isReal || this.#traits.kind !== "file") return;
+    const { size } = yield* wait(file.stat()); // Another writer may have filled it.
+    if (size < position) yield file.truncate(position);
   }
 
   *#read(into: Uint8Array): Steps<number> {
@@ -160,6 +182,7 @@ export class FileSink implements Sink {
     const { size, appends } = this.#traits;
     if (this.#options.truncate && !appends && size > this.#end)
       yield this.#file.truncate(this.#end);
+    if (this.#finalizer) yield* this.#finalizer.seal();
     yield this.flush();
     if (this.#finalizer) yield* this.#finalizer.commit(this.#checkAlive);
   }
@@ -191,6 +214,7 @@ function lateSink(open: () => Promise<FileSink>, position: number): Sink {
   }
   return {
     position,
+    borrowsBytes: true,
     write: async (bytes) => (await sink()).write(bytes),
     seek: async (to) => (await sink()).seek?.(to),
     async read(into) {

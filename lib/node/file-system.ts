@@ -21,10 +21,13 @@ export interface OwnFile {
 
 /** The calls on paths, whether they return promises or not. */
 export interface PathCalls {
+  readonly isSync: boolean;
   open(path: string, flags: string, mode?: number): MaybePromise<OwnFile>;
   stat(path: string): MaybePromise<FileStats>;
   lstat(path: string): MaybePromise<FileStats>;
   readlink(path: string): MaybePromise<string>;
+  /** Not asked of a stand-in. */
+  readonly realpath?: (path: string) => MaybePromise<string>;
   checkWritable(path: string): unknown;
   rename(from: string, to: string): unknown;
   unlink(path: string): unknown;
@@ -44,6 +47,7 @@ export function asyncCalls(given: FileSystem | undefined): PathCalls {
   const fs = checkFs(given, false);
   const { promises } = fs;
   return {
+    isSync: false,
     async open(path, flags, mode) {
       const handle = await promises.open(path, flags, mode);
       return {
@@ -56,6 +60,7 @@ export function asyncCalls(given: FileSystem | undefined): PathCalls {
     stat: (path) => promises.stat(path),
     lstat: (path) => promises.lstat(path),
     readlink: (path) => promises.readlink(path),
+    realpath: given ? undefined : (path) => promises.realpath(path),
     checkWritable: (path) => promises.access(path, nodeFs.constants.W_OK),
     rename: (from, to) => promises.rename(from, to),
     unlink: (path) => promises.unlink(path),
@@ -66,6 +71,7 @@ export function asyncCalls(given: FileSystem | undefined): PathCalls {
 export function syncCalls(given: FileSystem | undefined): PathCalls {
   const fs = checkFs(given, true);
   return {
+    isSync: true,
     open(path, flags, mode) {
       const fd = fs.openSync(path, flags, mode);
       return {
@@ -78,6 +84,7 @@ export function syncCalls(given: FileSystem | undefined): PathCalls {
     stat: (path) => fs.statSync(path),
     lstat: (path) => fs.lstatSync(path),
     readlink: (path) => fs.readlinkSync(path),
+    realpath: given ? undefined : (path) => fs.realpathSync.native(path),
     checkWritable: (path) => fs.accessSync(path, nodeFs.constants.W_OK),
     rename: (from, to) => fs.renameSync(from, to),
     unlink: (path) => fs.unlinkSync(path),

@@ -28,7 +28,7 @@ function openTarget(
   options: FileOptions | undefined,
   isSync: boolean,
 ): Steps<FileSink> {
-  const { atomic, fsync, mode, fs } = checkOptions(options);
+  const { atomic, fsync, mode, fs, signal } = checkOptions(options);
   if (typeof target === "string" || tagOf(target) === "URL") {
     refuseOptions(options, "a path: open the file yourself", ["position", "truncate"]);
     const path = typeof target === "string" ? target : pathOf(target as URL);
@@ -36,6 +36,7 @@ function openTarget(
       atomic: checkFlag("atomic", atomic) ?? true,
       fsync: checkFlag("fsync", fsync) ?? false,
       mode: mode === undefined ? undefined : checkInteger("mode", mode, 0, 0o7777),
+      signal,
     });
   }
   if (isSync ? typeof target !== "number" : !isFileHandle(target)) {

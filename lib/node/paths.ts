@@ -1,17 +1,20 @@
 import { randomBytes } from "node:crypto";
-import { constants } from "node:fs";
-import { dirname, isAbsolute, resolve, sep } from "node:path";
-import { attempt, type MaybePromise, type Steps, wait } from "../base/steps";
+import { dirname } from "node:path";
+import { attempt, type Steps, wait } from "../base/steps";
 import type { FileStats } from "../sink/handle";
-import { codeOf } from "./descriptor";
+import { codeOf, isUnsupported } from "./descriptor";
+import { destinationOf, unlessMissing, within } from "./destination";
 import { type Finalizer, FileSink } from "./file-sink";
 import type { OwnFile, PathCalls } from "./file-system";
-import { kindOf, type Traits } from "./probe";
+import { inheritOwners, initialMode, modeOf, SET_IDS, setMode } from "./permissions";
+import { isRealFile, kindOf, statsOf, type Traits } from "./probe";
+import { aboutTarget, checkReplaceable, tryWhileHeld, withAdvice } from "./rename";
 
 export interface PathSettings {
   readonly atomic: boolean;
   readonly fsync: boolean;
   readonly mode: number | undefined;
+  readonly signal: { readonly aborted: boolean; readonly reason?: unknown } | undefined;
 }
 
 /** Temporary files to remove if the process exits in mid-write. */
@@ -36,50 +39,15 @@ function forget(path: string): void {
   if (unfinished.delete(path) && unfinished.size === 0) process.off("exit", removeUnfinished);
 }
 
-/** Joins without tidying up: after a symlink, `..` does not undo the name before it. */
-function within(folder: string, path: string): string {
-  if (isAbsolute(path)) return path;
-  return sep === "/" ? `${folder.replace(/\/$/, "")}/${path}` : resolve(folder, path);
-}
-
-function* unlessMissing<T>(call: () => MaybePromise<T>): Steps<T | undefined> {
-  try {
-    return yield* wait(call());
-  } catch (error) {
-    if (codeOf(error) === "ENOENT") return undefined;
-    throw error;
-  }
-}
-
-/** The name to replace so that `path` gets new content. None if it names an open descriptor. */
-function* followLinks(calls: PathCalls, path: string): Steps<string | undefined> {
-  // `stat` has ruled out a loop; the bound is for one that appeared since.
-  for (let hops = 0; hops < 64 && !/^\/(proc|dev\/fd)\/|[/\\]$/.test(path); hops++) {
-    const stats = yield* unlessMissing(() => calls.lstat(path));
-    if ((Number(stats?.mode) & constants.S_IFMT) !== constants.S_IFLNK) return path;
-    path = within(dirname(path), yield* wait(calls.readlink(path)));
-  }
-  return undefined;
-}
-
-/** Makes an error about the temporary file speak of the file that the user named. */
-function aboutTarget(error: unknown, temporary: string, target: string): unknown {
-  const cause = error as NodeJS.ErrnoException | undefined;
-  if (typeof cause?.message !== "string" || !cause.message.includes(temporary)) return error;
-  const reword = (text: string): string =>
-    text.replace(`'${temporary}' -> `, "").replaceAll(temporary, () => target);
-  cause.stack &&= reword(cause.stack);
-  cause.message = reword(cause.message);
-  cause.path = target;
-  return error;
-}
-
 /** The files that one write by path has open, and how that write ends. */
 class PathWrite implements Finalizer {
+  folder: string | undefined;
   private file: OwnFile | undefined;
-  private folder: OwnFile | undefined;
+  private parent: OwnFile | undefined;
   private temporary: string | undefined;
   private destination = "";
+  /** What the file's mode is to be, unless the system decides. */
+  private mode: number | undefined;
 
   constructor(
     private readonly calls: PathCalls,
@@ -89,99 +57,123 @@ class PathWrite implements Finalizer {
 
   *open(): Steps<FileSink> {
     const { calls, target, settings } = this;
-    // Absolute, since the working folder may change before the rename.
-    const path = isAbsolute(target) ? target : within(process.cwd(), target);
     const old = yield* unlessMissing(() => calls.stat(target));
     const kind = old === undefined ? "file" : kindOf(old);
-    const destination = kind === "file" ? yield* followLinks(calls, path) : undefined;
+    const destination = kind === "file" ? yield* destinationOf(calls, target) : undefined;
     const readable =
       settings.atomic && destination !== undefined
         ? yield* this.openTemporary(destination, old)
-        : yield* this.openTarget(kind);
-    const file = this.file as OwnFile;
-    if (kind === "file" && settings.mode !== undefined) yield file.chmod(settings.mode);
+        : yield* this.openTarget(kind, old);
+    const { descriptor } = this.file as OwnFile;
+    const isReal = kind === "file" && isRealFile(descriptor, yield* wait(statsOf(descriptor)));
+    if (destination !== undefined && isReal && descriptor.isNative) {
+      this.folder = dirname(destination);
+    }
     // Opened now, so that little is left to fail after the rename. Windows cannot sync a folder.
     if (settings.fsync && destination !== undefined && process.platform !== "win32") {
-      this.folder = yield* wait(calls.open(dirname(destination), "r"));
+      this.parent = yield* wait(calls.open(dirname(destination), "r"));
     }
-    const traits = { kind, size: 0, readable, appends: false };
-    return FileSink.over(file.descriptor, traits, { fsync: settings.fsync }, this);
+    const traits = { kind, size: 0, readable, appends: false, isReal };
+    return FileSink.over(descriptor, traits, { fsync: settings.fsync }, this);
+  }
+
+  *seal(): Steps {
+    if (this.mode !== undefined && this.mode & SET_IDS) yield* this.applyMode(this.mode);
   }
 
   *commit(checkAlive: () => void): Steps {
     const { temporary } = this;
     yield this.release("file")?.close();
-    if (temporary !== undefined) {
-      checkAlive();
-      try {
-        yield this.calls.rename(temporary, this.destination);
-      } catch (error) {
-        throw aboutTarget(error, temporary, this.target);
-      }
-      this.temporary = undefined;
-      forget(temporary);
+    if (temporary !== undefined) yield* this.rename(temporary, checkAlive);
+    try {
+      yield this.parent?.descriptor.sync();
+    } catch (error) {
+      if (!isUnsupported(error)) throw error;
     }
-    yield this.folder?.descriptor.sync();
-    yield this.release("folder")?.close();
+    yield this.release("parent")?.close();
   }
 
   *discard(): Steps {
-    const { temporary } = this;
+    const { calls, temporary } = this;
     yield* attempt(() => this.release("file")?.close());
-    yield* attempt(() => this.release("folder")?.close());
+    yield* attempt(() => this.release("parent")?.close());
     if (temporary === undefined) return;
     this.temporary = undefined;
-    yield* attempt(() => this.calls.unlink(temporary));
+    yield* tryWhileHeld(() => calls.unlink(temporary), calls.isSync);
     forget(temporary);
   }
 
+  private *rename(temporary: string, checkAlive: () => void): Steps {
+    const { calls, destination, target, settings } = this;
+    const failure = yield* tryWhileHeld(
+      () => calls.rename(temporary, destination),
+      calls.isSync,
+      () => {
+        checkAlive();
+        // A synchronous call is not interrupted, since no task can run meanwhile.
+        if (settings.signal?.aborted) throw settings.signal.reason;
+      },
+    );
+    if (failure) throw withAdvice(aboutTarget(failure.error, temporary, target));
+    this.temporary = undefined;
+    forget(temporary);
+  }
+
+  private applyMode(mode: number): Steps {
+    return setMode(this.file as OwnFile, mode, this.settings.mode !== undefined);
+  }
+
   /** A file is closed at most once, even if that fails: its number may be another's by then. */
-  private release(which: "file" | "folder"): OwnFile | undefined {
+  private release(which: "file" | "parent"): OwnFile | undefined {
     const file = this[which];
     this[which] = undefined;
     return file;
   }
 
   /** Returns whether the file can be read back. */
-  private *openTarget(kind: Traits["kind"]): Steps<boolean> {
+  private *openTarget(kind: Traits["kind"], old: FileStats | undefined): Steps<boolean> {
     const { calls, target, settings } = this;
+    const mode = settings.mode === undefined ? undefined : settings.mode & ~SET_IDS;
     try {
       // A pipe that we could read ourselves would never report that its reader has left.
-      if (kind !== "stream") this.file = yield* wait(calls.open(target, "w+", settings.mode));
+      if (kind !== "stream") this.file = yield* wait(calls.open(target, "w+", mode));
     } catch (error) {
       if (codeOf(error) !== "EACCES") throw error;
     }
-    if (this.file !== undefined) return true;
-    this.file = yield* wait(calls.open(target, "w", settings.mode));
-    return false;
+    const readable = this.file !== undefined;
+    this.file ??= yield* wait(calls.open(target, "w", mode));
+    if (kind !== "file") return readable;
+    this.mode = settings.mode ?? modeOf(old);
+    if (mode !== undefined) yield* this.applyMode(mode);
+    return readable;
   }
 
   private *openTemporary(destination: string, old: FileStats | undefined): Steps<true> {
     const { calls, target, settings } = this;
-    // A rename would replace even a file that its owner has made read-only.
-    if (old !== undefined) yield calls.checkWritable(target);
-    const oldMode = old?.mode === undefined ? undefined : Number(old.mode) & 0o7777;
+    if (old !== undefined) {
+      // A rename would replace even a file that its owner has made read-only.
+      yield calls.checkWritable(target);
+      checkReplaceable(destination, old, target);
+    }
     // The name leaves the target's out, which may be as long as a name can be.
     const temporary = within(
       dirname(destination),
       `.backpatch-${randomBytes(8).toString("hex")}.tmp`,
     );
+    const wanted = settings.mode ?? modeOf(old);
+    const initial = wanted === undefined ? undefined : initialMode(wanted);
     remember(temporary, calls);
     try {
-      this.file = yield* wait(calls.open(temporary, "wx+", settings.mode ?? oldMode));
+      this.file = yield* wait(calls.open(temporary, "wx+", initial));
     } catch (error) {
       forget(temporary);
       throw aboutTarget(error, temporary, target);
     }
-    const { file } = this;
     this.temporary = temporary;
     this.destination = destination;
-    if (old !== undefined) {
-      // A member may keep the group, but only a privileged process may give a file away.
-      yield* attempt(() => file.chown(-1, Number(old.gid)));
-      yield* attempt(() => file.chown(Number(old.uid), Number(old.gid)));
-    }
-    if (oldMode !== undefined && settings.mode === undefined) yield file.chmod(oldMode);
+    const inherited = old && (yield* inheritOwners(this.file, old));
+    this.mode = settings.mode ?? inherited;
+    if (this.mode !== undefined) yield* this.applyMode(this.mode & ~SET_IDS);
     return true;
   }
 }

@@ -1,5 +1,5 @@
 import { constants, fstatSync, readFileSync } from "node:fs";
-import { attempt, type Steps, wait } from "../base/steps";
+import { attempt, type MaybePromise, type Steps, wait } from "../base/steps";
 import type { FileStats } from "../sink/handle";
 import { codeOf, type Descriptor, writeFully } from "./descriptor";
 
@@ -10,6 +10,8 @@ export interface Traits {
   readonly readable: boolean;
   /** In append mode the system ignores positions, and says nothing. */
   readonly appends: boolean;
+  /** Whether it is the system's own. A stand-in may leave stale memory in a gap that a write skips. */
+  readonly isReal: boolean;
 }
 
 export function kindOf({ mode }: FileStats): Traits["kind"] {
@@ -18,15 +20,34 @@ export function kindOf({ mode }: FileStats): Traits["kind"] {
   return type === constants.S_IFREG || type === 0 ? "file" : "stream";
 }
 
-/** The flags that the file was opened with, where the system shows them. */
-function flagsOf({ fd }: Descriptor, stats: FileStats): number | undefined {
+/** Stand-ins such as memfs have no device, and each numbers its files from 1. */
+export function isSameFile(one: FileStats, other: FileStats): boolean {
+  const dev = Number(one.dev);
+  return dev !== 0 && dev === Number(other.dev) && Number(one.ino) === Number(other.ino);
+}
+
+/** Spares a file that was just opened the trip through the thread pool. */
+export function statsOf(file: Descriptor): MaybePromise<FileStats> {
+  return file.isNative ? fstatSync(file.fd as number) : file.stat();
+}
+
+/** Whether the system knows the file of `stats` by the descriptor's number. */
+export function isRealFile({ fd }: Descriptor, stats: FileStats): boolean {
   try {
-    const { dev, ino } = fstatSync(fd as number);
-    if (dev !== Number(stats.dev) || ino !== Number(stats.ino)) return undefined;
-    const flags = /^flags:\s*([0-7]+)/m.exec(readFileSync(`/proc/self/fdinfo/${fd}`, "latin1"));
-    return flags ? parseInt(flags[1], 8) : undefined;
+    return isSameFile(fstatSync(fd as number), stats);
   } catch {
-    return undefined; // The number is not a real descriptor, or this is not Linux.
+    return false;
+  }
+}
+
+/** One field of what Linux shows of a descriptor. */
+export function descriptorInfo(fd: number, field: "flags" | "mnt_id"): string | undefined {
+  if (process.platform !== "linux") return undefined;
+  try {
+    const text = readFileSync(`/proc/self/fdinfo/${fd}`, "latin1");
+    return new RegExp(`^${field}:\\s*(\\d+)`, "m").exec(text)?.[1];
+  } catch {
+    return undefined; // /proc is not mounted.
   }
 }
 
@@ -66,17 +87,15 @@ export function* probe(file: Descriptor): Steps<Traits> {
   const stats = yield* wait(file.stat());
   const kind = kindOf(stats);
   const size = Number(stats.size);
-  if (kind === "stream") return { kind, size: 0, readable: false, appends: false };
-  const flags = flagsOf(file, stats);
-  if (flags !== undefined) {
+  const isReal = isRealFile(file, stats);
+  if (kind === "stream") return { kind, size: 0, readable: false, appends: false, isReal };
+  const octal = isReal ? descriptorInfo(file.fd as number, "flags") : undefined;
+  if (octal !== undefined) {
+    const flags = parseInt(octal, 8);
     const readable = (flags & constants.O_WRONLY) === 0;
-    return { kind, size, readable, appends: (flags & constants.O_APPEND) !== 0 };
+    return { kind, size, readable, appends: (flags & constants.O_APPEND) !== 0, isReal };
   }
   const readable = yield* canRead(file);
-  return {
-    kind,
-    size,
-    readable,
-    appends: kind === "file" && (yield* growsOnOverwrite(file, size)),
-  };
+  const appends = kind === "file" && (yield* growsOnOverwrite(file, size));
+  return { kind, size, readable, appends, isReal };
 }

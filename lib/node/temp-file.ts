@@ -8,6 +8,8 @@ import { descriptorOfNumber, readFully, writeFully } from "./descriptor";
 
 /** Linux's flag for a file that never has a name. Node has no constant for it. */
 const O_TMPFILE = 0o20000000 | constants.O_DIRECTORY;
+/** Windows' flag for a file that goes when it is closed. Node has no constant for it either. */
+const O_TEMPORARY = 0x40;
 
 function openNameless(folder: string): number {
   if (process.platform === "linux") {
@@ -18,10 +20,13 @@ function openNameless(folder: string): number {
     }
   }
   const path = join(folder, `backpatch-${randomBytes(8).toString("hex")}`);
-  const fd = openSync(path, "wx+", 0o600);
+  const isWindows = process.platform === "win32";
+  const flags = constants.O_RDWR | constants.O_CREAT | constants.O_EXCL;
+  const fd = openSync(path, isWindows ? flags | O_TEMPORARY : flags, 0o600);
   try {
     unlinkSync(path);
   } catch (error) {
+    if (isWindows) return fd; // A virus scanner may hold the name, which goes all the same.
     closeSync(fd);
     throw error;
   }
