@@ -14,6 +14,7 @@ export { f16, f32, f64, paddedUleb128, sleb128, uleb128 } from "./web";
 export { cstring, fixedBytes, fixedString, string } from "./web";
 export { array, be, bitfield, le, struct, tuple, via } from "./web";
 export { crc } from "./web";
+export { toReadableStream } from "./web";
 export { FileSink } from "./node/file-sink";
 export { type FileOptions, openFile, writeFile, writeFileSync } from "./node/files";
 export type { FileSystem } from "./node/file-system";

@@ -34,6 +34,7 @@ export {
 } from "./pack/integer";
 export { paddedUleb128, sleb128, uleb128 } from "./pack/leb128";
 export type { FixedPack, Pack, PackValue } from "./pack/pack";
+export type { SyncAccessHandleLike } from "./sink/access-handle-sink";
 export { BufferSink } from "./sink/buffer-sink";
 export type { FileHandleLike, FileStats, HandleOptions } from "./sink/handle";
 export type { Sink } from "./sink/sink";
@@ -54,5 +55,5 @@ export {
 export type { AppendOptions, SectionOptions } from "./writer/sections";
 export type { PrefixedOptions } from "./writer/prefixes";
 export type { Source, WebReadable } from "./writer/sources";
-export { type StreamOptions, writeStream } from "./entry/streams";
+export { type StreamOptions, toReadableStream, writeStream } from "./entry/streams";
 export { Section, Writer } from "./writer/writer";

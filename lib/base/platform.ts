@@ -9,6 +9,8 @@ export interface TempFile {
 export interface Platform {
   /** Opens the file in `folder`, or else in the system's temporary folder. */
   readonly openTempFile?: (folder: string | undefined) => TempFile;
+  /** Web streams, for a sandbox that hides the global ones. */
+  readonly webStreams?: () => { ReadableStream: unknown };
   /** Makes a sink of a file handle. Only if `canWait` may it return a promise. */
   readonly sinkOfHandle?: (handle: never, options: never, canWait: boolean) => unknown;
   /** A CRC-32 that is faster than JavaScript on large chunks. */

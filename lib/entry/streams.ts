@@ -1,8 +1,14 @@
 import { checkCount, checkFlag, checkOptions } from "../base/arguments";
 import { invalid } from "../base/errors";
+import { readableStreamOf } from "../sink/readable-stream-sink";
 import type { Sink } from "../sink/sink";
-import { isWebWritable, type WebWritable, webStreamSink } from "../sink/web-stream-sink";
-import type { Endian, WriterOptions } from "../writer/options";
+import {
+  isWebWritable,
+  type StreamSettings,
+  type WebWritable,
+  webStreamSink,
+} from "../sink/web-stream-sink";
+import type { Endian, Settings, WriterOptions } from "../writer/options";
 import { type Build, checkCall, run } from "./run";
 import { openOutput } from "../writer/sinks";
 
@@ -10,16 +16,25 @@ import { openOutput } from "../writer/sinks";
 export interface StreamOptions extends WriterOptions {
   /** Whether the stream is ended after the output. Default true; never for stdout or stderr. */
   readonly end?: boolean;
+  /** Whether a failure destroys the stream. Default true; with false, the stream is the caller's. */
+  readonly destroy?: boolean;
   /** The position of the first byte, if others came before it. Default 0. */
   readonly position?: number;
 }
 
-export type StreamAdapter = (stream: unknown, end: boolean, position: number) => Sink;
+export type StreamAdapter = (stream: unknown, settings: StreamSettings) => Sink;
 
-export const adaptWebStream: StreamAdapter = (stream, end, position) => {
-  if (isWebWritable(stream)) return webStreamSink(stream, end, position);
+export const adaptWebStream: StreamAdapter = (stream, settings) => {
+  if (isWebWritable(stream)) return webStreamSink(stream, settings);
   throw invalid("expected a writable stream", stream);
 };
+
+/** Leaves an aborted signal to the output, so that the stream learns of it as of any failure. */
+function checkStreamCall(endian: Endian, build: unknown, options?: WriterOptions): Settings {
+  const { signal } = checkOptions(options);
+  const rest = signal?.aborted ? { ...options, signal: undefined } : options;
+  return { ...checkCall(endian, build, rest), signal };
+}
 
 export async function writeStreamWith<E extends Endian, R>(
   adapt: StreamAdapter,
@@ -28,11 +43,13 @@ export async function writeStreamWith<E extends Endian, R>(
   build: Build<E, R>,
   options: StreamOptions | undefined,
 ): Promise<Awaited<R>> {
-  // An aborted signal is left to the core, so that the stream is destroyed as for any failure.
-  const { end, position = 0, signal } = checkOptions(options);
-  const rest = signal?.aborted ? { ...options, signal: undefined } : options;
-  const settings = { ...checkCall(endian, build, rest), signal };
-  const sink = adapt(stream, checkFlag("end", end) ?? true, checkCount("position", position));
+  const settings = checkStreamCall(endian, build, options);
+  const { end, destroy, position } = checkOptions(options);
+  const sink = adapt(stream, {
+    end: checkFlag("end", end) ?? true,
+    destroy: checkFlag("destroy", destroy) ?? true,
+    position: position === undefined ? undefined : checkCount("position", position),
+  });
   return await run(openOutput(sink, settings), endian, build);
 }
 
@@ -47,4 +64,26 @@ export function writeStream<E extends Endian, R>(
   options?: StreamOptions,
 ): Promise<Awaited<R>> {
   return writeStreamWith(adaptWebStream, stream, endian, build, options);
+}
+
+/**
+ * Starts `build`, and gives its output as a web `ReadableStream`. `drain` waits for the reader, a
+ * failure errors the stream, and cancelling the stream aborts the output with that reason.
+ *
+ * @example
+ * ```ts
+ * new Response(toReadableStream("be", (w) => w.prefixed(u32, () => w.string("hello"))));
+ * ```
+ */
+export function toReadableStream<E extends Endian>(
+  endian: E,
+  build: Build<E, unknown>,
+  options?: Omit<StreamOptions, "end" | "destroy">,
+): ReadableStream<Uint8Array<ArrayBuffer>> {
+  const settings = checkStreamCall(endian, build, options);
+  const { position = 0 } = checkOptions(options);
+  return readableStreamOf(
+    checkCount("position", position),
+    async (sink) => await run(openOutput(sink, settings), endian, build),
+  );
 }

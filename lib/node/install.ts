@@ -9,6 +9,7 @@ import { openTempFile } from "./temp-file";
 extendPlatform({
   openTempFile,
   sinkOfHandle,
+  webStreams: () => process.getBuiltinModule("node:stream/web"),
   crc32: zlib.crc32,
   nextTick: (call) => process.nextTick(call),
   yieldToEventLoop: () => setImmediate(),

@@ -1,18 +1,20 @@
 import { Buffer } from "node:buffer";
 import type { Socket } from "node:net";
 import { finished, type Writable } from "node:stream";
+import { isMainThread } from "node:worker_threads";
 import { hasMethods } from "../base/arguments";
 import { WriterError } from "../base/errors";
 import { yieldToEventLoop } from "../base/event-loop";
-import { drive, driveSync } from "../base/steps";
+import { drive, driveSync, ignore } from "../base/steps";
 import { type Sink, setExtras } from "../sink/sink";
 import { WaitState } from "../sink/wait-state";
-import type { WebWritable } from "../sink/web-stream-sink";
+import type { StreamSettings, WebWritable } from "../sink/web-stream-sink";
 import type { Endian } from "../writer/options";
 import type { Build } from "../entry/run";
 import { adaptWebStream, type StreamAdapter, type StreamOptions } from "../entry/streams";
 import { writeStreamWith } from "../entry/streams";
 import { type Descriptor, descriptorOfNumber, writeFully } from "./descriptor";
+import { bodilessStreamOf } from "./http2-response";
 
 /** The part of a Node `Writable` that tells it from other things. An HTTP response is one. */
 export interface NodeWritable {
@@ -22,7 +24,10 @@ export interface NodeWritable {
   end(): unknown;
 }
 
+/** A sink that keeps pace with a Node stream, and listens to it until the output has ended. */
 class NodeStreamSink implements Sink {
+  readonly borrowsBytes = true;
+  readonly position: number | undefined;
   private readonly state = new WaitState();
   private readonly isStdio: boolean;
   /** Node's stream for stdout on a file takes a short write for a whole one, so we go around it. */
@@ -32,15 +37,18 @@ class NodeStreamSink implements Sink {
   private isFull = false;
   private isEnding = false;
   private hasFinished = false;
+  private isDetached = false;
 
   constructor(
     private readonly stream: Writable,
-    private readonly ends: boolean,
-    readonly position: number,
+    private readonly settings: StreamSettings,
   ) {
+    this.position = settings.position;
     const { fd } = stream as { fd?: unknown };
+    // Asking for stdout opens it, so the number is tested first. A worker's has none.
     this.isStdio =
-      (fd === 1 && stream === process.stdout) || (fd === 2 && stream === process.stderr);
+      ((fd === 1 || !isMainThread) && stream === process.stdout) ||
+      ((fd === 2 || !isMainThread) && stream === process.stderr);
     if (this.isStdio && stream.constructor.name === "SyncWriteStream") {
       this.file = descriptorOfNumber(fd as number);
     }
@@ -48,7 +56,7 @@ class NodeStreamSink implements Sink {
     this.stopWatching = finished(stream, { readable: false }, (error) => {
       this.hasFinished = true;
       if (error) this.state.fail(error);
-      else if (!this.isEnding) this.state.fail(endedEarly());
+      else if (!this.isEnding && !bodilessStreamOf(stream)) this.state.fail(endedEarly());
       this.state.notify();
     });
     setExtras(this, {
@@ -58,7 +66,8 @@ class NodeStreamSink implements Sink {
   }
 
   write(bytes: Uint8Array): unknown {
-    if (this.stream.writableEnded) throw endedEarly();
+    this.checkNotEnded();
+    if (bodilessStreamOf(this.stream)) return;
     if (this.file !== undefined) return driveSync(writeFully(this.file, [bytes], null));
     // Middleware such as Express's compression replaces `write` with one that has no callback.
     const confirms =
@@ -69,6 +78,7 @@ class NodeStreamSink implements Sink {
     const hasRoom = this.stream.write(Buffer.from(bytes), (error) => {
       if (confirms) this.unconfirmedWrites--;
       if (error) this.state.fail(this.stream.errored ?? error);
+      if (error && this.isDetached && !this.stream.destroyed) this.absorbError();
       this.state.notify();
     });
     if (hasRoom) this.isFull = false;
@@ -80,10 +90,12 @@ class NodeStreamSink implements Sink {
   }
 
   async finish(): Promise<void> {
-    if (this.ends && !this.isStdio) {
-      if (this.stream.writableEnded) throw endedEarly();
+    if (this.settings.end && !this.isStdio) {
+      this.checkNotEnded();
       this.isEnding = true;
-      this.stream.end();
+      const bodiless = bodilessStreamOf(this.stream);
+      if (bodiless !== (this.stream as object)) this.stream.end();
+      else if (!bodiless.headersSent) bodiless.respond();
       await drive(this.state.until(() => this.hasFinished));
     } else {
       await this.flush();
@@ -93,10 +105,16 @@ class NodeStreamSink implements Sink {
 
   async abort(reason: unknown): Promise<void> {
     const { stream } = this;
-    if (!this.isStdio) destroy(stream, reason);
+    const destroys = this.settings.destroy && !this.isStdio;
+    if (destroys && this.hasFinished && stream.destroyed === false) this.absorbError();
+    if (destroys) destroy(stream, reason);
+    const isQuiet = (): boolean =>
+      this.isStdio
+        ? this.unconfirmedWrites === 0
+        : this.hasFinished || !(destroys || stream.destroyed);
     // The stream has errors still to emit, which would crash the process with no listener.
     const detachWhenQuiet = async (): Promise<void> => {
-      while (this.isStdio ? this.unconfirmedWrites > 0 : !this.hasFinished) await this.state.next();
+      while (!isQuiet()) await this.state.next();
       await yieldToEventLoop();
       this.detach();
     };
@@ -104,7 +122,20 @@ class NodeStreamSink implements Sink {
     await Promise.race([detachWhenQuiet(), yieldToEventLoop().then(yieldToEventLoop)]);
   }
 
+  private checkNotEnded(): void {
+    const { stream } = this;
+    const bodiless = bodilessStreamOf(stream);
+    const hasLeft = bodiless !== undefined && bodiless.closed && !bodiless.headersSent;
+    if (hasLeft || (stream.writableEnded && bodiless !== (stream as object))) throw endedEarly();
+  }
+
+  /** For an error that we cause, and that the stream may emit when we have stopped listening. */
+  private absorbError(): void {
+    this.stream.once("error", ignore);
+  }
+
   private detach(): void {
+    this.isDetached = true;
     this.stream.removeListener("drain", this.onDrain);
     this.stopWatching();
   }
@@ -131,14 +162,15 @@ function destroy(stream: Writable, reason: unknown): void {
   stream.destroy?.((reason || new WriterError("ERR_STATE", "the writer was aborted")) as Error);
 }
 
-const adaptStream: StreamAdapter = (stream, end, position) =>
+const adaptStream: StreamAdapter = (stream, settings) =>
   hasMethods(stream, "write", "end", "on")
-    ? new NodeStreamSink(stream as Writable, end, position)
-    : adaptWebStream(stream, end, position);
+    ? new NodeStreamSink(stream as Writable, settings)
+    : adaptWebStream(stream, settings);
 
 /**
  * Writes to a Node or web stream, and gives what `build` returns. Bytes leave as soon as no open
- * placeholder comes before them. It ends the stream, or destroys it on failure.
+ * placeholder comes before them. It ends the stream, or destroys it on failure, unless
+ * `end` or `destroy` is false.
  *
  * @example
  * ```ts

@@ -3,8 +3,15 @@
  *
  * @module backpatch/s3
  */
-import type { PutObjectCommandInput, S3Client } from "@aws-sdk/client-s3";
+import type {
+  CompleteMultipartUploadCommandOutput,
+  PutObjectCommandInput,
+  PutObjectCommandOutput,
+  S3Client,
+} from "@aws-sdk/client-s3";
 import {
+  checkFlag,
+  checkFunction,
   checkInteger,
   checkOptions,
   checkPositive,
@@ -24,17 +31,23 @@ import { Upload } from "./upload";
 export interface S3Target
   extends
     Omit<PutObjectCommandInput, "Body" | "ContentLength" | "ContentMD5">,
-    Pick<S3Options, "partSize" | "concurrency"> {
+    Pick<S3Options, "partSize" | "equalParts" | "concurrency" | "onComplete"> {
   /** The client that sends the requests. It retries as you have configured it. */
   readonly client: S3Client;
 }
 
-/** Options of {@link writeS3}. `partSize` and `concurrency` may stand in the target instead. */
+/** Options of {@link writeS3}. Those that only S3 has may stand in the target instead. */
 export interface S3Options extends WriterOptions {
   /** The size of the first parts, from 5 MiB to below 2 GiB. Later parts grow. Default 8 MiB. */
   readonly partSize?: number;
+  /** Whether every part but the last has the size `partSize`, as Cloudflare R2 demands. Default false. */
+  readonly equalParts?: boolean;
   /** How many parts are uploaded at once. Default 4. */
   readonly concurrency?: number;
+  /** Gets the last answer, with its `ETag` and `VersionId`, once the object is stored. It is awaited. */
+  readonly onComplete?: (
+    response: PutObjectCommandOutput | CompleteMultipartUploadCommandOutput,
+  ) => unknown;
 }
 
 /**
@@ -54,6 +67,8 @@ export async function writeS3<E extends Endian, R>(
     client,
     partSize: targetPartSize = DEFAULT_PART_SIZE,
     concurrency: targetConcurrency = 4,
+    equalParts: targetEqualParts,
+    onComplete: targetOnComplete,
     ...params
   } = target;
   for (const name of ["Bucket", "Key"] as const) {
@@ -64,11 +79,21 @@ export async function writeS3<E extends Endian, R>(
   const aboutBody = /^(Body|ContentLength|ContentMD5|WriteOffsetBytes|Checksum(?!Algorithm$).*)$/;
   const misplaced = Object.keys(params).filter((name) => aboutBody.test(name));
   refuseOptions(params, "writeS3", misplaced);
-  const { partSize = targetPartSize, concurrency = targetConcurrency } = checkOptions(options);
+  const {
+    partSize = targetPartSize,
+    concurrency = targetConcurrency,
+    equalParts = targetEqualParts,
+    onComplete = targetOnComplete,
+  } = checkOptions(options);
+  if (onComplete !== undefined) checkFunction("onComplete", onComplete);
+  const upload = new Upload(client, params);
   const sink = new S3Sink(
-    new Upload(client, params),
+    upload,
     checkInteger("partSize", partSize, MIN_PART_SIZE, MAX_PART_SIZE),
+    checkFlag("equalParts", equalParts) ?? false,
     checkPositive("concurrency", concurrency),
   );
-  return await run(openOutput(sink, settings), endian, build);
+  const result = await run(openOutput(sink, settings), endian, build);
+  if (upload.response !== undefined) await onComplete?.(upload.response);
+  return result;
 }

@@ -22,7 +22,7 @@ export interface PartSpan {
 }
 
 /** The part that holds the byte at `position`. */
-export function partAt(position: number, firstSize: number): PartSpan {
+export function partAt(position: number, firstSize: number, equalParts = false): PartSpan {
   let start = 0;
   let size = firstSize;
   for (let before = 0; before < MAX_PARTS; before += DOUBLES_EVERY) {
@@ -32,7 +32,7 @@ export function partAt(position: number, firstSize: number): PartSpan {
       return { number: before + index + 1, start, end: start + size };
     }
     start += DOUBLES_EVERY * size;
-    size = Math.max(size, Math.min(size * 2, GROWS_UP_TO));
+    if (!equalParts) size = Math.max(size, Math.min(size * 2, GROWS_UP_TO));
   }
   throw new WriterError("ERR_LIMIT", `${MAX_PARTS} parts hold ${start} bytes: raise partSize`);
 }

@@ -12,6 +12,7 @@ interface Part extends PartSpan {
 
 /** A seekable sink that keeps each part in memory until the writer says that it is final. */
 export class S3Sink implements Sink {
+  readonly borrowsBytes = true;
   private readonly staged = new Map<number, Part>();
   private readonly state = new WaitState();
   private cursor = 0;
@@ -23,6 +24,7 @@ export class S3Sink implements Sink {
   constructor(
     private readonly upload: Upload,
     private readonly partSize: number,
+    private readonly equalParts: boolean,
     private readonly concurrency: number,
   ) {
     setExtras(this, {
@@ -41,7 +43,7 @@ export class S3Sink implements Sink {
 
   write(bytes: Uint8Array): void {
     for (let done = 0; done < bytes.length;) {
-      const span = partAt(this.cursor, this.partSize);
+      const span = partAt(this.cursor, this.partSize, this.equalParts);
       const part = this.staged.get(span.number) ?? this.stage(span);
       const byteCount = Math.min(bytes.length - done, part.end - this.cursor);
       part.bytes.set(bytes.subarray(done, done + byteCount), this.cursor - part.start);

@@ -1,31 +1,37 @@
-import { setMaxListeners } from "node:events";
 import {
   AbortMultipartUploadCommand,
   type CompletedPart,
   CompleteMultipartUploadCommand,
+  type CompleteMultipartUploadCommandOutput,
   CreateMultipartUploadCommand,
   PutObjectCommand,
   type PutObjectCommandInput,
+  type PutObjectCommandOutput,
   type S3Client,
   UploadPartCommand,
 } from "@aws-sdk/client-s3";
 import { WriterError } from "../base/errors";
+import { ignore } from "../base/steps";
+import { Requests } from "./requests";
+
+type LastResponse = PutObjectCommandOutput | CompleteMultipartUploadCommandOutput;
 
 /** The requests that make one object. */
 export class Upload {
-  private readonly cancelled = new AbortController();
+  /** The answer to the last request, once the object is stored. */
+  response: LastResponse | undefined;
+  private readonly requests = new Requests();
   private readonly parts: CompletedPart[] = [];
   private started: Promise<{ UploadId: string; params: PutObjectCommandInput }> | undefined;
 
   constructor(
     private readonly client: S3Client,
     private readonly params: PutObjectCommandInput,
-  ) {
-    setMaxListeners(0, this.cancelled.signal); // Each request in flight listens.
-  }
+  ) {}
 
   async putWhole(Body: Uint8Array): Promise<void> {
-    await this.client.send(new PutObjectCommand({ ...this.params, Body }), this.cancellable);
+    const command = new PutObjectCommand({ ...this.params, Body });
+    this.accept(await this.requests.patiently((options) => this.client.send(command, options)));
   }
 
   async putPart(PartNumber: number, Body: Uint8Array): Promise<void> {
@@ -39,7 +45,10 @@ export class Upload {
       ChecksumAlgorithm,
       Body,
     };
-    const result = await this.client.send(new UploadPartCommand(input), this.cancellable);
+    const command = new UploadPartCommand(input);
+    const result = await this.requests.untilCancelled((options) =>
+      this.client.send(command, options),
+    );
     if (!result.ETag) throw new WriterError("ERR_SINK", `part ${PartNumber} got no ETag`);
     const checksum = `Checksum${ChecksumAlgorithm}` as keyof CompletedPart & keyof typeof result;
     const part = { PartNumber, ETag: result.ETag };
@@ -60,19 +69,34 @@ export class Upload {
       IfMatch,
       IfNoneMatch,
     };
-    await this.client.send(new CompleteMultipartUploadCommand(input), this.cancellable);
+    const command = new CompleteMultipartUploadCommand(input);
+    this.accept(await this.requests.patiently((options) => this.client.send(command, options)));
   }
 
-  /** Stops the requests in flight, but for the first: its answer is needed to abort the upload. */
+  /**
+   * Stops the parts in flight. Other requests get a few seconds: the first one's answer is needed to
+   * abort the upload, and the last one's says whether the object is stored after all.
+   */
   cancel(): void {
-    this.cancelled.abort();
+    this.requests.cancel();
   }
 
   async abort(): Promise<void> {
     const started = await this.started?.catch(() => undefined);
-    if (started === undefined) return;
-    const input = { ...this.identity, UploadId: started.UploadId };
-    await this.client.send(new AbortMultipartUploadCommand(input));
+    if (started !== undefined) await this.remove(started.UploadId);
+  }
+
+  private async remove(UploadId: string | undefined): Promise<void> {
+    const command = new AbortMultipartUploadCommand({ ...this.identity, UploadId });
+    await this.requests.cleanUp((options) => this.client.send(command, options));
+  }
+
+  /** S3 may report a failure under the status 200, and the SDK does not always notice. */
+  private accept(response: LastResponse): void {
+    if (!response.ETag) {
+      throw new WriterError("ERR_SINK", "the object got no ETag, so S3 has not confirmed it");
+    }
+    this.response = response;
   }
 
   private async start(): Promise<{ UploadId: string; params: PutObjectCommandInput }> {
@@ -83,14 +107,14 @@ export class Upload {
       ...this.params,
       ChecksumAlgorithm: this.params.ChecksumAlgorithm ?? byDefault,
     };
-    const { UploadId } = await this.client.send(new CreateMultipartUploadCommand(params));
+    const { UploadId } = await this.requests.patiently(async (options) => {
+      const created = await this.client.send(new CreateMultipartUploadCommand(params), options);
+      // The call has given up, but the upload is there.
+      if (options.abortSignal.aborted) this.remove(created.UploadId).catch(ignore);
+      return created;
+    });
     if (!UploadId) throw new WriterError("ERR_SINK", "the upload got no UploadId");
     return { UploadId, params };
-  }
-
-  private get cancellable(): { abortSignal: AbortSignal } {
-    this.cancelled.signal.throwIfAborted();
-    return { abortSignal: this.cancelled.signal };
   }
 
   /** What every request about the object repeats. */

@@ -4,14 +4,15 @@ import { invalid, WriterError } from "../base/errors";
 import type { Sink } from "./sink";
 
 /**
- * A sink in memory: one that grows, or one over an array of yours that fails when that is full.
- * It has a writer's bytes after `flush` or `finish`.
+ * A sink in memory: one that grows, or one over an array of yours that fails when that is full,
+ * detached or shrunk. It has a writer's bytes after `flush` or `finish`.
  */
 export class BufferSink<B extends ArrayBufferLike = ArrayBuffer> implements Sink {
   #buffer: Uint8Array;
   #length = 0;
   #position = 0;
-  readonly #growing: boolean;
+  /** The length that the caller's array came with. A growing sink has none. */
+  readonly #targetLength: number | undefined;
 
   /** Makes a growing sink, or one that fills `target` from its start. */
   constructor(target?: Uint8Array<B>) {
@@ -19,12 +20,18 @@ export class BufferSink<B extends ArrayBufferLike = ArrayBuffer> implements Sink
       throw invalid("a BufferSink writes into a Uint8Array", target);
     }
     this.#buffer = target ?? EMPTY;
-    this.#growing = target === undefined;
+    this.#targetLength = target?.length;
   }
 
   /** A view of the bytes written so far. Growing leaves an earlier view behind. */
   get bytes(): Uint8Array<B> {
+    this.#checkHolds(this.#length);
     return this.#buffer.subarray(0, this.#length) as Uint8Array<B>;
+  }
+
+  /** True unless `write` has been replaced, since another `write` may keep its bytes. */
+  get borrowsBytes(): boolean {
+    return this.write === copyingWrite;
   }
 
   /** How many bytes fit without growing. */
@@ -64,9 +71,24 @@ export class BufferSink<B extends ArrayBufferLike = ArrayBuffer> implements Sink
     return bytes.length;
   }
 
+  /** Fails if the caller's array has been detached or has shrunk since the last write. */
+  flush(): void {
+    if (this.#targetLength !== undefined) this.#makeRoom(0);
+  }
+
+  #checkHolds(byteCount: number): void {
+    if (this.capacity >= byteCount) return;
+    throw new WriterError(
+      "ERR_SINK",
+      `the buffer was detached or has shrunk, as when a WebAssembly.Memory grows: ` +
+        `it holds ${this.capacity} bytes, not ${byteCount}`,
+    );
+  }
+
   #makeRoom(needed: number): void {
+    this.#checkHolds(Math.max(this.#length, this.#targetLength ?? 0));
     if (needed <= this.capacity) return;
-    if (!this.#growing) {
+    if (this.#targetLength !== undefined) {
       throw new WriterError(
         "ERR_SINK",
         `the buffer is full: it holds ${this.capacity} bytes, and the output needs ${needed}`,
@@ -75,3 +97,6 @@ export class BufferSink<B extends ArrayBufferLike = ArrayBuffer> implements Sink
     this.#buffer = grow(this.#buffer, this.#length, needed);
   }
 }
+
+// eslint-disable-next-line @typescript-eslint/unbound-method -- it is only compared
+const copyingWrite = BufferSink.prototype.write;

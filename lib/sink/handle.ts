@@ -1,4 +1,5 @@
-import { hasMethods } from "../base/arguments";
+import { checkCount, checkFlag, checkOptions, hasMethods } from "../base/arguments";
+import { WriterError } from "../base/errors";
 import type { MaybePromise } from "../base/steps";
 import type { Sink } from "./sink";
 
@@ -52,6 +53,23 @@ export interface HandleOptions {
   readonly truncate?: boolean;
   /** Whether `flush` and `finish` wait until the device has the bytes. Default false. */
   readonly fsync?: boolean;
+}
+
+export function checkHandleOptions(options: HandleOptions | undefined): HandleOptions {
+  const { position, truncate, fsync } = checkOptions(options);
+  return {
+    position: position === undefined ? undefined : checkCount("position", position),
+    truncate: checkFlag("truncate", truncate),
+    fsync: checkFlag("fsync", fsync),
+  };
+}
+
+export function contentInTheWay(size: number, position: number): WriterError {
+  return new WriterError(
+    "ERR_SINK",
+    `the file has ${size - position} bytes past position ${position}: ` +
+      "pass truncate: true to drop what lies beyond the output, or truncate: false to keep it",
+  );
 }
 
 /** Makes a sink of a file handle. Only if `canWait` may it return a promise. */

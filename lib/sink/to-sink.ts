@@ -2,7 +2,9 @@ import { hasMethods, refuseOptions } from "../base/arguments";
 import { invalid, WriterError } from "../base/errors";
 import { platform } from "../base/platform";
 import type { MaybePromise } from "../base/steps";
+import { accessHandleSink, isSyncAccessHandle } from "./access-handle-sink";
 import { type HandleAdapter, type HandleOptions, isFileHandle } from "./handle";
+import { writesPartly, writingFully } from "./partial-sink";
 import type { Sink } from "./sink";
 
 /** Checks what a user gave as a sink. Only if `canWait` may it return a promise. */
@@ -16,6 +18,7 @@ export function toSink(
     if (adapt !== undefined) return adapt(target, options, canWait);
     throw new WriterError("ERR_VALUE", 'a file handle needs "backpatch", not "backpatch/web"');
   }
+  if (isSyncAccessHandle(target)) return accessHandleSink(target, options);
   if (hasMethods(target, "getWriter") || hasMethods(target, "write", "end", "on")) {
     throw new WriterError("ERR_VALUE", "a stream is no sink: use writeStream");
   }
@@ -27,5 +30,5 @@ export function toSink(
     }
   }
   refuseOptions(options, "a sink", ["position", "truncate", "fsync"]);
-  return sink;
+  return writesPartly(sink) ? writingFully(sink) : sink;
 }

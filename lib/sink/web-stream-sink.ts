@@ -26,13 +26,38 @@ export function isWebWritable(value: unknown): value is WebWritable {
   return hasMethods(value, "getWriter");
 }
 
-/** A `FileSystemWritableFileStream` can seek, and is patched in place. */
-export function webStreamSink(stream: WebWritable, end: boolean, position: number): Sink {
+/** How a sink treats a stream: the checked options of `writeStream`. */
+export interface StreamSettings {
+  readonly end: boolean;
+  readonly destroy: boolean;
+  readonly position: number | undefined;
+}
+
+// All copies of the package share the key.
+const USED = Symbol.for("backpatch.used");
+
+/** Marks a stream, and says whether an earlier output may have moved its cursor. */
+function markUsed(stream: WebWritable): boolean {
+  return USED in stream || !Reflect.defineProperty(stream, USED, { value: true });
+}
+
+/**
+ * A `FileSystemWritableFileStream` can seek, but does not show its cursor. It is patched in place
+ * where the start is known: from `position`, or as 0 for the first output.
+ */
+export function webStreamSink(
+  stream: WebWritable,
+  { end, destroy, position }: StreamSettings,
+): Sink {
   if (stream.locked) throw new WriterError("ERR_SINK", "the stream is locked to another writer");
   const writer = stream.getWriter();
+  const seekable =
+    hasMethods(stream, "seek", "truncate") && (!markUsed(stream) || position !== undefined);
   const settled = new Notifier();
   let interrupted: { reason: unknown } | undefined;
   let released = false;
+  // A writer that starts at 0 takes the cursor to be there already.
+  let mustRewind = seekable && position === 0;
 
   // A stream lets a stalled write run to its end even when aborted, so the wait is cut short here.
   function untilInterrupted(call: Promise<void>): Promise<unknown> {
@@ -47,23 +72,28 @@ export function webStreamSink(stream: WebWritable, end: boolean, position: numbe
     writer.releaseLock();
   }
 
+  function seek(to: number): Promise<unknown> {
+    mustRewind = false;
+    return untilInterrupted(writer.write({ type: "seek", position: to } as never));
+  }
+
   const sink: Sink = {
     position,
-    // The stream may keep the chunk.
-    write: (bytes) => untilInterrupted(writer.write(new Uint8Array(bytes))),
+    borrowsBytes: true,
+    seek: seekable ? seek : undefined,
+    async write(bytes) {
+      if (mustRewind) await seek(0);
+      await untilInterrupted(writer.write(new Uint8Array(bytes))); // The stream may keep the chunk.
+    },
     async finish() {
       if (end) await untilInterrupted(writer.close());
       release();
     },
     abort(reason) {
-      writer.abort(reason).catch(ignore);
+      if (destroy) writer.abort(reason).catch(ignore);
       release();
     },
   };
-  if (hasMethods(stream, "seek", "truncate")) {
-    sink.seek = (position): Promise<unknown> =>
-      untilInterrupted(writer.write({ type: "seek", position } as never));
-  }
   setExtras(sink, {
     attach: (fail) => void writer.closed.catch((error) => released || fail(error)),
     interrupt(reason) {

@@ -55,7 +55,7 @@ export class MockClient {
     const body = input.Body?.slice() as Uint8Array;
     if (name === "PutObject") {
       this.object = [body];
-      return {};
+      return { ETag: "whole", VersionId: "version" };
     }
     if (name === "CreateMultipartUpload") {
       if (this.parts !== undefined) this.misuse.push("a second upload");
@@ -82,7 +82,7 @@ export class MockClient {
       });
     }
     this.parts = undefined;
-    return {};
+    return name === "CompleteMultipartUpload" ? { ETag: "joined", VersionId: "version" } : {};
   }
 }
 

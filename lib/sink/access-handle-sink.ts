@@ -1,0 +1,93 @@
+import { hasMethods } from "../base/arguments";
+import { show, WriterError } from "../base/errors";
+import { dropsPromise } from "../base/steps";
+import { checkHandleOptions, contentInTheWay, type HandleOptions } from "./handle";
+import { type Sink, setExtras } from "./sink";
+
+/** The part of a web worker's `FileSystemSyncAccessHandle` that the library uses. */
+export interface SyncAccessHandleLike {
+  /** Writes at `at`, and gives the count. */
+  write(bytes: Uint8Array, options: Record<"at", number>): number;
+  /** Reads at `at`, or at the handle's own cursor, and gives the count. */
+  read(into: Uint8Array, options?: Record<"at", number>): number;
+  /** The file's length. */
+  getSize(): number;
+  /** Sets the file's length. */
+  truncate(length: number): void;
+  /** Waits until the device has the file. */
+  flush(): void;
+}
+
+export function isSyncAccessHandle(value: unknown): value is SyncAccessHandleLike {
+  return hasMethods(value, "write", "read", "getSize", "truncate") && !hasMethods(value, "seek");
+}
+
+/**
+ * With `position` or `truncate`, the handle is treated as any file handle. With neither, the output
+ * goes where the handle's own `write` would put it, and positions count from there.
+ */
+export function accessHandleSink(
+  handle: SyncAccessHandleLike,
+  options: HandleOptions | undefined,
+): Sink {
+  const { position, truncate } = checkHandleOptions(options);
+  const size = handle.getSize();
+  if (dropsPromise(size)) throw new WriterError("ERR_SINK", "the access handle is asynchronous");
+  if (position !== undefined && truncate === undefined && size > position) {
+    throw contentInTheWay(size, position);
+  }
+  const origin = position === undefined && truncate === undefined ? findCursor(handle, size) : 0;
+  let at = origin + (position ?? 0);
+  let end = at;
+
+  function flush(): void {
+    moveCursor(handle, at);
+    handle.flush();
+  }
+
+  const sink: Sink = {
+    position,
+    borrowsBytes: true,
+    write(bytes) {
+      const count = handle.write(bytes, { at });
+      if (count !== bytes.length) {
+        throw new WriterError(
+          "ERR_SINK",
+          `the access handle reports ${show(count)} for a write of ${bytes.length} bytes: ` +
+            "the storage may be full",
+        );
+      }
+      at += count;
+      end = Math.max(end, at);
+    },
+    seek: (to) => void (at = origin + to),
+    read(into) {
+      const count = handle.read(into, { at });
+      at += count;
+      return count;
+    },
+    flush,
+    finish() {
+      if (truncate && size > end) handle.truncate(end);
+      flush();
+    },
+  };
+  setExtras(sink, { cheapReads: true });
+  return sink;
+}
+
+/** A handle does not show its cursor, but it shows how many bytes lie after it. */
+function findCursor(handle: SyncAccessHandleLike, size: number): number {
+  const scratch = new Uint8Array(Math.min(size, 2 ** 20));
+  let cursor = size;
+  for (let count; cursor > 0 && (count = handle.read(scratch)) > 0;) cursor -= count;
+  cursor = Math.max(cursor, 0);
+  moveCursor(handle, cursor);
+  return cursor;
+}
+
+/** A handle has no `seek`, but its cursor follows every read. */
+function moveCursor(handle: SyncAccessHandleLike, position: number): void {
+  const byteCount = Math.min(position, 1);
+  handle.read(new Uint8Array(byteCount), { at: position - byteCount });
+}
