@@ -104,4 +104,114 @@ describe("the origin-private file system", () => {
     expect(reason).toBe(expected);
     expect(String(await read(file))).toBe("old content");
   });
+
+  it.each([
+    [undefined, false, "\x03one\x03two"],
+    [4, true, "\x03one\x03two"],
+    [0, true, "\x03two"],
+  ])("takes a second output on one stream, with position %p", async (position, seeks, expected) => {
+    const file = await createFile();
+    const seekable = await file.evaluate(async (handle, position) => {
+      const { u8, writeStream } = backpatch;
+      const record = (text: string) => async (w: Web.Writer) => {
+        await w.prefixed(u8, () => w.ascii(text).flush());
+        return w.seekable;
+      };
+      const stream = await handle.createWritable();
+      return [
+        await writeStream(stream, "be", record("one"), { end: false }),
+        await writeStream(stream, "be", record("two"), { position }),
+      ];
+    }, position);
+    expect([seekable, String(await read(file))]).toEqual([[true, seeks], expected]);
+  });
+
+  it("takes a ReadableStream's output through a Response", async () => {
+    const file = await createFile();
+    await file.evaluate(async (handle) => {
+      const { toReadableStream, u32 } = backpatch;
+      const stream = toReadableStream("be", (w) => w.prefixed(u32, () => w.fill(7, 3e6).drain()));
+      await new Response(stream).body!.pipeTo(await handle.createWritable());
+    });
+    const expected = Buffer.concat([Buffer.from("002dc6c0", "hex"), Buffer.alloc(3e6, 7)]);
+    expect((await read(file)).equals(expected)).toBe(true);
+  });
+});
+
+describe("a FileSystemSyncAccessHandle", () => {
+  /** Runs `job` in a worker, on the handle of a new file. Gives its result and the file. */
+  async function inWorker(job: (handle: Web.SyncAccessHandleLike) => unknown) {
+    const source = `
+      importScripts("${server.url}web.js");
+      onmessage = async ({ data: file }) => {
+        const handle = await file.createSyncAccessHandle();
+        const result = await (async () => (${job})(handle))().catch((e) => [e.name, e.code]);
+        handle.close();
+        postMessage(result);
+      };`;
+    const file = await createFile();
+    const result = await file.evaluate((handle, source) => {
+      const worker = new Worker(URL.createObjectURL(new Blob([source])));
+      worker.postMessage(handle);
+      return new Promise((resolve, reject) => {
+        worker.onmessage = ({ data }) => resolve(data);
+        worker.onerror = ({ message }) => reject(new Error(message));
+      });
+    }, source);
+    return { result, bytes: await read(file) };
+  }
+
+  it("is patched in place, read back and finished with no promise", async () => {
+    const { result, bytes } = await inWorker((handle) => {
+      // The body could not wait for its size within this limit.
+      const w = new backpatch.Writer(handle, "be", { maxBuffered: 65_536 });
+      w.prefixed(backpatch.u32, () => w.bytes(new Uint8Array(200_000).fill(7)));
+      w.bytes(w.deriveSync({ start: 2, end: 5 }, (reader) => reader.bytes())).finishSync();
+      return w.seekable;
+    });
+    expect(result).toBe(true);
+    expect(bytes.toString("hex")).toBe("00030d40" + "07".repeat(200_000) + "0d4007");
+  });
+
+  it("shares its cursor with the caller's own writes", async () => {
+    const { bytes } = await inWorker(async (handle) => {
+      const write = (text: string, options?: { at: number }) =>
+        handle.write(new TextEncoder().encode(text), options!);
+      const record = (w: Web.Writer) => w.prefixed(backpatch.u8, () => w.ascii("abc").flush());
+      write("..............");
+      write("", { at: 0 });
+      await backpatch.writeTo(handle, "be", record);
+      write("-");
+      await backpatch.writeTo(handle, "be", record);
+      write("+");
+    });
+    expect(String(bytes)).toBe("\x03abc-\x03abc+....");
+  });
+
+  it("follows position and truncate", async () => {
+    const { result, bytes } = await inWorker(async (handle) => {
+      const write = (text: string, options: Web.WriterOptions & Web.HandleOptions) =>
+        backpatch.writeTo(handle, "be", (w) => void w.ascii(text), options);
+      await write("old content", {});
+      const refusal = await write("x", { position: 4 }).catch((error) => error.code);
+      await write("tale", { position: 4, truncate: true });
+      await write("b", { truncate: false });
+      return refusal;
+    });
+    expect([result, String(bytes)]).toEqual(["ERR_SINK", "bld tale"]);
+  });
+
+  it("fails the output over its quota", async () => {
+    const session = await page.context().newCDPSession(page);
+    const origin = new URL(server.url).origin;
+    await session.send("Storage.overrideQuotaForOrigin", { origin, quotaSize: 100_000 });
+    const { result } = await inWorker((handle) =>
+      backpatch.writeTo(handle, "be", (w) => void w.fill(1, 8_000_000)),
+    );
+    // Chromium throws or gives a wrong count, by its version and the kind of profile.
+    expect([
+      ["WriterError", "ERR_SINK"],
+      ["QuotaExceededError", 22],
+    ]).toContainEqual(result);
+  });
 });

@@ -46,7 +46,7 @@ export class Requests {
     else signal.addEventListener("abort", startGrace);
     try {
       return await new Promise<T>((resolve, reject) => {
-        send({ abortSignal: overdue.signal }).then(resolve, reject);
+        Promise.resolve(send({ abortSignal: overdue.signal })).then(resolve, reject);
         overdue.signal.addEventListener("abort", () =>
           reject(new WriterError("ERR_SINK", "S3 does not answer")),
         );

@@ -1,8 +1,11 @@
 import { execFileSync } from "node:child_process";
 import { once } from "node:events";
 import * as fs from "node:fs";
+import { join } from "node:path";
 import { buffer } from "node:stream/consumers";
+import { Worker } from "node:worker_threads";
 import { u32, writeFile, type Writer } from "backpatch";
+import { buildSync } from "esbuild";
 import { childProcesses, failedWith, succeeded } from "../support/child-process";
 import { hex } from "../support/expect";
 import { folderForEachTest } from "../support/folder";
@@ -104,5 +107,27 @@ describe("process.stdout", () => {
     const script = `await writeStream(process.stdout, "be", (w) => w.fill(7, MIB + 1)); process.exit();`;
     const { child } = start(script, { cwd: folder.path() });
     expect((await buffer(child.stdout)).length).toBe(MIB + 1);
+  });
+});
+
+describe.each(["stdout", "stderr"] as const)("a worker's %s", (name) => {
+  it.each([
+    ["an output", 'w.ascii("out,")', "out,more"],
+    ["a failed build", "w.u8(256)", "more"],
+  ])("stays open after %s", async (_, build, expected) => {
+    const inWorker = `
+      require("backpatch").writeStream(process.${name}, "be", (w) => ${build})
+        .catch(() => {})
+        .then(() => process.${name}.write("more"));`;
+    const [{ text }] = buildSync({
+      stdin: { contents: inWorker, resolveDir: __dirname },
+      alias: { backpatch: join(__dirname, "../../lib/index.ts") },
+      bundle: true,
+      platform: "node",
+      write: false,
+    }).outputFiles;
+    const worker = new Worker(text, { eval: true, [name]: true });
+    const [output, [code]] = await Promise.all([buffer(worker[name]), once(worker, "exit")]);
+    expect([String(output), code]).toEqual([expected, 0]);
   });
 });

@@ -90,6 +90,18 @@ describe("a large output", () => {
     expect(stored(s3)).toBe(fingerprint(head, Buffer.of(1, 2, 3, 4), tail));
   });
 
+  it("patches a placeholder that fills several parts", async () => {
+    const s3 = new MockClient();
+    const [head, tail] = [body.subarray(1, 11 * MIB), body.subarray(0, 10 * MIB)];
+    const build = async (w: Writer<"be">) => {
+      const slot = w.writeDeferred(fixedBytes(head.length));
+      await w.bytes(tail).flush();
+      w.resolve(slot, head);
+    };
+    await writeS3(s3.target, "be", build, { partSize });
+    expect([partNumbers(s3)[0], stored(s3), s3.misuse]).toEqual([4, fingerprint(head, tail), []]);
+  });
+
   it("takes a leading checksum of a region whose first field is patched last", async () => {
     const s3 = new MockClient();
     const build = (w: Writer<"be">) =>
