@@ -23,6 +23,11 @@ export function* unlessMissing<T>(call: () => MaybePromise<T>): Steps<T | undefi
   }
 }
 
+/** Windows' pipes are known by name: `stat` would fail on one, or use up a connection. */
+export function isNamedPipe(path: string): boolean {
+  return process.platform === "win32" && /^[\\/]{2}[^\\/]+[\\/]pipe[\\/]/i.test(path);
+}
+
 /**
  * Whether the kernel makes this name up, for a descriptor or a setting. How a path begins does not
  * tell: /proc/self/cwd leads out of /proc, and any symlink may lead into it.

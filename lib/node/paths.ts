@@ -3,7 +3,7 @@ import { dirname } from "node:path";
 import { attempt, type Steps, wait } from "../base/steps";
 import type { FileStats } from "../sink/handle";
 import { codeOf, isUnsupported } from "./descriptor";
-import { destinationOf, unlessMissing, within } from "./destination";
+import { destinationOf, isNamedPipe, unlessMissing, within } from "./destination";
 import { type Finalizer, FileSink } from "./file-sink";
 import type { OwnFile, PathCalls } from "./file-system";
 import { inheritOwners, initialMode, modeOf, SET_IDS, setMode } from "./permissions";
@@ -57,8 +57,9 @@ class PathWrite implements Finalizer {
 
   *open(): Steps<FileSink> {
     const { calls, target, settings } = this;
-    const old = yield* unlessMissing(() => calls.stat(target));
-    const kind = old === undefined ? "file" : kindOf(old);
+    const isPipe = isNamedPipe(target);
+    const old = isPipe ? undefined : yield* unlessMissing(() => calls.stat(target));
+    const kind = isPipe ? "stream" : old === undefined ? "file" : kindOf(old);
     const destination = kind === "file" ? yield* destinationOf(calls, target) : undefined;
     const readable =
       settings.atomic && destination !== undefined

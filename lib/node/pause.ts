@@ -15,8 +15,12 @@ type WaitAsync = (
 export function pause(milliseconds: number, isSync: boolean): unknown {
   const cell = new Int32Array(new SharedArrayBuffer(4));
   if (isSync) return Atomics.wait(cell, 0, 0, milliseconds);
-  // Unlike a timer, the wait does not keep the process alive. A port with a listener does.
-  const port = new MessageChannel().port1.on("message", ignore);
   const { waitAsync } = Atomics as unknown as { waitAsync: WaitAsync };
-  return waitAsync(cell, 0, 0, milliseconds).value.then(() => port.close());
+  // That wait does not keep the process alive. A real timer does, and under Node so does a port.
+  const timer = setTimeout(() => Atomics.notify(cell, 0), milliseconds);
+  const port = new MessageChannel().port1.on("message", ignore);
+  return waitAsync(cell, 0, 0, milliseconds).value.then(() => {
+    clearTimeout(timer);
+    port.close();
+  });
 }

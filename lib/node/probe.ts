@@ -44,7 +44,7 @@ export function isRealFile({ fd }: Descriptor, stats: FileStats): boolean {
 export function descriptorInfo(fd: number, field: "flags" | "mnt_id"): string | undefined {
   if (process.platform !== "linux") return undefined;
   try {
-    const text = readFileSync(`/proc/self/fdinfo/${fd}`, "latin1");
+    const text = readFileSync(`/proc/self/fdinfo/${fd}`, "utf8");
     return new RegExp(`^${field}:\\s*(\\d+)`, "m").exec(text)?.[1];
   } catch {
     return undefined; // /proc is not mounted.
