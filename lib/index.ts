@@ -12,6 +12,7 @@ export { measure, nativeEndian, writeBytes, writeTo } from "./web";
 export { i8, i16, i24, i32, i64, i128, int, u8, u16, u24, u32, u64, u128, uint } from "./web";
 export { f16, f32, f64, paddedUleb128, sleb128, uleb128 } from "./web";
 export { cstring, fixedBytes, fixedString, string } from "./web";
+export { counted, digits, sized, vlq, zigzag } from "./web";
 export { array, be, bitfield, le, struct, tuple, via } from "./web";
 export { crc } from "./web";
 export { toReadableStream } from "./web";

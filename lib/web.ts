@@ -14,6 +14,7 @@ export { be, le, via } from "./pack/adapters";
 export { bitfield, type BitfieldOptions } from "./pack/bitfield";
 export { array, type PackOf, struct, tuple } from "./pack/composite";
 export { cstring, fixedBytes, fixedString, type FixedStringOptions, string } from "./pack/data";
+export { digits, type DigitsOptions } from "./pack/digits";
 export type { Encoding } from "./pack/encodings";
 export { f16, f32, f64 } from "./pack/float";
 export {
@@ -32,7 +33,9 @@ export {
   u128,
   uint,
 } from "./pack/integer";
-export { paddedUleb128, sleb128, uleb128 } from "./pack/leb128";
+export { paddedUleb128, sleb128, uleb128, vlq } from "./pack/varint";
+export { zigzag } from "./pack/zigzag";
+export { counted, sized } from "./pack/length";
 export type { FixedPack, Pack, PackValue } from "./pack/pack";
 export type { SyncAccessHandleLike } from "./sink/access-handle-sink";
 export { BufferSink } from "./sink/buffer-sink";

@@ -47,19 +47,40 @@ export function checkAttached(view: ArrayBufferView | ArrayBufferLike, site: Sit
   }
 }
 
-export function bytesOfView(view: ArrayBufferView): Uint8Array {
+export function bytesOfView(view: ArrayBufferView, site?: Site): Uint8Array {
+  checkAttached(view, site);
   return new ByteArray(view.buffer, view.byteOffset, view.byteLength);
+}
+
+/** Refuses a list that a getter has resized since it had `length` items. */
+export function checkLength(list: ArrayLike<unknown>, length: number, site: Site = nowhere): void {
+  if (list.length === length) return;
+  const change = `from ${length} to ${list.length}`;
+  throw site.error("ERR_VALUE", `an array's length changed ${change} while it was being written`);
 }
 
 /** Shares memory with `data` where it can. */
 export function toBytes(data: unknown, site?: Site): Uint8Array {
-  if (data instanceof ByteArray) return data;
+  if (data instanceof ByteArray && data.length > 0) return data;
   if (isTypedArray(data) && data.BYTES_PER_ELEMENT > 1) {
     throw invalid("bytes have no byte order: use typedArray for wider elements", data, site);
   }
-  if (isBinary(data)) return isView(data) ? bytesOfView(data) : new ByteArray(data);
-  if (Array.isArray(data)) return ByteArray.from(data, (byte) => checkByte("a byte", byte, site));
-  throw invalid("expected a byte array, a DataView, an ArrayBuffer or numbers", data, site);
+  if (isView(data)) return bytesOfView(data, site);
+  if (Array.isArray(data)) {
+    const bytes = allocate(data.length, site);
+    for (let i = 0; i < bytes.length; i++) {
+      const byte: unknown = data[i];
+      if (typeof byte === "number" && (byte & 0xff) === byte) bytes[i] = byte;
+      else if (data.length === bytes.length) checkByte("a byte", byte, site);
+    }
+    checkLength(data, bytes.length, site);
+    return bytes;
+  }
+  if (!(data instanceof ArrayBuffer) && !isBinary(data)) {
+    throw invalid("expected a byte array, a DataView, an ArrayBuffer or numbers", data, site);
+  }
+  checkAttached(data, site);
+  return new ByteArray(data as ArrayBufferLike);
 }
 
 export function allocate(byteLength: number, site: Site = nowhere): Uint8Array<ArrayBuffer> {

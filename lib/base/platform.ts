@@ -5,6 +5,8 @@ export interface TempFile {
   close(): void;
 }
 
+type TextWriter = (this: Uint8Array, text: string, offset: number, maxByteCount: number) => number;
+
 /** What the portable code uses where the host offers it. */
 export interface Platform {
   /** Opens the file in `folder`, or else in the system's temporary folder. */
@@ -17,6 +19,8 @@ export interface Platform {
   readonly crc32?: (bytes: Uint8Array, seed: number) => number;
   /** Reverses, in place, the bytes of each element of `width` bytes. */
   readonly swapBytes?: (bytes: Uint8Array, width: number) => void;
+  /** Native encoders. Each is a method of a byte array, and gives the count of bytes stored. */
+  readonly textWriters?: Readonly<Record<"utf8" | "latin1" | "utf16le", TextWriter | undefined>>;
   /** A queue that can run ahead of promises. */
   readonly nextTick?: (call: () => void) => void;
   /** Resolves once the event loop has turned. */

@@ -6,11 +6,14 @@ import { extendPlatform } from "../base/platform";
 import { sinkOfHandle } from "./file-sink";
 import { openTempFile } from "./temp-file";
 
+const { utf8Write, latin1Write, ucs2Write } = Buffer.prototype as Record<string, never>;
+
 extendPlatform({
   openTempFile,
   sinkOfHandle,
   webStreams: () => process.getBuiltinModule("node:stream/web"),
   crc32: zlib.crc32,
+  textWriters: { utf8: utf8Write, latin1: latin1Write, utf16le: ucs2Write },
   nextTick: (call) => process.nextTick(call),
   yieldToEventLoop: () => setImmediate(),
   swapBytes(bytes, width) {

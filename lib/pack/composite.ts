@@ -1,8 +1,9 @@
 import { checkCount } from "../base/arguments";
-import { isTypedArray } from "../base/bytes";
-import { invalid, nowhere, placed, WriterError } from "../base/errors";
-import { compileFields, type Field } from "./compile";
-import { Codec, codecOf, type FixedPack, type Pack, type PackValue, type Quick } from "./pack";
+import { checkAttached, checkLength, isTypedArray } from "../base/bytes";
+import { invalid, WriterError } from "../base/errors";
+import { compile, inPart } from "./compile";
+import { Codec, codecOf, type CodecParts, type Emit, type Emitter } from "./pack";
+import type { FixedPack, Pack, PackValue } from "./pack";
 
 /** A pack of `T` that has a fixed size exactly when all of `Parts` have. */
 export type PackOf<T, Parts> = [Parts] extends [Pick<FixedPack<never>, "byteLength">]
@@ -13,20 +14,35 @@ type Container = Record<string | number, unknown>;
 
 const { isArray } = Array;
 
-function inPart(error: unknown, key: string | number): unknown {
-  return placed(error, nowhere, typeof key === "number" ? `item ${key}` : `field ${key}`);
-}
-
 export function checkRecord(name: string, value: unknown): Container {
   if (typeof value === "object" && value !== null) return value as Container;
   throw invalid(`${name} takes an object`, value);
 }
 
-function checkList(name: string, value: unknown, length: number | undefined): ArrayLike<unknown> {
-  if (!isArray(value) && !isTypedArray(value)) throw invalid(`${name} takes an array`, value);
+export function emitRecordCheck(value: string): string {
+  return `if (typeof ${value} !== "object" || ${value} === null) return -1;`;
+}
+
+export function checkList(name: string, value: unknown, length?: number): ArrayLike<unknown> {
+  if (isTypedArray(value)) checkAttached(value);
+  else if (!isArray(value)) throw invalid(`${name} takes an array`, value);
   const list = value as ArrayLike<unknown>;
   if (length === undefined || list.length === length) return list;
   throw invalid(`${name} takes exactly ${length} items`, list.length);
+}
+
+/** An empty one may have lost its memory. */
+function isFilledTypedArray(value: unknown): boolean {
+  return isTypedArray(value) && value.byteLength > 0;
+}
+
+/** Checks that `list` is one, names its length `count`, and holds it to that throughout `body`. */
+function emitList(emitter: Emitter, list: string, count: string, body: string): string {
+  const [plain, typed, check] = [isArray, isFilledTypedArray, checkLength].map((callee) =>
+    emitter.constant(callee),
+  );
+  return `if (!${plain}(${list}) && !${typed}(${list})) return -1; const ${count} = ${list}.length;
+    try { ${body} } finally { if (${list}.length !== ${count}) ${check}(${list}, ${count}); }`;
 }
 
 /** The members of a `struct` or `bitfield`, in the order in which they were written. */
@@ -42,42 +58,52 @@ export function orderedEntries(name: string, members: unknown): [string, unknown
   return entries;
 }
 
-function sequence(
-  name: string,
-  fields: readonly Field[],
-  check: (value: unknown) => unknown,
-  guard: (quick: Quick) => Quick,
-): Codec {
-  function size(value: unknown): number {
-    const container = check(value) as Container;
-    let byteCount = 0;
+/** One part of a struct or a tuple, and the key of its value. */
+interface Field {
+  readonly key: string | number;
+  readonly codec: Codec;
+}
+
+function sequence(name: "struct" | "tuple", fields: readonly Field[]): Codec {
+  const isTuple = name === "tuple";
+  /** Folds the fields' values into a byte count or an offset. */
+  function walk(
+    value: unknown,
+    sum: number,
+    step: (codec: Codec, part: unknown, sum: number) => number,
+  ): number {
+    const container = isTuple ? checkList(name, value, fields.length) : checkRecord(name, value);
     for (const { key, codec } of fields) {
       try {
-        byteCount += codec.byteLength ?? codec.size(container[key]);
+        sum = step(codec, (container as Container)[key], sum);
       } catch (error) {
         throw inPart(error, key);
       }
     }
-    return byteCount;
+    if (isTuple) checkLength(container as ArrayLike<unknown>, fields.length);
+    return sum;
   }
   const isFixed = fields.every(({ codec }) => codec.byteLength !== undefined);
-  const quick = isFixed ? compileFields(fields) : undefined;
-  return new Codec({
-    name,
-    size: isFixed ? fields.reduce((sum, { codec }) => sum + codec.size(undefined), 0) : size,
-    quick: quick && guard(quick),
-    put(view, offset, value, little, late) {
-      const container = check(value) as Container;
-      for (const { key, codec } of fields) {
-        try {
-          offset = codec.put(view, offset, container[key], little, late);
-        } catch (error) {
-          throw inPart(error, key);
-        }
-      }
-      return offset;
-    },
-  });
+  return new Codec(
+    compile({
+      name,
+      size: isFixed
+        ? fields.reduce((sum, { codec }) => sum + codec.size(undefined), 0)
+        : (value): number => walk(value, 0, (codec, part, sum) => sum + codec.size(part)),
+      put: (view, offset, value, little, late) =>
+        walk(value, offset, (codec, part, at) => codec.put(view, at, part, little, late)),
+      emit(emitter, value, little) {
+        const parts = fields.map(({ key, codec }) => {
+          const literal = JSON.stringify(key);
+          return emitter.part(codec, `${value}[${literal}]`, little, literal);
+        });
+        if (!isTuple) return emitRecordCheck(value) + parts.join("");
+        const count = emitter.variable();
+        const check = `if (${count} !== ${fields.length}) return -1;`;
+        return emitList(emitter, value, count, check + parts.join(""));
+      },
+    }),
+  );
 }
 
 /**
@@ -96,8 +122,6 @@ export function struct(fields: Record<string, Pack<never>>): Pack<never> {
   return sequence(
     "struct",
     orderedEntries("struct", fields).map(([key, pack]) => ({ key, codec: codecOf(pack) })),
-    (value) => checkRecord("struct", value),
-    (quick) => quick,
   );
 }
 
@@ -109,9 +133,6 @@ export function tuple(...packs: Pack<never>[]): Pack<never> {
   return sequence(
     "tuple",
     packs.map((pack, key) => ({ key, codec: codecOf(pack) })),
-    (value) => checkList("tuple", value, packs.length),
-    (quick) => (view, offset, value, little) =>
-      isArray(value) && value.length === packs.length && quick(view, offset, value, little),
   );
 }
 
@@ -124,44 +145,50 @@ export function array<P extends Pack<never>>(
 ): PackOf<ArrayLike<PackValue<P>>, P>;
 export function array(pack: Pack<never>, length?: number): Pack<never> {
   const item = codecOf(pack);
-  const stride = item.byteLength;
   if (length !== undefined) checkCount("length", length);
   const name = `array(${item.name}${length === undefined ? "" : `, ${length}`})`;
-  function size(value: unknown): number {
+  const emitHead: Emit = (_, count) =>
+    length === undefined ? "" : `if (${count} !== ${length}) return -1;`;
+  return new Codec(compile(arrayParts(name, item, length, emitHead)));
+}
+
+/** The items of a list. `emitHead` gives the source that comes first, from the count of items. */
+export function arrayParts(
+  name: string,
+  item: Codec,
+  length: number | undefined,
+  emitHead: Emit,
+): CodecParts<unknown> & { readonly emit: Emit } {
+  const stride = item.byteLength;
+  /** Folds the items into a byte count or an offset. */
+  function walk(value: unknown, sum: number, step: (part: unknown, sum: number) => number): number {
     const list = checkList(name, value, length);
-    if (stride !== undefined) return stride * list.length;
-    let byteCount = 0;
-    for (let i = 0; i < list.length; i++) {
-      try {
-        byteCount += item.size(list[i]);
-      } catch (error) {
-        throw inPart(error, i);
-      }
+    const count = list.length;
+    let i = 0;
+    try {
+      for (; i < count && list.length === count; i++) sum = step(list[i], sum);
+    } catch (error) {
+      throw inPart(error, i);
     }
-    return byteCount;
+    checkLength(list, count);
+    return sum;
   }
-  return new Codec({
+  function size(value: unknown): number {
+    if (stride !== undefined) return stride * checkList(name, value, length).length;
+    return walk(value, 0, (part, sum) => sum + item.size(part));
+  }
+  return {
     name,
     size: stride === undefined || length === undefined ? size : stride * length,
-    quick(view, offset, value, little) {
-      if (!(isArray(value) || isTypedArray(value))) return false;
-      const list = value as ArrayLike<unknown>;
-      if (list.length !== length) return false;
-      for (let i = 0; i < length; i++) {
-        if (!item.quick(view, offset + i * (stride as number), list[i], little)) return false;
-      }
-      return true;
+    put: (view, offset, value, little, late) =>
+      walk(value, offset, (part, at) => item.put(view, at, part, little, late)),
+    emit(emitter, list, little) {
+      const [count, i] = [emitter.variable(), emitter.variable()];
+      const head = emitHead(emitter, count, little);
+      const loop = (): string =>
+        `for (let ${i} = 0; ${i} < ${count}; ${i}++) { ${emitter.part(item, `${list}[${i}]`, little, i)} }`;
+      const items = stride === undefined ? loop() : emitter.reserve(`${count} * ${stride}`, loop);
+      return emitList(emitter, list, count, head + items);
     },
-    put(view, offset, value, little, late) {
-      const list = checkList(name, value, length);
-      for (let i = 0; i < list.length; i++) {
-        try {
-          offset = item.put(view, offset, list[i], little, late);
-        } catch (error) {
-          throw inPart(error, i);
-        }
-      }
-      return offset;
-    },
-  });
+  };
 }

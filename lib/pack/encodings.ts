@@ -1,4 +1,6 @@
+import { swapBytes } from "../base/bytes";
 import { invalid, type Site, WriterError } from "../base/errors";
+import { platform } from "../base/platform";
 
 /** How text becomes bytes. `"utf16"` follows the writer's byte order and has no byte order mark. */
 export type Encoding = "utf8" | "ascii" | "latin1" | "utf16";
@@ -7,34 +9,57 @@ export interface Charset {
   readonly name: Encoding;
   /** The size of a code unit, and so of a NUL. */
   readonly unit: number;
+  /** The most bytes that `store` takes for one of a string's code units. */
+  readonly widest: number;
   /** The size of `text`. Throws if the encoding lacks one of its characters. */
   measure(text: string): number;
-  /** Stores text that was measured at exactly `into.length` bytes. */
-  store(into: Uint8Array, text: string, little: boolean): void;
+  /** The room that `store` needs for `text`, whether or not that is valid. */
+  count(text: string): number;
+  /** Checks and stores in one pass. Returns the end, or -1 where `measure` would throw. */
+  store(bytes: Uint8Array, offset: number, text: string, little: boolean): number;
 }
 
 /** Up to this many characters, a loop beats the cost of calling the native encoder. */
-export const SHORT_TEXT = 48;
+export const SHORT_TEXT = 32;
+
+// Taken once: looking it up on a string is slow in a process that has seen many kinds of string.
+// eslint-disable-next-line @typescript-eslint/unbound-method -- it is given its `this`
+const { charCodeAt } = String.prototype;
 
 /**
- * Checks and stores in one pass, given room for three bytes a character. Returns the offset
- * after the text, or -1 at a lone surrogate or a character outside `min..max`.
+ * Stores the `length` characters of `text` as UTF-8. Returns the offset after them, or -1 at a lone
+ * surrogate or a character below `min`.
  */
 export function storeUtf8(
   bytes: Uint8Array,
   offset: number,
   text: string,
+  length: number,
   min: number,
-  max: number,
 ): number {
-  for (let i = 0; i < text.length; i++) {
-    let code = text.charCodeAt(i);
+  for (let i = 0; i < length; i++) {
+    const code = charCodeAt.call(text, i);
+    if (code < min || code > 0x7f) return storeRest(bytes, offset + i, text, i, length, min);
+    bytes[offset + i] = code;
+  }
+  return offset + length;
+}
+
+function storeRest(
+  bytes: Uint8Array,
+  offset: number,
+  text: string,
+  i: number,
+  length: number,
+  min: number,
+): number {
+  for (; i < length; i++) {
+    let code = charCodeAt.call(text, i);
     if (code < 0x80) {
       if (code < min) return -1;
       bytes[offset++] = code;
       continue;
     }
-    if (code > max) return -1;
     if (code < 0x800) {
       bytes[offset++] = 0xc0 | (code >> 6);
     } else {
@@ -58,59 +83,128 @@ function lacks(name: Encoding, what: string, text: string, index: number): Write
   return new WriterError("ERR_VALUE", `${name} cannot hold ${what}U+${code}, at index ${index}`);
 }
 
-const encoder = new TextEncoder();
+const NOT_ASCII = /[^\0-\x7f]/;
+const NOT_LATIN1 = /[^\0-\xff]/;
+const LONE_SURROGATE = /[\ud800-\udfff]/u;
+
+function isWellFormed(text: string): boolean {
+  return (text as { isWellFormed?(): boolean }).isWellFormed?.() ?? !LONE_SURROGATE.test(text);
+}
+
+/** A lone surrogate counts as the three bytes that a native encoder puts in its place. */
+function countUtf8(text: string): number {
+  const { length } = text;
+  let byteCount = length;
+  for (let i = text.search(NOT_ASCII); i >= 0 && i < length; i++) {
+    const code = text.codePointAt(i) as number;
+    if (code >= 0x80) byteCount += code < 0x800 ? 1 : 2;
+    if (code > 0xffff) i++;
+  }
+  return byteCount;
+}
+
+function storeAnyUtf8(bytes: Uint8Array, offset: number, text: string): number {
+  const { length } = text;
+  if (length <= SHORT_TEXT) return storeUtf8(bytes, offset, text, length, 0);
+  const room = Math.min(3 * length, bytes.length - offset);
+  let byteCount = platform.textWriters?.utf8?.call(bytes, text, offset, room);
+  if (byteCount === undefined) {
+    // A browser's encoder costs more to call, and may refuse shared memory or be missing.
+    if (
+      length < 256 ||
+      typeof TextEncoder !== "function" ||
+      !(bytes.buffer instanceof ArrayBuffer)
+    ) {
+      return storeUtf8(bytes, offset, text, length, 0);
+    }
+    byteCount = new TextEncoder().encodeInto(text, bytes.subarray(offset, offset + room)).written;
+  }
+  return byteCount === length || isWellFormed(text) ? offset + byteCount : -1;
+}
+
+function measureWithout(name: Encoding, outside: RegExp): Charset["measure"] {
+  return (text) => {
+    const index = text.search(outside);
+    if (index >= 0) throw lacks(name, "", text, index);
+    return text.length;
+  };
+}
 
 const utf8: Charset = {
   name: "utf8",
   unit: 1,
+  widest: 3,
   measure(text) {
-    let byteCount = text.length;
-    for (let i = text.search(/[^\0-\x7f]|$/); i < text.length; i++) {
-      const code = text.codePointAt(i) as number;
-      if (code >= 0xd800 && code <= 0xdfff) throw lacks("utf8", "the lone surrogate ", text, i);
-      if (code >= 0x80) byteCount += code < 0x800 ? 1 : 2;
-      if (code > 0xffff) i++;
-    }
-    return byteCount;
+    if (isWellFormed(text)) return countUtf8(text);
+    throw lacks("utf8", "the lone surrogate ", text, text.search(LONE_SURROGATE));
   },
-  store(into, text) {
-    if (text.length <= SHORT_TEXT) storeUtf8(into, 0, text, 0, 0xffff);
-    else encoder.encodeInto(text, into);
+  count: countUtf8,
+  store: storeAnyUtf8,
+};
+
+const ascii: Charset = {
+  name: "ascii",
+  unit: 1,
+  widest: 3,
+  measure: measureWithout("ascii", NOT_ASCII),
+  count: countUtf8,
+  store(bytes, offset, text) {
+    const end = storeAnyUtf8(bytes, offset, text);
+    return end === offset + text.length ? end : -1;
   },
 };
 
-function singleByte(name: Encoding, outside: RegExp, store: Charset["store"]): Charset {
-  function measure(text: string): number {
-    const index = text.search(outside);
-    if (index >= 0) throw lacks(name, "", text, index);
-    return text.length;
-  }
-  return { name, unit: 1, measure, store };
-}
-
-const ascii = singleByte("ascii", /[^\0-\x7f]/, (into, text) => utf8.store(into, text, false));
-
-const latin1 = singleByte("latin1", /[^\0-\xff]/, (into, text) => {
-  for (let i = 0; i < text.length; i++) into[i] = text.charCodeAt(i);
-});
+const latin1: Charset = {
+  name: "latin1",
+  unit: 1,
+  widest: 1,
+  measure: measureWithout("latin1", NOT_LATIN1),
+  count: (text) => text.length,
+  store(bytes, offset, text) {
+    const { length } = text;
+    const write = platform.textWriters?.latin1;
+    if (length > SHORT_TEXT && write !== undefined) {
+      return NOT_LATIN1.test(text) ? -1 : offset + write.call(bytes, text, offset, length);
+    }
+    let seen = 0;
+    for (let i = 0; i < length; i++) seen |= bytes[offset + i] = charCodeAt.call(text, i);
+    return seen > 0xff ? -1 : offset + length;
+  },
+};
 
 const utf16: Charset = {
   name: "utf16",
   unit: 2,
+  widest: 2,
   measure: (text) => text.length * 2,
-  store(into, text, little) {
-    const low = little ? 0 : 1;
-    for (let i = 0; i < text.length; i++) {
-      into[2 * i + low] = text.charCodeAt(i);
-      into[2 * i + 1 - low] = text.charCodeAt(i) >> 8;
+  count: (text) => text.length * 2,
+  store(bytes, offset, text, little) {
+    const { length } = text;
+    const end = offset + 2 * length;
+    const write = platform.textWriters?.utf16le;
+    if (length > (little ? SHORT_TEXT : 4 * SHORT_TEXT) && write !== undefined) {
+      write.call(bytes, text, offset, 2 * length);
+      if (!little) swapBytes(bytes.subarray(offset, end), 2);
+      return end;
     }
+    const low = little ? 0 : 1;
+    for (let i = 0; i < length; i++, offset += 2) {
+      const code = charCodeAt.call(text, i);
+      bytes[offset + low] = code;
+      bytes[offset + 1 - low] = code >> 8;
+    }
+    return end;
   },
 };
 
-const charsets = new Map<unknown, Charset>([utf8, ascii, latin1, utf16].map((c) => [c.name, c]));
+export function findCharset(encoding: unknown): Charset | undefined {
+  if (encoding === undefined || encoding === "utf8") return utf8;
+  if (encoding === "ascii") return ascii;
+  return encoding === "latin1" ? latin1 : encoding === "utf16" ? utf16 : undefined;
+}
 
-export function charsetOf(encoding: unknown = "utf8", site?: Site): Charset {
-  const charset = charsets.get(encoding);
+export function charsetOf(encoding: unknown, site?: Site): Charset {
+  const charset = findCharset(encoding);
   if (charset !== undefined) return charset;
   throw invalid('an encoding is "utf8", "ascii", "latin1" or "utf16"', encoding, site);
 }

@@ -2,23 +2,34 @@ import { checkInteger } from "../base/arguments";
 import { invalid, WriterError } from "../base/errors";
 import { type Exact, toExact } from "../label/exact";
 import { describeLabel, type Integer, Label } from "../label/label";
-import { valueOf } from "../label/solver";
-import { bytesAt, type FixedCodec, fixedCodec, type FixedPack, type Quick } from "./pack";
+import { failureOf, valueOf } from "../label/solver";
+import { bytesAt, type CodecParts, type FixedCodec, fixedCodec } from "./pack";
+import type { FixedPack, Quick } from "./pack";
 
 const { isSafeInteger } = Number;
 const { floor } = Math;
 
-/** The widest `uint`, `int` or `paddedUleb128`, in bytes. */
+/** The widest `uint`, `int`, `paddedUleb128` or `digits`, in bytes. */
 export const MAX_WIDTH = 1024;
 
+/** Whether `value` is a label that has no value: not yet, or never because it has failed. */
+export function isUnknown(value: unknown): value is Label {
+  return value instanceof Label && valueOf(value) === undefined;
+}
+
 /** The value of an integer or a known label; `undefined` for all that is no integer. */
-export function knownInteger(name: string, value: unknown): Exact | undefined {
+export function knownInteger(name: string, value: unknown, isFixed = true): Exact | undefined {
   if (!(value instanceof Label)) return toExact(value);
   const known = valueOf(value);
   if (known !== undefined) return known;
+  const failure = failureOf(value);
+  if (failure !== undefined) throw failure.error;
+  const advice = isFixed
+    ? "write it or its map with a writer's own methods, or use delay"
+    : "take a pack of fixed size such as paddedUleb128, and to compute with it use delay or map";
   throw new WriterError(
     "ERR_VALUE",
-    `${describeLabel(value)} is not known yet, and ${name} cannot wait for it here: use delay`,
+    `${describeLabel(value)} is not known yet, and ${name} cannot wait for it here: ${advice}`,
   );
 }
 
@@ -35,36 +46,39 @@ export function misfit(limits: string, value: unknown, known: Exact | undefined)
 interface IntegerFormat {
   readonly name: string;
   readonly byteLength: number;
-  readonly bitCount: number;
-  readonly signed: boolean;
-  readonly store: (view: DataView, offset: number, value: Exact, little: boolean) => void;
+  readonly min: bigint;
+  readonly max: bigint;
+  readonly integer?: CodecParts<Integer>["integer"];
+  /** Stores a value that is in range. */
+  readonly set: (view: DataView, offset: number, value: Exact, little: boolean) => void;
   readonly quick?: Quick;
 }
 
+/** An integer of fixed size, which can wait for a label. */
 export function integerCodec(format: IntegerFormat): FixedCodec<Integer> {
-  const { name, byteLength, bitCount, signed, store } = format;
-  const max = (1n << BigInt(signed ? bitCount - 1 : bitCount)) - 1n;
-  const min = signed ? -max - 1n : 0n;
+  const { name, byteLength, min, max, integer, set } = format;
   // Where these round, they lie beyond every safe integer, so the comparison stays right.
   const low = Number(min);
   const high = Number(max);
   const quick: Quick =
     format.quick ??
     ((view, offset, value, little): boolean => {
-      if (!isSafeInteger(value) || (value as number) < low || (value as number) > high)
-        return false;
-      store(view, offset, value as number, little);
-      return true;
+      const fits =
+        typeof value === "number"
+          ? isSafeInteger(value) && value >= low && value <= high
+          : typeof value === "bigint" && value >= min && value <= max;
+      if (fits) set(view, offset, value as Exact, little);
+      return fits;
     });
   const codec: FixedCodec<Integer> = fixedCodec({
     name,
     size: byteLength,
     quick,
-    isNumeric: true,
-    integer: { bitCount, signed },
+    integer,
+    range: { min, max },
     put(view, offset, value, little, late) {
       if (quick(view, offset, value, little)) return offset + byteLength;
-      if (late !== undefined && value instanceof Label && valueOf(value) === undefined) {
+      if (late !== undefined && isUnknown(value)) {
         late.push({ offset, codec: codec as FixedCodec, little, label: value });
         bytesAt(view, offset, byteLength).fill(0);
         return offset + byteLength;
@@ -73,28 +87,49 @@ export function integerCodec(format: IntegerFormat): FixedCodec<Integer> {
       if (known === undefined || known < min || known > max) {
         throw misfit(`${name} holds ${min} to ${max}`, value, known);
       }
-      store(view, offset, known, little);
+      set(view, offset, known, little);
       return offset + byteLength;
     },
   });
   return codec;
 }
 
+/** Stores from the lowest bits up, in pieces as large as what is left. */
+function setWide(view: DataView, at: number, value: Exact, little: boolean, size: number): void {
+  let done = 0;
+  if (typeof value === "bigint") {
+    for (; done + 8 <= size; done += 8, value >>= 64n) {
+      view.setBigUint64(little ? at + done : at + size - 8 - done, value, little);
+    }
+    if (done + 4 <= size) {
+      view.setInt32(little ? at + done : at + size - 4 - done, Number(value & 0xffffffffn), little);
+      done += 4;
+      value >>= 32n;
+    }
+    if (done === size) return;
+  }
+  let rest = typeof value === "number" ? value : Number(value);
+  for (; done + 4 <= size; done += 4, rest = floor(rest / 0x100000000)) {
+    const offset = little ? at + done : at + size - 4 - done;
+    view.setInt32(offset, rest | 0, little);
+  }
+  for (let bits = rest | 0; done < size; done++, bits >>= 8) {
+    const offset = little ? at + done : at + size - 1 - done;
+    view.setUint8(offset, bits);
+  }
+}
+
 function twosComplement(byteLength: number, signed: boolean, quick?: Quick): FixedPack<Integer> {
   const bitCount = checkInteger("byteLength", byteLength, 1, MAX_WIDTH) * 8;
+  const max = (1n << BigInt(signed ? bitCount - 1 : bitCount)) - 1n;
   return integerCodec({
     name: `${signed ? "i" : "u"}${bitCount}`,
     byteLength,
-    bitCount,
-    signed,
+    min: signed ? -max - 1n : 0n,
+    max,
+    integer: { bitCount, signed },
     quick,
-    store(view, offset, value, little) {
-      for (let i = 0; i < byteLength; i++) {
-        const byte = typeof value === "number" ? value & 0xff : Number(value & 0xffn);
-        view.setUint8(little ? offset + i : offset + byteLength - 1 - i, byte);
-        value = typeof value === "number" ? floor(value / 256) : value >> 8n;
-      }
-    },
+    set: (view, offset, value, little) => setWide(view, offset, value, little, byteLength),
   });
 }
 
@@ -134,6 +169,25 @@ function quickI16(view: DataView, offset: number, value: unknown, little: boolea
   return true;
 }
 
+function set24(view: DataView, offset: number, value: number, little: boolean): void {
+  // V8 does not inline a store that has a branch among its arguments.
+  const topAt = little ? 2 : 0;
+  view.setUint8(offset + topAt, value >> 16);
+  view.setUint16(offset + 1 - (topAt >> 1), value, little);
+}
+
+export function quickU24(view: DataView, offset: number, value: unknown, little: boolean): boolean {
+  if (typeof value !== "number" || (value & 0xffffff) !== value) return false;
+  set24(view, offset, value, little);
+  return true;
+}
+
+export function quickI24(view: DataView, offset: number, value: unknown, little: boolean): boolean {
+  if (typeof value !== "number" || (value << 8) >> 8 !== value) return false;
+  set24(view, offset, value, little);
+  return true;
+}
+
 function quickU32(view: DataView, offset: number, value: unknown, little: boolean): boolean {
   if (typeof value !== "number" || value >>> 0 !== value) return false;
   view.setUint32(offset, value, little);
@@ -148,7 +202,6 @@ function quickI32(view: DataView, offset: number, value: unknown, little: boolea
 
 /** Stores a safe integer as two halves, which is far cheaper than making a bigint of it. */
 function storeHalves(view: DataView, offset: number, value: number, little: boolean): void {
-  // V8 does not inline a store that has a branch among its arguments.
   const lowAt = little ? 0 : 4;
   const high = floor(value / 0x100000000);
   view.setInt32(offset + lowAt, value | 0, little);
@@ -164,7 +217,7 @@ export function quickU64(view: DataView, offset: number, value: unknown, little:
   return true;
 }
 
-const I64_MIN = -(2n ** 63n);
+const I64_MIN = -0x8000000000000000n;
 
 export function quickI64(view: DataView, offset: number, value: unknown, little: boolean): boolean {
   if (isSafeInteger(value)) {
@@ -176,26 +229,26 @@ export function quickI64(view: DataView, offset: number, value: unknown, little:
 }
 
 /** An unsigned 8-bit integer. */
-export const u8: FixedPack<Integer> = twosComplement(1, false, quickU8);
+export const u8: FixedPack<Integer> = /* @__PURE__ */ twosComplement(1, false, quickU8);
 /** An unsigned 16-bit integer. */
-export const u16: FixedPack<Integer> = twosComplement(2, false, quickU16);
+export const u16: FixedPack<Integer> = /* @__PURE__ */ twosComplement(2, false, quickU16);
 /** An unsigned 24-bit integer. */
-export const u24: FixedPack<Integer> = uint(3);
+export const u24: FixedPack<Integer> = /* @__PURE__ */ twosComplement(3, false, quickU24);
 /** An unsigned 32-bit integer. */
-export const u32: FixedPack<Integer> = twosComplement(4, false, quickU32);
+export const u32: FixedPack<Integer> = /* @__PURE__ */ twosComplement(4, false, quickU32);
 /** An unsigned 64-bit integer. */
-export const u64: FixedPack<Integer> = twosComplement(8, false, quickU64);
+export const u64: FixedPack<Integer> = /* @__PURE__ */ twosComplement(8, false, quickU64);
 /** An unsigned 128-bit integer. */
-export const u128: FixedPack<Integer> = uint(16);
+export const u128: FixedPack<Integer> = /* @__PURE__ */ uint(16);
 /** A signed 8-bit integer. */
-export const i8: FixedPack<Integer> = twosComplement(1, true, quickI8);
+export const i8: FixedPack<Integer> = /* @__PURE__ */ twosComplement(1, true, quickI8);
 /** A signed 16-bit integer. */
-export const i16: FixedPack<Integer> = twosComplement(2, true, quickI16);
+export const i16: FixedPack<Integer> = /* @__PURE__ */ twosComplement(2, true, quickI16);
 /** A signed 24-bit integer. */
-export const i24: FixedPack<Integer> = int(3);
+export const i24: FixedPack<Integer> = /* @__PURE__ */ twosComplement(3, true, quickI24);
 /** A signed 32-bit integer. */
-export const i32: FixedPack<Integer> = twosComplement(4, true, quickI32);
+export const i32: FixedPack<Integer> = /* @__PURE__ */ twosComplement(4, true, quickI32);
 /** A signed 64-bit integer. */
-export const i64: FixedPack<Integer> = twosComplement(8, true, quickI64);
+export const i64: FixedPack<Integer> = /* @__PURE__ */ twosComplement(8, true, quickI64);
 /** A signed 128-bit integer. */
-export const i128: FixedPack<Integer> = int(16);
+export const i128: FixedPack<Integer> = /* @__PURE__ */ int(16);

@@ -1,8 +1,11 @@
 import { checkCount, hasMethods } from "../base/arguments";
-import { Page } from "../base/bytes";
+import { allocate, Page } from "../base/bytes";
 import { invalid, type Site, WriterError } from "../base/errors";
 import { dropsPromise } from "../base/steps";
 import type { Label } from "../label/label";
+import { hasRoom, type Target } from "./room";
+
+export type { Target };
 
 /** Turns a value into bytes. Write your own, or combine the built-in ones. */
 export interface Pack<T> {
@@ -41,72 +44,95 @@ export type Put<T> = (
   late?: LateField[],
 ) => number;
 
-/** Stores a plain, valid value of a fixed size. Returns false for all else, which `put` sorts out. */
+/** Stores a plain, valid number. Stores nothing and returns false for all else: `put` sorts it out. */
 export type Quick = (view: DataView, offset: number, value: unknown, little: boolean) => boolean;
-
-/** The room that a `Store` may use: up to `limit`, which is -1 when there is none. */
-export interface Target {
-  readonly bytes: Uint8Array;
-  /** Covers the same memory as `bytes`. */
-  readonly view: DataView;
-  readonly limit: number;
-}
 
 /**
  * Checks and stores a common value in one pass, and returns the offset after it. Returns -1 for
- * all else and when room is short, perhaps with scraps left between `offset` and the limit.
+ * all else and when room is short, perhaps with scraps left between `offset` and the limit. It
+ * throws only where the user's code runs.
  */
 export type Store = (target: Target, offset: number, value: unknown, little: boolean) => number;
+
+/**
+ * Writes the source of a `Store`: statements that advance the variable `offset`, or return -1.
+ * Its strings are JavaScript expressions.
+ */
+export interface Emitter {
+  /** The name under which the source reaches `value`. */
+  constant(value: unknown): string;
+  /** A name for a new variable. */
+  variable(): string;
+  /** Stores `value` with `codec`. What is thrown there is said to be about the part `key`. */
+  part(codec: Codec, value: string, little: string, key?: string): string;
+  /** Makes sure of room for `byteCount` bytes, in which `body` then stores without asking. */
+  reserve(byteCount: number | string, body: () => string): string;
+}
+
+/** The source that stores the variable `value`. */
+export type Emit = (emitter: Emitter, value: string, little: string) => string;
 
 export interface CodecParts<T> {
   readonly name: string;
   readonly size: number | ((value: T) => number);
   readonly put: Put<T>;
+  /** Only for a number of fixed size. */
   readonly quick?: Quick;
   readonly store?: Store;
-  /** Whether `quick` runs no user code, takes only primitives, and stores all or nothing. */
-  readonly isNumeric?: boolean;
+  readonly emit?: Emit;
   /** For a variable size: each integer from 0 up to below this is stored as that one byte. */
   readonly oneByteBelow?: number;
-  /** For a fixed-size integer: how many bits it holds, and whether the first is a sign. */
+  /** For an integer in binary: how many bits it holds, and whether the first is a sign. */
   readonly integer?: { readonly bitCount: number; readonly signed: boolean };
+  /** For any integer: the least and the greatest, where there is one. */
+  readonly range?: { readonly min?: bigint; readonly max?: bigint };
 }
 
 const neverQuick: Quick = () => false;
+const neverStores: Store = () => -1;
 
 function storeOfQuick(quick: Quick, byteLength: number): Store {
   return (target, offset, value, little) =>
-    offset + byteLength <= target.limit && quick(target.view, offset, value, little)
+    hasRoom(target, offset + byteLength) && quick(target.view, offset, value, little)
       ? offset + byteLength
       : -1;
 }
 
-/** A pack as the writer uses it. Built-in packs are codecs, and `codecOf` wraps the others. */
+/**
+ * A pack as the writer uses it. Built-in packs are codecs, and `codecOf` wraps the others. `size`
+ * and `put` define it, and write or refuse any value; `quick`, `store` and `emit` are shortcuts to
+ * the same bytes for common values.
+ */
 export class Codec<T = unknown> implements Pack<T> {
   readonly name: string;
   readonly byteLength: number | undefined;
   readonly size: Pack<T>["size"];
   readonly encode: Pack<T>["encode"];
   readonly put: Put<T>;
+  /** Whether it is a number of fixed size, which has a `quick` and runs no user code. */
+  readonly isNumeric: boolean;
   readonly quick: Quick;
   readonly store: Store;
-  readonly isNumeric: boolean;
+  readonly emit: Emit | undefined;
   readonly oneByteBelow: number;
   readonly integer: CodecParts<T>["integer"];
+  readonly range: CodecParts<T>["range"];
 
   constructor(parts: CodecParts<T>) {
-    const { name, size, put, quick = neverQuick, integer } = parts;
+    const { name, size, put, quick } = parts;
     this.name = name;
     this.byteLength =
       typeof size === "number" ? checkCount(`the size of ${name}`, size) : undefined;
     this.size = typeof size === "number" ? (): number => size : size;
     this.encode = (view, offset, value, little): void => void put(view, offset, value, little);
     this.put = put;
-    this.quick = quick;
-    this.store = parts.store ?? storeOfQuick(quick, this.byteLength ?? 0);
-    this.isNumeric = parts.isNumeric ?? false;
+    this.isNumeric = quick !== undefined;
+    this.quick = quick ?? neverQuick;
+    this.store = quick ? storeOfQuick(quick, size as number) : (parts.store ?? neverStores);
+    this.emit = parts.emit;
     this.oneByteBelow = parts.oneByteBelow ?? 0;
-    this.integer = integer;
+    this.integer = parts.integer;
+    this.range = parts.range;
     Object.freeze(this);
   }
 }
@@ -129,9 +155,24 @@ export function bytesAt(view: DataView, offset: number, byteCount: number): Uint
 export function putExactly(
   codec: Codec,
   byteCount: number,
-  ...[view, offset, value, little, late]: Parameters<Put<unknown>>
+  view: DataView,
+  offset: number,
+  value: unknown,
+  little: boolean,
+  late?: LateField[],
 ): void {
-  const stored = codec.put(view, offset, value, little, late) - offset;
+  // A value that has grown must not reach what lies behind its room.
+  const isVariable = codec.byteLength === undefined && codec.range === undefined;
+  if (isVariable && offset + byteCount < view.byteLength) {
+    view = new DataView(view.buffer, view.byteOffset, offset + byteCount);
+  }
+  let stored: number;
+  try {
+    stored = codec.put(view, offset, value, little, late) - offset;
+  } catch (error) {
+    if (!isVariable || (error as Error | undefined)?.name !== "RangeError") throw error;
+    if ((stored = codec.size(value)) === byteCount) throw error;
+  }
   if (stored === byteCount) return;
   throw new WriterError(
     "ERR_VALUE",
@@ -141,14 +182,18 @@ export function putExactly(
 
 const wrapped = new WeakMap<object, Codec>();
 
+/** The codec of a pack that is built in, or has been used before. */
+export function knownCodecOf(pack: unknown): Codec | undefined {
+  return pack instanceof Codec ? (pack as Codec) : wrapped.get(pack as object);
+}
+
 export function codecOf(pack: unknown, site?: Site): Codec {
-  if (pack instanceof Codec) return pack as Codec;
+  let codec = knownCodecOf(pack);
+  if (codec !== undefined) return codec;
   if (!hasMethods(pack, "size", "encode")) {
     throw invalid("expected a pack, with size and encode", pack, site);
   }
-  const foreign = pack as FixedPack<unknown>;
-  let codec = wrapped.get(foreign);
-  if (codec === undefined) wrapped.set(foreign, (codec = wrap(foreign, site)));
+  wrapped.set(pack as object, (codec = wrap(pack as FixedPack<unknown>, site)));
   return codec;
 }
 
@@ -166,27 +211,55 @@ function wrap(pack: Pack<unknown> & { byteLength?: number }, site: Site | undefi
   const byteLength =
     pack.byteLength === undefined ? undefined : checkCount("byteLength", pack.byteLength, site);
   const size = (value: unknown): number => {
-    const byteCount = checkCount("a pack's size", pack.size(value));
-    if (byteLength === undefined || byteCount === byteLength) return byteCount;
+    const byteCount = pack.size(value);
+    if (byteCount === byteLength) return byteLength;
+    const checked = checkCount("a pack's size", byteCount);
+    if (byteLength === undefined) return checked;
     throw invalid(`a pack's size must equal its byteLength of ${byteLength}`, byteCount);
   };
-  let spare: Page | undefined;
+  // Pages of zeros, by their size modulo 128.
+  const spares: (Page | undefined)[] = [];
+  function encode(
+    value: unknown,
+    little: boolean,
+    count: number,
+    to: DataView,
+    at: number,
+  ): number {
+    const spare = spares[count & 127];
+    const page = spare?.bytes.length === count ? spare : new Page(allocate(count));
+    spares[count & 127] = undefined; // The pack may be recursive.
+    const result = pack.encode(page.view, 0, value, little);
+    if (result !== undefined && dropsPromise(result)) {
+      throw new WriterError("ERR_VALUE", "a pack's encode must be synchronous");
+    }
+    const { bytes, view } = page;
+    if (count > 128) {
+      bytesAt(to, at, count).set(bytes);
+      if (count > 4096) return at + count;
+      bytes.fill(0);
+    } else {
+      let i = 0;
+      for (; i + 4 <= count; i += 4) {
+        to.setInt32(at + i, view.getInt32(i, true), true);
+        view.setInt32(i, 0);
+      }
+      for (; i < count; i++) {
+        to.setUint8(at + i, view.getUint8(i));
+        view.setUint8(i, 0);
+      }
+    }
+    spares[count & 127] = page;
+    return at + count;
+  }
   return new Codec({
     name: "a custom pack",
     size: byteLength ?? size,
-    put(view, offset, value, little) {
+    put: (view, offset, value, little) => encode(value, little, size(value), view, offset),
+    store(target, offset, value, little) {
       const byteCount = size(value);
-      const page = spare?.bytes.length === byteCount ? spare : new Page(new Uint8Array(byteCount));
-      spare = undefined; // The pack may be recursive.
-      if (dropsPromise(pack.encode(page.view, 0, value, little))) {
-        throw new WriterError("ERR_VALUE", "a pack's encode must be synchronous");
-      }
-      bytesAt(view, offset, byteCount).set(page.bytes);
-      if (byteCount <= 4096) {
-        page.bytes.fill(0);
-        spare = page;
-      }
-      return offset + byteCount;
+      if (!hasRoom(target, offset + byteCount)) return -1;
+      return encode(value, little, byteCount, target.view, offset);
     },
   });
 }

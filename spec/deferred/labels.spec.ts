@@ -1,4 +1,4 @@
-import { array, be, bitfield, f32, Label, le, paddedUleb128, Section, struct } from "backpatch";
+import { array, be, f32, Label, le, paddedUleb128, Section, struct } from "backpatch";
 import { tuple, u8, u16, u32, via } from "backpatch";
 import { GAP, gap, onEveryTarget, wrong } from "../support/behaviour";
 import { hex, thrownBy, writerError } from "../support/expect";
@@ -132,13 +132,7 @@ onEveryTarget(({ writes, fails, refuses, keeps }) => {
       const label = wrong(new Label());
       await refuses("ERR_VALUE", "delay", (w) => w.uleb128(label));
       await refuses("ERR_VALUE", "delay", (w) => w.f64(label));
-      await refuses("ERR_VALUE", "delay", (w) =>
-        w.write(
-          via(u8, () => label),
-          0,
-        ),
-      );
-      await refuses("ERR_VALUE", "delay", (w) => w.write(bitfield(u8, { a: 8 }), { a: label }));
+      await refuses("ERR_VALUE", "delay", (w) => w.write(via(u8, Number), label));
     });
   });
 

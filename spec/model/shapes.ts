@@ -65,9 +65,11 @@ function makeShapes(lib: Library) {
     shape("uint(5)", lib.uint(5), integer(40)),
     shape("int(20)", lib.int(20), integer(160, true)),
     shape("paddedUleb128(3)", lib.paddedUleb128(3), integer(21)),
+    shape("digits(7, { radix: 8 })", lib.digits(7, { radix: 8 }), integer(21)),
+    shape("zigzag(u32)", lib.zigzag(lib.u32), i32),
     shape("le(be(u32))", lib.le(lib.be(lib.u32)), u32),
   ];
-  const bits: Draw = (dice, labels) => ({ a: dice.below(8), b: u8(dice, labels) });
+  const bits: Draw = (dice, labels) => ({ a: integer(3)(dice, labels), b: u8(dice, labels) });
   const fixed = [
     ...integers,
     ...floats,
@@ -88,6 +90,8 @@ function makeShapes(lib: Library) {
       lib.bitfield(lib.u24, { a: 3, b: 8 }, { msbFirst: true }),
       bits,
     ),
+    shape("bitfield(u64, { a: 50, b: 8 })", lib.bitfield(lib.u64, { a: 50, b: 8 }), bits),
+    shape("sized(u8, i32)", lib.sized(lib.u8, lib.i32), i32),
     shape(
       "via(u32, ({ n }) => n)",
       lib.via(lib.u32, ({ n }: { n: number }) => n),
@@ -111,6 +115,20 @@ function makeShapes(lib: Library) {
   ];
   const variable = [
     ...shortest,
+    shape("vlq", lib.vlq, integer(70)),
+    shape("zigzag(uleb128)", lib.zigzag(lib.uleb128), integer(70, true)),
+    shape("sized(u8, string())", lib.sized(lib.u8, lib.string()), (dice) => text(dice)),
+    shape(
+      "sized(vlq, counted(uleb128, sized(sleb128, tuple(cstring(), u16))))",
+      lib.sized(
+        lib.vlq,
+        lib.counted(lib.uleb128, lib.sized(lib.sleb128, lib.tuple(lib.cstring(), lib.u16))),
+      ),
+      (dice, labels) => dice.list(dice.below(4), () => [text(dice), u16(dice, labels)]),
+    ),
+    shape("counted(digits(1), u32)", lib.counted(lib.digits(1), lib.u32), (dice, labels) =>
+      dice.list(dice.below(11), () => u32(dice, labels)),
+    ),
     shape('be(cstring("utf16"))', lib.be(lib.cstring("utf16")), (dice) => text(dice)),
     shape("array(u16)", lib.array(lib.u16), (dice, labels) =>
       dice.list(dice.below(12), () => u16(dice, labels)),

@@ -213,12 +213,27 @@ export function struct(fields: Record<string, Pack>): Pack {
 
 export const via = (pack: Pack, convert: (value: unknown) => unknown): Pack => ({
   byteLength: pack.byteLength,
-  parts: (value, little) => bytesNow(pack, convert(value), little),
+  parts: (value, little) => pack.parts(convert(value), little),
 });
 
-export const bitfield = (pack: Pack, widths: Record<string, number>, { msbFirst = false } = {}) =>
-  via(pack, (value) => {
-    const digits = fieldsOf(value, Object.keys(widths)).map((field, i) => {
+const isUnknown = (value: unknown): value is Label =>
+  value instanceof Label && value.bigValue === undefined;
+
+/** The parts of an integer that is computed from `inputs`, which may have to wait for them all. */
+function computed(pack: Pack, inputs: unknown[], compute: () => bigint, little: boolean): Part[] {
+  const labels = inputs.filter(isUnknown);
+  const encode = () => bytesNow(pack, compute(), little);
+  if (labels.length === 0 || pack.byteLength === undefined) return encode();
+  return [{ label: labels.reduce((a, b) => a.plus(b)), byteLength: pack.byteLength, encode }];
+}
+
+export function bitfield(
+  pack: Pack,
+  widths: Record<string, number>,
+  { msbFirst = false } = {},
+): Pack {
+  function join(fields: unknown[]): bigint {
+    const digits = fields.map((field, i) => {
       const [n, width] = [known(field), Object.values(widths)[i]];
       demand(BigInt.asUintN(width, n) === n);
       return n.toString(2).padStart(width, "0");
@@ -227,7 +242,54 @@ export const bitfield = (pack: Pack, widths: Record<string, number>, { msbFirst 
     return BigInt(
       `0b${msbFirst ? digits.join("").padEnd(bitCount, "0") : digits.reverse().join("")}`,
     );
+  }
+  return {
+    byteLength: pack.byteLength,
+    parts(value, little) {
+      const fields = fieldsOf(value, Object.keys(widths));
+      join(fields.map((field) => (isUnknown(field) ? 0 : field)));
+      return computed(pack, fields, () => join(fields), little);
+    },
+  };
+}
+
+export const zigzag = (pack: Pack): Pack => ({
+  byteLength: pack.byteLength,
+  parts(value, little) {
+    const fold = () => (known(value) << 1n) ^ (known(value) < 0n ? -1n : 0n);
+    return computed(pack, [value], fold, little);
+  },
+});
+
+export const vlq: Pack = {
+  parts: (value) =>
+    bytesNow(uleb128, value, false)
+      .map((group, i) => (i === 0 ? group & 127 : group | 128))
+      .reverse(),
+};
+
+export const digits = (width: number, { radix = 10, pad = "0" } = {}) =>
+  integerPack(width, (n) => {
+    demand(n >= 0n && n.toString(radix).length <= width);
+    return [...Buffer.from(n.toString(radix).padStart(width, pad))];
   });
+
+export const sized = (lengthPack: Pack, pack: Pack): Pack => ({
+  byteLength: tuple(lengthPack, pack).byteLength,
+  parts(value, little) {
+    const parts = pack.parts(value, little);
+    const sizes = parts.map((part) => (typeof part === "number" ? 1 : part.byteLength));
+    const size = sizes.reduce((a, b) => a + b, 0);
+    return [...bytesNow(lengthPack, size, little), ...parts];
+  },
+});
+
+export const counted = (countPack: Pack, item: Pack): Pack => ({
+  parts(values, little) {
+    demand(Array.isArray(values));
+    return [...bytesNow(countPack, values.length, little), ...array(item).parts(values, little)];
+  },
+});
 
 /** Not in the library, which takes a user's pack as it is. */
 export const adopt = ({ byteLength, size, encode }: UserPack): Pack => ({

@@ -1,0 +1,61 @@
+import { Page } from "../base/bytes";
+
+/** The memory that a value may be stored in: up to `limit`, which is -1 when there is none. */
+export interface Target {
+  readonly bytes: Uint8Array;
+  /** Covers the same memory as `bytes`. */
+  readonly view: DataView;
+  readonly limit: number;
+}
+
+/** A value past this size is measured first, so that it takes no more memory than it needs. */
+const MAX_GROWTH = 2 ** 29;
+const MAX_SPARE = 2 ** 20;
+
+/**
+ * A target that the user's code cannot move, as it can a writer's cursor. One that owns its memory
+ * grows on demand, so that a value of any size is stored in one pass.
+ */
+export class Room implements Target {
+  /** Whether a store has failed for lack of room, and not because of its value. */
+  wasShort = false;
+
+  constructor(
+    public bytes: Uint8Array,
+    public view: DataView,
+    public limit: number,
+    private readonly canGrow: boolean,
+  ) {}
+
+  /** A room that grows. It is the borrower's alone, since packs may be recursive. */
+  static borrow(): Room {
+    const spare = spares.pop();
+    if (spare !== undefined) return spare;
+    const { bytes, view } = new Page(new Uint8Array(1024));
+    return new Room(bytes, view, bytes.length, true);
+  }
+
+  giveBack(): void {
+    if (spares.length === 0 && this.limit <= MAX_SPARE) spares.push(this);
+  }
+
+  extend(end: number): boolean {
+    this.wasShort = true;
+    if (!this.canGrow || end > MAX_GROWTH) return false;
+    try {
+      const { bytes, view } = new Page(new Uint8Array(Math.max(end, 2 * this.limit)));
+      bytes.set(this.bytes);
+      [this.bytes, this.view, this.limit] = [bytes, view, bytes.length];
+      return true;
+    } catch {
+      return false; // The general path reports the lack of memory.
+    }
+  }
+}
+
+const spares: Room[] = [];
+
+/** Whether `target` reaches to `end`, or now does. Read its `bytes` and `view` only afterwards. */
+export function hasRoom(target: Target, end: number): boolean {
+  return end <= target.limit || (target instanceof Room && target.extend(end));
+}
