@@ -93,7 +93,8 @@ export class Upload {
 
   /** S3 may report a failure under the status 200, and the SDK does not always notice. */
   private accept(response: LastResponse): void {
-    if (!response.ETag) {
+    // Ceph 16 confirms a multipart object by its key, with an ETag that is there but empty.
+    if (!response.ETag && !(response.ETag === "" && "Key" in response && response.Key)) {
       throw new WriterError("ERR_SINK", "the object got no ETag, so S3 has not confirmed it");
     }
     this.response = response;

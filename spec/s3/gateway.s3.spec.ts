@@ -75,13 +75,13 @@ describe("on Ceph's gateway", () => {
     expect(await download()).toMatchObject({ ...described, content: SIZED, ETag });
   });
 
-  it.each([1, 11 * MIB])("gives onComplete the ETag of %d bytes", async (size) => {
+  it.each([1, 11 * MIB])("gives onComplete the answer for %d bytes", async (size) => {
     const onComplete = jest.fn();
     const options = { partSize, equalParts: true, onComplete };
     await writeS3({ client, Bucket, Key }, "be", (w) => w.fill(1, size), options);
-    // Services differ in whether they quote it.
-    const bare = ({ ETag }: { ETag?: string }) => ETag?.replaceAll('"', "");
-    expect(onComplete.mock.calls.flat().map(bare)).toEqual([bare(await download())]);
+    // Ceph 16 leaves the ETag of a multipart object empty.
+    const expected = size > partSize ? { Key } : { ETag: (await download()).ETag };
+    expect(onComplete.mock.calls).toEqual([[expect.objectContaining(expected)]]);
   });
 
   it("works with a client that adds no checksums", async () => {

@@ -84,6 +84,15 @@ describe("an answer with the status 200", () => {
     },
   );
 
+  it.each([
+    ["<Key>key</Key><ETag></ETag>", "resolved"],
+    ["<Key>key</Key>", unconfirmed],
+    ["<ETag></ETag>", unconfirmed],
+  ])("and the result %s is a success only in Ceph's form", async (fields, expected) => {
+    const body = `<CompleteMultipartUploadResult>${fields}</CompleteMultipartUploadResult>`;
+    expect((await upload(twoParts, { Complete: (r) => r.end(body) })).outcome).toEqual(expected);
+  });
+
   it.each<[Name, (w: Writer<"be">) => unknown, unknown]>([
     ["Put", small, unconfirmed],
     ["Create", twoParts, writerError("ERR_SINK", "the upload got no UploadId")],
