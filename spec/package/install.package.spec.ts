@@ -1,24 +1,12 @@
-import { execFileSync } from "node:child_process";
 import * as fs from "node:fs";
 import { tmpdir } from "node:os";
-import { dirname, join, resolve } from "node:path";
+import { dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
+import { pack, root, run, tool } from "./project";
 
-const root = resolve(__dirname, "../..");
 const folder = fs.mkdtempSync(join(tmpdir(), "backpatch-package-"));
 const repository = join(folder, "repository");
 let tarball: string;
-
-function run(cwd: string, command: string, ...args: string[]) {
-  try {
-    return execFileSync(command, args, { cwd, encoding: "utf8", stdio: "pipe" });
-  } catch (error) {
-    const { stdout, stderr } = error as { stdout: string; stderr: string };
-    throw new Error(`${command} ${args.join(" ")}\n${stdout}${stderr}`, { cause: error });
-  }
-}
-
-const tool = (name: string) => join(root, "node_modules/.bin", name);
 
 beforeAll(() => {
   // A repository of the working tree, so that what is tested need not be committed yet.
@@ -39,18 +27,16 @@ beforeAll(() => {
     "-m",
     "test",
   );
-  run(root, "npm", "pack", "--pack-destination", folder);
-  tarball = join(
-    folder,
-    fs.readdirSync(folder).find((name) => name.endsWith(".tgz"))!,
-  );
+  tarball = pack(folder);
 });
 
 afterAll(() => fs.rmSync(folder, { recursive: true, force: true }));
 
 it("packs only the build, the README and the licence", () => {
   const files = run(folder, "tar", "-tzf", tarball).trim().split("\n");
-  const others = files.filter((file) => !/^package\/dist\/.*\.(js|js\.map|d\.ts)$/.test(file));
+  const others = files.filter(
+    (file) => !/^package\/dist\/.*\.(m?js|m?js\.map|d\.m?ts)$/.test(file),
+  );
   expect(others.sort()).toEqual(["package/LICENSE", "package/README.md", "package/package.json"]);
 });
 
@@ -138,13 +124,16 @@ describe.each([
     const dist = join(project, "node_modules/backpatch/dist");
     const scripts = fs
       .readdirSync(dist, { recursive: true, encoding: "utf8" })
-      .filter((f) => f.endsWith(".js"));
-    expect(scripts).toContain("index.js");
+      .filter((f) => /\.m?js$/.test(f));
+    expect(scripts).toEqual(expect.arrayContaining(["index.js", "esm/index.mjs"]));
     for (const script of scripts) {
       const [, url] = /sourceMappingURL=(.*)/.exec(fs.readFileSync(join(dist, script), "utf8"))!;
       const map = JSON.parse(fs.readFileSync(join(dist, dirname(script), url), "utf8"));
       expect(map.sourcesContent).toEqual([
-        fs.readFileSync(join(root, "lib", script.replace(/js$/, "ts")), "utf8"),
+        fs.readFileSync(
+          join(root, "lib", script.replace(/^esm\//, "").replace(/m?js$/, "ts")),
+          "utf8",
+        ),
       ]);
     }
   });

@@ -1,0 +1,3 @@
+import { portable } from "./portable.mjs";
+
+globalThis.result = portable();

@@ -1,0 +1,3 @@
+import * as backpatch from "backpatch";
+
+globalThis.result = backpatch;

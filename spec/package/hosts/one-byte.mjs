@@ -1,0 +1,3 @@
+import { writeBytes } from "backpatch";
+
+globalThis.result = writeBytes("le", (w) => w.u8(7));
