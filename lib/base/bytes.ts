@@ -11,6 +11,8 @@ export type TypedArray = ArrayBufferView & Pick<Uint8Array, "BYTES_PER_ELEMENT">
 
 // Taken once: a global is slow to read in a sandbox such as Jest's.
 const ByteArray = Uint8Array;
+const Memory = ArrayBuffer;
+const View = DataView;
 // eslint-disable-next-line @typescript-eslint/unbound-method -- it has no use for `this`
 const { isView } = ArrayBuffer;
 
@@ -62,6 +64,12 @@ export function checkLength(list: ArrayLike<unknown>, length: number, site: Site
 /** Shares memory with `data` where it can. */
 export function toBytes(data: unknown, site?: Site): Uint8Array {
   if (data instanceof ByteArray && data.length > 0) return data;
+  try {
+    if (data instanceof Memory) return new ByteArray(data);
+    if (data instanceof View) return new ByteArray(data.buffer, data.byteOffset, data.byteLength);
+  } catch {
+    // Its memory is gone, which the checks below report.
+  }
   if (isTypedArray(data) && data.BYTES_PER_ELEMENT > 1) {
     throw invalid("bytes have no byte order: use typedArray for wider elements", data, site);
   }
@@ -76,7 +84,7 @@ export function toBytes(data: unknown, site?: Site): Uint8Array {
     checkLength(data, bytes.length, site);
     return bytes;
   }
-  if (!(data instanceof ArrayBuffer) && !isBinary(data)) {
+  if (!isBinary(data)) {
     throw invalid("expected a byte array, a DataView, an ArrayBuffer or numbers", data, site);
   }
   checkAttached(data, site);

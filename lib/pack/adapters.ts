@@ -1,7 +1,7 @@
 import { checkFunction } from "../base/arguments";
-import { compile } from "./compile";
+import { compile, depthAround } from "./compile";
 import type { PackOf } from "./composite";
-import { Codec, codecOf, type Pack, type PackValue, type Store } from "./pack";
+import { Codec, codecOf, type Pack, type PackValue } from "./pack";
 
 /**
  * A pack for a type of your own, by way of one that exists. `convert` may run more than once for
@@ -19,41 +19,35 @@ export function via<P extends Pack<never>, T>(
 export function via(pack: Pack<never>, convert: (value: unknown) => unknown): Pack<never> {
   const inner = codecOf(pack);
   checkFunction("convert", convert);
-  const parts = compile({
+  return new Codec({
     name: `via(${inner.name})`,
     size: inner.byteLength ?? ((value): number => inner.size(convert(value))),
     put: (view, offset, value, little, late) =>
       inner.put(view, offset, convert(value), little, late),
     emit: (emitter, value, little) =>
       emitter.part(inner, `${emitter.constant(convert)}(${value})`, little),
+    compile,
+    listDepth: depthAround([inner]),
   });
-  const { store } = parts;
-  if (inner.byteLength !== undefined || store === undefined) return new Codec(parts);
-  // The first value is measured before it is stored, which exposes a `convert` that wavers.
-  let isTried = false;
-  const storeOnceTried: Store = (target, offset, value, little) => {
-    if (isTried) return store(target, offset, value, little);
-    isTried = true;
-    return -1;
-  };
-  return new Codec({ ...parts, store: storeOnceTried });
 }
 
 function inByteOrder(pack: Pack<never>, little: boolean): Pack<never> {
   const inner = codecOf(pack);
-  const { name, byteLength, size, put, quick, store, integer, range, oneByteBelow } = inner;
+  const { name, byteLength, size, put, quick, isNumeric, integer, range, oneByteBelow } = inner;
   return new Codec({
     name: `${little ? "le" : "be"}(${name})`,
     size: byteLength ?? size,
+    isNumeric,
     integer,
     range,
     oneByteBelow,
+    listDepth: inner.listDepth,
     put: (view, offset, value, _, late) => put(view, offset, value, little, late),
-    quick: inner.isNumeric
+    quick: isNumeric
       ? (view, offset, value): boolean => quick(view, offset, value, little)
       : undefined,
-    store: (target, offset, value) => store(target, offset, value, little),
     emit: (emitter, value) => emitter.part(inner, value, `${little}`),
+    compile,
   });
 }
 

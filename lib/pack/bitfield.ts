@@ -33,11 +33,11 @@ function emitRun({ key, max }: BitRun, record: string, field: string, isWide: bo
       ? `(${field} & ${limit}) === ${field}`
       : `${field} >= 0 && ${field} <= ${limit} && ${field} % 1 === 0`;
   const small = `if (typeof ${field} === "boolean") ${field} = ${field} ? 1 : 0;
-    else if (typeof ${field} !== "number" || !(${fits})) return -1;`;
+    else if (typeof ${field} !== "number" || !(${fits})) break fail;`;
   const read = `let ${field} = ${record}[${JSON.stringify(key)}];`;
   if (!isWide) return read + small;
   return `${read} if (typeof ${field} !== "bigint") { ${small} ${field} = BigInt(${field}); }
-    else if (${field} < 0n || ${field} > ${max}n) return -1;`;
+    else if (${field} < 0n || ${field} > ${max}n) break fail;`;
 }
 
 /**
@@ -84,21 +84,20 @@ export function bitfield<K extends string>(
       ${runs.map((run, i) => emitRun(run, record, names[i], isWide)).join("")}
       let ${bits} = ${literal(0n)}${terms.join("")}; ${wrap} ${emitter.part(carrier, bits, little)}`;
   }
-  const codec = new Codec<unknown>(
-    compile({
-      name: `bitfield(${carrier.name})`,
-      size: carrier.size(0),
-      emit,
-      put(view, offset, value, little, late) {
-        const record = checkRecord("bitfield", value);
-        const values = runs.map(({ key }) => record[key]);
-        const labels = late === undefined ? [] : values.filter(isUnknown);
-        if (labels.length === 0) return carrier.put(view, offset, join(values), little);
-        join(values.map((field) => (isUnknown(field) ? 0 : field))); // Refuses the others now.
-        const whole = deriveLabel(labels, () => join(values));
-        return carrier.put(view, offset, whole, little, late);
-      },
-    }),
-  );
+  const codec = new Codec<unknown>({
+    name: `bitfield(${carrier.name})`,
+    size: carrier.size(0),
+    emit,
+    put(view, offset, value, little, late) {
+      const record = checkRecord("bitfield", value);
+      const values = runs.map(({ key }) => record[key]);
+      const labels = late === undefined ? [] : values.filter(isUnknown);
+      if (labels.length === 0) return carrier.put(view, offset, join(values), little);
+      join(values.map((field) => (isUnknown(field) ? 0 : field))); // Refuses the others now.
+      const whole = deriveLabel(labels, () => join(values));
+      return carrier.put(view, offset, whole, little, late);
+    },
+    compile,
+  });
   return codec as FixedPack<unknown>;
 }

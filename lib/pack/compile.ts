@@ -1,5 +1,5 @@
 import { nowhere, placed } from "../base/errors";
-import { Codec, type CodecParts, type Emit, type Emitter, type Store } from "./pack";
+import type { Codec, Emitter, Quick, Shortcuts, Store } from "./pack";
 import { hasRoom } from "./room";
 import { setUleb32 } from "./varint";
 
@@ -24,6 +24,9 @@ const DIRECT: Readonly<Record<string, readonly [string, string] | undefined>> = 
   uleb128: ["$ >>> 0 === $ && offset + 5 <= target.limit", "offset = c2(target.bytes, offset, $)"],
 };
 
+/** Past about this many parts the rest are called, so that nesting cannot multiply the source. */
+const MAX_VARIABLES = 200;
+
 /**
  * One function for a pack and all its parts. A loop over the parts would reach them through one
  * call site, which V8 cannot inline. Of the user's data only keys enter the source, as JSON.
@@ -33,7 +36,8 @@ class Program implements Emitter {
   /** What the source calls, so that V8 keeps apart its statistics for programs that look alike. */
   callees = "";
   private variableCount = 0;
-  private isReserved = false;
+
+  constructor(private isReserved: boolean) {}
 
   constant(value: unknown): string {
     if (typeof value === "function") this.callees += Function.prototype.toString.call(value);
@@ -50,7 +54,7 @@ class Program implements Emitter {
     const source = body();
     this.isReserved = false;
     const end = `offset + ${byteCount}`;
-    return `if (${end} > target.limit && !c0(target, ${end})) return -1;
+    return `if (${end} > target.limit && !c0(target, ${end})) break fail;
       view = target.view; ${source}`;
   }
 
@@ -64,50 +68,69 @@ class Program implements Emitter {
   }
 
   private store(codec: Codec, value: string, little: string): string {
-    if (codec.emit !== undefined) return codec.emit(this, value, little);
+    const isInlined = codec.emit !== undefined && this.variableCount < MAX_VARIABLES;
+    if (isInlined) return codec.emit(this, value, little);
     this.callees += codec.name;
-    const callee = `c${this.constants.push(codec.isNumeric ? codec.quick : codec.store) - 1}`;
+    codec.warm();
+    const callee = `c${this.constants.push(codec.hasQuick ? codec.quick : codec.store) - 1}`;
     const rest = `offset, ${value}, ${little}`;
+    let call = codec.hasQuick
+      ? `if (!${callee}(view, ${rest})) break fail;`
+      : `if ((offset = ${callee}(target, ${rest})) < 0) break fail;`;
     const [check, store] = DIRECT[codec.name] ?? [];
-    const direct = `if (typeof $ === "number" && ${check}) ${store}; else `
-      .replaceAll("$", value)
-      .replace("LITTLE", little);
-    const call = codec.isNumeric
-      ? `if (!${callee}(view, ${rest})) return -1; offset += ${codec.byteLength};`
-      : `if ((offset = ${callee}(target, ${rest})) < 0) return -1;`;
-    return check === undefined ? call : direct + call;
+    if (check !== undefined) {
+      const direct = `if (typeof $ === "number" && ${check}) ${store}; else `;
+      call =
+        direct.replaceAll("$", value).replace("LITTLE", little) +
+        (codec.integer ? "break fail;" : call);
+    }
+    return codec.hasQuick ? `${call} offset += ${codec.byteLength};` : call;
   }
 }
 
-/** A part with more source than this is called, so that nesting cannot multiply it. */
-const MAX_INLINED = 10_000;
 const MAX_CACHED = 512;
 
 /** Programs by their text: a pack that is made again and again is compiled once. */
-const linkers = /* @__PURE__ */ new Map<string, (constants: unknown[]) => Store>();
+const linkers = /* @__PURE__ */ new Map<string, (constants: unknown[]) => unknown>();
 
-/** A codec whose `store` is generated from `emit`. Where that is forbidden, `put` does all. */
-export function compile<T>(parts: CodecParts<T> & { readonly emit: Emit }): CodecParts<T> {
-  const program = new Program();
-  const body = program.part(new Codec(parts) as Codec, "value", "little === true");
+function link(program: Program, parameter: string, body: string): unknown {
   const key = body + program.callees;
-  let link = linkers.get(key);
-  try {
-    if (link === undefined) {
-      if (linkers.size === MAX_CACHED) linkers.clear();
-      const names = program.constants.map((_, i) => `c${i} = constants[${i}]`).join();
-      // The number keeps V8 from merging the programs that `callees` has told apart.
-      const source = `"use strict"; var ${names};
-        return function store${linkers.size}(target, offset, value, little) {
-          let view; ${body} return offset;
-        };`;
+  let linker = linkers.get(key);
+  if (linker === undefined) {
+    if (linkers.size === MAX_CACHED) linkers.clear();
+    const names = program.constants.map((_, i) => `c${i} = constants[${i}]`).join();
+    // The number keeps V8 from merging the programs that `callees` has told apart.
+    const source = `"use strict"; var ${names};
+      return function pack${linkers.size}(${parameter}, offset, value, order) {
+        const little = order === true; ${body}
+      };`;
+    try {
       // eslint-disable-next-line @typescript-eslint/no-implied-eval -- see Program
-      link = new Function("constants", source) as (constants: unknown[]) => Store;
-      linkers.set(key, link);
+      linker = new Function("constants", source) as (constants: unknown[]) => unknown;
+    } catch {
+      return undefined; // Code generation is forbidden here. `put` gives the same bytes.
     }
-  } catch {
-    return { ...parts, emit: undefined };
+    linkers.set(key, linker);
   }
-  const emit = body.length > MAX_INLINED ? undefined : parts.emit;
-  return { ...parts, store: link(program.constants), emit };
+  return linker(program.constants);
+}
+
+/** Generates a codec's `quick` from its `emit` if a view is all that it needs, or else its `store`. */
+export function compile(codec: Codec): Shortcuts {
+  const isFixed = codec.byteLength !== undefined;
+  const program = new Program(isFixed);
+  const body = program.part(codec, "value", "little");
+  if (isFixed && !body.includes("(target,")) {
+    return {
+      quick: link(program, "view", `fail: { ${body} return true; } return false;`) as Quick,
+    };
+  }
+  const head = isFixed ? `if (!c0(target, offset + ${codec.byteLength})) return -1;` : "";
+  const source = `${head} let { view } = target; fail: { ${body} return offset; } return -1;`;
+  return { store: link(program, "target", source) as Store };
+}
+
+/** The `listDepth` of a pack that wraps `parts`. */
+export function depthAround(parts: readonly Codec[]): number {
+  return parts.some((part) => part.listDepth > 0) ? 2 : 0;
 }

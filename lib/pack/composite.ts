@@ -1,7 +1,7 @@
 import { checkCount } from "../base/arguments";
 import { checkAttached, checkLength, isTypedArray } from "../base/bytes";
 import { invalid, WriterError } from "../base/errors";
-import { compile, inPart } from "./compile";
+import { compile, depthAround, inPart } from "./compile";
 import { Codec, codecOf, type CodecParts, type Emit, type Emitter } from "./pack";
 import type { FixedPack, Pack, PackValue } from "./pack";
 
@@ -20,7 +20,7 @@ export function checkRecord(name: string, value: unknown): Container {
 }
 
 export function emitRecordCheck(value: string): string {
-  return `if (typeof ${value} !== "object" || ${value} === null) return -1;`;
+  return `if (typeof ${value} !== "object" || ${value} === null) break fail;`;
 }
 
 export function checkList(name: string, value: unknown, length?: number): ArrayLike<unknown> {
@@ -41,7 +41,7 @@ function emitList(emitter: Emitter, list: string, count: string, body: string): 
   const [plain, typed, check] = [isArray, isFilledTypedArray, checkLength].map((callee) =>
     emitter.constant(callee),
   );
-  return `if (!${plain}(${list}) && !${typed}(${list})) return -1; const ${count} = ${list}.length;
+  return `if (!${plain}(${list}) && !${typed}(${list})) break fail; const ${count} = ${list}.length;
     try { ${body} } finally { if (${list}.length !== ${count}) ${check}(${list}, ${count}); }`;
 }
 
@@ -84,26 +84,26 @@ function sequence(name: "struct" | "tuple", fields: readonly Field[]): Codec {
     return sum;
   }
   const isFixed = fields.every(({ codec }) => codec.byteLength !== undefined);
-  return new Codec(
-    compile({
-      name,
-      size: isFixed
-        ? fields.reduce((sum, { codec }) => sum + codec.size(undefined), 0)
-        : (value): number => walk(value, 0, (codec, part, sum) => sum + codec.size(part)),
-      put: (view, offset, value, little, late) =>
-        walk(value, offset, (codec, part, at) => codec.put(view, at, part, little, late)),
-      emit(emitter, value, little) {
-        const parts = fields.map(({ key, codec }) => {
-          const literal = JSON.stringify(key);
-          return emitter.part(codec, `${value}[${literal}]`, little, literal);
-        });
-        if (!isTuple) return emitRecordCheck(value) + parts.join("");
-        const count = emitter.variable();
-        const check = `if (${count} !== ${fields.length}) return -1;`;
-        return emitList(emitter, value, count, check + parts.join(""));
-      },
-    }),
-  );
+  return new Codec({
+    name,
+    listDepth: depthAround(fields.map(({ codec }) => codec)),
+    size: isFixed
+      ? fields.reduce((sum, { codec }) => sum + codec.size(undefined), 0)
+      : (value): number => walk(value, 0, (codec, part, sum) => sum + codec.size(part)),
+    put: (view, offset, value, little, late) =>
+      walk(value, offset, (codec, part, at) => codec.put(view, at, part, little, late)),
+    emit(emitter, value, little) {
+      const parts = fields.map(({ key, codec }) => {
+        const literal = JSON.stringify(key);
+        return emitter.part(codec, `${value}[${literal}]`, little, literal);
+      });
+      if (!isTuple) return emitRecordCheck(value) + parts.join("");
+      const count = emitter.variable();
+      const check = `if (${count} !== ${fields.length}) break fail;`;
+      return emitList(emitter, value, count, check + parts.join(""));
+    },
+    compile,
+  });
 }
 
 /**
@@ -148,8 +148,8 @@ export function array(pack: Pack<never>, length?: number): Pack<never> {
   if (length !== undefined) checkCount("length", length);
   const name = `array(${item.name}${length === undefined ? "" : `, ${length}`})`;
   const emitHead: Emit = (_, count) =>
-    length === undefined ? "" : `if (${count} !== ${length}) return -1;`;
-  return new Codec(compile(arrayParts(name, item, length, emitHead)));
+    length === undefined ? "" : `if (${count} !== ${length}) break fail;`;
+  return new Codec(arrayParts(name, item, length, emitHead));
 }
 
 /** The items of a list. `emitHead` gives the source that comes first, from the count of items. */
@@ -158,7 +158,7 @@ export function arrayParts(
   item: Codec,
   length: number | undefined,
   emitHead: Emit,
-): CodecParts<unknown> & { readonly emit: Emit } {
+): CodecParts<unknown> {
   const stride = item.byteLength;
   /** Folds the items into a byte count or an offset. */
   function walk(value: unknown, sum: number, step: (part: unknown, sum: number) => number): number {
@@ -179,15 +179,21 @@ export function arrayParts(
   }
   return {
     name,
+    listDepth: item.listDepth + 1,
+    compile,
     size: stride === undefined || length === undefined ? size : stride * length,
     put: (view, offset, value, little, late) =>
       walk(value, offset, (part, at) => item.put(view, at, part, little, late)),
     emit(emitter, list, little) {
       const [count, i] = [emitter.variable(), emitter.variable()];
       const head = emitHead(emitter, count, little);
-      const loop = (): string =>
-        `for (let ${i} = 0; ${i} < ${count}; ${i}++) { ${emitter.part(item, `${list}[${i}]`, little, i)} }`;
-      const items = stride === undefined ? loop() : emitter.reserve(`${count} * ${stride}`, loop);
+      const loop = (order: string): string =>
+        `for (let ${i} = 0; ${i} < ${count}; ${i}++) { ${emitter.part(item, `${list}[${i}]`, order, i)} }`;
+      // V8 would test the byte order at each store.
+      const loops = (): string =>
+        little === "little" ? `if (little) ${loop("true")} else ${loop("false")}` : loop(little);
+      const items =
+        stride === undefined ? loop(little) : emitter.reserve(`${count} * ${stride}`, loops);
       return emitList(emitter, list, count, head + items);
     },
   };

@@ -20,7 +20,7 @@ export interface Charset {
 }
 
 /** Up to this many characters, a loop beats the cost of calling the native encoder. */
-export const SHORT_TEXT = 32;
+export const SHORT_TEXT = 40;
 
 // Taken once: looking it up on a string is slow in a process that has seen many kinds of string.
 // eslint-disable-next-line @typescript-eslint/unbound-method -- it is given its `this`

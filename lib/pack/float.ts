@@ -59,6 +59,7 @@ function float(
     name,
     size: byteLength,
     quick,
+    isNumeric: true,
     put(view, offset, value, little) {
       if (quick(view, offset, value, little)) return offset + byteLength;
       const hint = (value as unknown) instanceof Label ? " (for a label, use delay or map)" : "";

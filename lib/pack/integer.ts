@@ -74,6 +74,7 @@ export function integerCodec(format: IntegerFormat): FixedCodec<Integer> {
     name,
     size: byteLength,
     quick,
+    isNumeric: true,
     integer,
     range: { min, max },
     put(view, offset, value, little, late) {
@@ -94,28 +95,30 @@ export function integerCodec(format: IntegerFormat): FixedCodec<Integer> {
   return codec;
 }
 
-/** Stores from the lowest bits up, in pieces as large as what is left. */
-function setWide(view: DataView, at: number, value: Exact, little: boolean, size: number): void {
+/** Stores a safe integer of any width, from the lowest bits up. */
+function setNumber(view: DataView, at: number, value: number, little: boolean, size: number): void {
+  const sign = value < 0 ? -1 : 0;
+  let low = value | 0;
+  let high = floor(value / 0x100000000) | 0;
   let done = 0;
-  if (typeof value === "bigint") {
-    for (; done + 8 <= size; done += 8, value >>= 64n) {
-      view.setBigUint64(little ? at + done : at + size - 8 - done, value, little);
-    }
-    if (done + 4 <= size) {
-      view.setInt32(little ? at + done : at + size - 4 - done, Number(value & 0xffffffffn), little);
-      done += 4;
-      value >>= 32n;
-    }
-    if (done === size) return;
-  }
-  let rest = typeof value === "number" ? value : Number(value);
-  for (; done + 4 <= size; done += 4, rest = floor(rest / 0x100000000)) {
+  for (; done + 4 <= size; done += 4, low = high, high = sign) {
     const offset = little ? at + done : at + size - 4 - done;
-    view.setInt32(offset, rest | 0, little);
+    view.setInt32(offset, low, little);
   }
-  for (let bits = rest | 0; done < size; done++, bits >>= 8) {
+  for (; done < size; done++, low >>= 8) {
     const offset = little ? at + done : at + size - 1 - done;
-    view.setUint8(offset, bits);
+    view.setUint8(offset, low);
+  }
+}
+
+function setBigint(view: DataView, at: number, value: bigint, little: boolean, size: number): void {
+  let left = size;
+  for (; left >= 8; left -= 8, value >>= 64n) {
+    const offset = little ? at + size - left : at + left - 8;
+    view.setBigUint64(offset, value, little);
+  }
+  for (; left > 0; left--, value >>= 8n) {
+    view.setUint8(little ? at + size - left : at + left - 1, Number(value & 0xffn));
   }
 }
 
@@ -129,7 +132,10 @@ function twosComplement(byteLength: number, signed: boolean, quick?: Quick): Fix
     max,
     integer: { bitCount, signed },
     quick,
-    set: (view, offset, value, little) => setWide(view, offset, value, little, byteLength),
+    set: (view, offset, value, little) =>
+      typeof value === "number"
+        ? setNumber(view, offset, value, little, byteLength)
+        : setBigint(view, offset, value, little, byteLength),
   });
 }
 

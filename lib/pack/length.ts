@@ -1,6 +1,6 @@
 import { checkLength } from "../base/bytes";
 import { nowhere, placed } from "../base/errors";
-import { compile } from "./compile";
+import { compile, depthAround } from "./compile";
 import { arrayParts, checkList, type PackOf } from "./composite";
 import { bytesAt, Codec, codecOf, type Pack, type PackValue, putExactly } from "./pack";
 import { hasRoom, type Target } from "./room";
@@ -61,36 +61,36 @@ export function sized(lengthPack: Pack<number>, pack: Pack<never>): Pack<never> 
     return field.put(width, target.view, start, length, little) + length;
   }
   const isFixed = prefix.byteLength !== undefined && inner.byteLength !== undefined;
-  return new Codec(
-    compile({
-      name: `sized(${prefix.name}, ${inner.name})`,
-      size: isFixed ? size(undefined) : size,
-      put(view, start, value, little, late) {
-        const lateCount = late?.length ?? 0;
-        const length = inner.put(view, start + gap, value, little, late) - start - gap;
-        const width = field.size(length);
-        if (width > gap) {
-          bytesAt(view, start, width + length).copyWithin(width, gap, gap + length);
-          for (let i = lateCount; late !== undefined && i < late.length; i++) {
-            late[i] = { ...late[i], offset: late[i].offset + width - gap };
-          }
+  return new Codec({
+    name: `sized(${prefix.name}, ${inner.name})`,
+    listDepth: depthAround([inner]),
+    size: isFixed ? size(undefined) : size,
+    put(view, start, value, little, late) {
+      const lateCount = late?.length ?? 0;
+      const length = inner.put(view, start + gap, value, little, late) - start - gap;
+      const width = field.size(length);
+      if (width > gap) {
+        bytesAt(view, start, width + length).copyWithin(width, gap, gap + length);
+        for (let i = lateCount; late !== undefined && i < late.length; i++) {
+          late[i] = { ...late[i], offset: late[i].offset + width - gap };
         }
-        return field.put(width, view, start, length, little) + length;
-      },
-      emit(emitter, value, little) {
-        const [start, end] = [emitter.variable(), emitter.variable()];
-        const length = `${end} - ${start} - ${gap}`;
-        const body = `const ${start} = offset; ${emitter.reserve(gap, () => `offset += ${gap};`)}
+      }
+      return field.put(width, view, start, length, little) + length;
+    },
+    emit(emitter, value, little) {
+      const [start, end] = [emitter.variable(), emitter.variable()];
+      const length = `${end} - ${start} - ${gap}`;
+      const body = `const ${start} = offset; ${emitter.reserve(gap, () => `offset += ${gap};`)}
           ${emitter.part(inner, value, little)} const ${end} = offset;`;
-        if (prefix.isNumeric) {
-          return `${body} offset = ${start}; ${emitter.part(prefix, length, little)} offset = ${end};`;
-        }
-        const call = `${emitter.constant(storeSize)}(target, ${start}, ${end}, ${little})`;
-        return `${body} if (${length} < ${prefix.oneByteBelow}) target.bytes[${start}] = ${length};
-          else if ((offset = ${call}) < 0) return -1;`;
-      },
-    }),
-  );
+      if (prefix.isNumeric) {
+        return `${body} offset = ${start}; ${emitter.part(prefix, length, little)} offset = ${end};`;
+      }
+      const call = `${emitter.constant(storeSize)}(target, ${start}, ${end}, ${little})`;
+      return `${body} if (${length} < ${prefix.oneByteBelow}) target.bytes[${start}] = ${length};
+          else if ((offset = ${call}) < 0) break fail;`;
+    },
+    compile,
+  });
 }
 
 /**
@@ -108,24 +108,22 @@ export function counted<T>(countPack: Pack<number>, item: Pack<T>): Pack<ArrayLi
   const items = arrayParts(name, codecOf(item), undefined, (emitter, count, little) =>
     prefix.range !== undefined
       ? emitter.part(prefix, count, little)
-      : `if ((offset = ${emitter.constant(storeCount)}(target, offset, ${count}, ${little})) < 0) return -1;`,
+      : `if ((offset = ${emitter.constant(storeCount)}(target, offset, ${count}, ${little})) < 0) break fail;`,
   );
   function storeCount(target: Target, offset: number, count: number, little: boolean): number {
     const width = field.size(count);
     if (!hasRoom(target, offset + width)) return -1;
     return field.put(width, target.view, offset, count, little);
   }
-  const { size, put } = new Codec(items);
-  return new Codec(
-    compile<unknown>({
-      ...items,
-      size: (value) => field.size(checkList(name, value).length) + size(value),
-      put(view, offset, value, little, late) {
-        const { length } = checkList(name, value);
-        offset = field.put(field.size(length), view, offset, length, little);
-        checkLength(value as ArrayLike<unknown>, length);
-        return put(view, offset, value, little, late);
-      },
-    }),
-  );
+  const { size, put } = items as Pick<Codec, "size" | "put">;
+  return new Codec<unknown>({
+    ...items,
+    size: (value) => field.size(checkList(name, value).length) + size(value),
+    put(view, offset, value, little, late) {
+      const { length } = checkList(name, value);
+      offset = field.put(field.size(length), view, offset, length, little);
+      checkLength(value as ArrayLike<unknown>, length);
+      return put(view, offset, value, little, late);
+    },
+  });
 }

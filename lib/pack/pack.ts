@@ -44,7 +44,7 @@ export type Put<T> = (
   late?: LateField[],
 ) => number;
 
-/** Stores a plain, valid number. Stores nothing and returns false for all else: `put` sorts it out. */
+/** Stores a common value of a fixed size. Returns false for all else, which `put` sorts out. */
 export type Quick = (view: DataView, offset: number, value: unknown, little: boolean) => boolean;
 
 /**
@@ -55,7 +55,7 @@ export type Quick = (view: DataView, offset: number, value: unknown, little: boo
 export type Store = (target: Target, offset: number, value: unknown, little: boolean) => number;
 
 /**
- * Writes the source of a `Store`: statements that advance the variable `offset`, or return -1.
+ * Writes the source of a `Store`: statements that advance the variable `offset`, or `break fail`.
  * Its strings are JavaScript expressions.
  */
 export interface Emitter {
@@ -72,14 +72,21 @@ export interface Emitter {
 /** The source that stores the variable `value`. */
 export type Emit = (emitter: Emitter, value: string, little: string) => string;
 
+export type Shortcuts = Pick<CodecParts<unknown>, "quick" | "store">;
+
 export interface CodecParts<T> {
   readonly name: string;
   readonly size: number | ((value: T) => number);
   readonly put: Put<T>;
-  /** Only for a number of fixed size. */
   readonly quick?: Quick;
+  /** Whether `quick` runs no user code, takes only primitives, and stores all or nothing. */
+  readonly isNumeric?: boolean;
   readonly store?: Store;
   readonly emit?: Emit;
+  /** Generates a shortcut from `emit`, once the codec has proved to be worth it. */
+  readonly compile?: (codec: Codec) => Shortcuts;
+  /** 1 for a list of plain items, more for all else that holds a list, and by default 0. */
+  readonly listDepth?: number;
   /** For a variable size: each integer from 0 up to below this is stored as that one byte. */
   readonly oneByteBelow?: number;
   /** For an integer in binary: how many bits it holds, and whether the first is a sign. */
@@ -90,6 +97,9 @@ export interface CodecParts<T> {
 
 const neverQuick: Quick = () => false;
 const neverStores: Store = () => -1;
+
+/** Up to this many items, the general path costs less than compiling. */
+const SHORT_LIST = 64;
 
 function storeOfQuick(quick: Quick, byteLength: number): Store {
   return (target, offset, value, little) =>
@@ -109,31 +119,63 @@ export class Codec<T = unknown> implements Pack<T> {
   readonly size: Pack<T>["size"];
   readonly encode: Pack<T>["encode"];
   readonly put: Put<T>;
-  /** Whether it is a number of fixed size, which has a `quick` and runs no user code. */
   readonly isNumeric: boolean;
-  readonly quick: Quick;
-  readonly store: Store;
+  /** Whether `quick` takes all that `store` does. */
+  hasQuick = false;
+  quick: Quick = neverQuick;
+  store: Store = (target, offset, value, little) =>
+    this.warmsUp(value) ? this.store(target, offset, value, little) : -1;
   readonly emit: Emit | undefined;
+  readonly listDepth: number;
+  /** Whether the shortcuts are still to be compiled. */
+  isCold = true;
+  private wasUsed = false;
+  private readonly compile: CodecParts<T>["compile"];
   readonly oneByteBelow: number;
   readonly integer: CodecParts<T>["integer"];
   readonly range: CodecParts<T>["range"];
 
   constructor(parts: CodecParts<T>) {
-    const { name, size, put, quick } = parts;
+    const { name, size, put } = parts;
     this.name = name;
     this.byteLength =
       typeof size === "number" ? checkCount(`the size of ${name}`, size) : undefined;
     this.size = typeof size === "number" ? (): number => size : size;
     this.encode = (view, offset, value, little): void => void put(view, offset, value, little);
     this.put = put;
-    this.isNumeric = quick !== undefined;
-    this.quick = quick ?? neverQuick;
-    this.store = quick ? storeOfQuick(quick, size as number) : (parts.store ?? neverStores);
+    this.isNumeric = parts.isNumeric ?? false;
     this.emit = parts.emit;
+    this.listDepth = parts.listDepth ?? 0;
+    this.compile = parts.compile;
     this.oneByteBelow = parts.oneByteBelow ?? 0;
     this.integer = parts.integer;
     this.range = parts.range;
+    if (parts.quick === undefined && parts.store === undefined) return;
+    this.adopt(parts);
     Object.freeze(this);
+  }
+
+  /**
+   * Compiles at the second value, or for one that may be large, and says whether it has. So a pack
+   * that is made on the spot for one small value costs little.
+   */
+  warmsUp(value: unknown): boolean {
+    const { listDepth, wasUsed } = this;
+    this.wasUsed = true;
+    const isLong = listDepth === 1 && ((value as unknown[] | undefined)?.length ?? 0) > SHORT_LIST;
+    if (wasUsed || isLong || listDepth > 1) this.warm();
+    return !this.isCold;
+  }
+
+  warm(): void {
+    if (this.isCold) this.adopt(this.compile?.(this as Codec) ?? {});
+  }
+
+  private adopt({ quick, store = neverStores }: Shortcuts): void {
+    this.isCold = false;
+    this.hasQuick = quick !== undefined;
+    this.quick = quick ?? neverQuick;
+    this.store = quick === undefined ? store : storeOfQuick(quick, this.byteLength as number);
   }
 }
 
@@ -256,6 +298,11 @@ function wrap(pack: Pack<unknown> & { byteLength?: number }, site: Site | undefi
     name: "a custom pack",
     size: byteLength ?? size,
     put: (view, offset, value, little) => encode(value, little, size(value), view, offset),
+    quick:
+      byteLength === undefined
+        ? undefined
+        : (view, offset, value, little): boolean =>
+            encode(value, little, size(value), view, offset) >= 0,
     store(target, offset, value, little) {
       const byteCount = size(value);
       if (!hasRoom(target, offset + byteCount)) return -1;

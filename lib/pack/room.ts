@@ -43,7 +43,9 @@ export class Room implements Target {
     this.wasShort = true;
     if (!this.canGrow || end > MAX_GROWTH) return false;
     try {
-      const { bytes, view } = new Page(new Uint8Array(Math.max(end, 2 * this.limit)));
+      const { bytes, view } = new Page(
+        new Uint8Array(Math.max(end, Math.min(4 * this.limit, MAX_GROWTH))),
+      );
       bytes.set(this.bytes);
       [this.bytes, this.view, this.limit] = [bytes, view, bytes.length];
       return true;

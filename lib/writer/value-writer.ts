@@ -30,8 +30,8 @@ export abstract class ValueWriter<E extends Endian> extends NumberWriter<E> {
   bytes(data: Bytes): this {
     if (!(data instanceof ByteArray)) return this.bytes(toBytes(data, this.readySite()));
     const { length } = data;
-    // An empty array may have lost its memory.
-    if (length === 0 || length > SHORT_BYTES || !this.hasRoom(length)) {
+    // An empty array may have lost its memory, even to a sink that `hasRoom` has just called.
+    if (length === 0 || length > SHORT_BYTES || !this.hasRoom(length) || data.length !== length) {
       this.writeUncommonBytes(data);
       return this;
     }
@@ -43,14 +43,15 @@ export abstract class ValueWriter<E extends Endian> extends NumberWriter<E> {
 
   /** Writes the elements of a typed array in this view's byte order. */
   typedArray(array: TypedArray): this {
-    const { cursor } = this;
-    const end = storeElements(cursor, cursor.offset, array, this.little === true);
-    if (end >= 0) {
-      cursor.offset = end;
-    } else {
-      if (isTypedArray(array)) checkAttached(array, this.readySite());
-      this.writeUncommonArray(array);
+    let end = storeElements(this.cursor, this.cursor.offset, array, this.little === true);
+    if (end < 0 && isTypedArray(array)) {
+      if (array.byteLength <= SHORT_BYTES && this.hasRoom(array.byteLength)) {
+        end = storeElements(this.cursor, this.cursor.offset, array, this.little === true);
+      }
+      if (array.byteLength === 0) checkAttached(array, this.readySite());
     }
+    if (end < 0) this.writeUncommonArray(array);
+    else this.cursor.offset = end;
     return this;
   }
 
@@ -84,20 +85,33 @@ export abstract class ValueWriter<E extends Endian> extends NumberWriter<E> {
   /** Writes a value with a pack, and returns the byte count. */
   write<T>(pack: Pack<T>, value: NoInfer<T>): number {
     const codec = knownCodecOf(pack) ?? codecOf(pack, this.readySite());
+    const byteLength = codec.byteLength as number;
     // A full page is turned without `value`. So V8 sees an object literal go nowhere but into
-    // `store`, and never allocates it.
-    const least = codec.byteLength ?? 1;
-    const hasRoom = this.hasRoom(least);
+    // `quick`, and never allocates it.
+    if (codec.hasQuick !== true || !this.hasRoom(byteLength)) return this.writeStored(codec, value);
+    const { cursor } = this;
+    const { base, offset, view } = cursor;
+    let isStored;
+    try {
+      isStored = codec.quick(view, offset, value, this.little === true);
+    } catch (error) {
+      return this.refuse(error, base, offset, codec, value);
+    }
+    if (this.hasMoved(base, offset)) return this.writeDisturbed(base + offset, codec, value);
+    // The user's code may also have ended the output, or had it replace the page.
+    if (isStored !== true || cursor.limit < 0 || cursor.view !== view) {
+      return this.writeUncommon(codec, value);
+    }
+    cursor.offset = offset + byteLength;
+    return byteLength;
+  }
+
+  /** @internal Writes with a codec's `store`. */
+  private writeStored(codec: Codec, value: unknown): number {
+    if (codec.isCold && !codec.warmsUp(value)) return this.writeUncommon(codec, value);
+    if (!this.hasRoom(codec.byteLength ?? 1)) return this.writeOffPage(codec, value);
     const { cursor } = this;
     const { base, offset, bytes, view } = cursor;
-    if (codec.isNumeric) {
-      if (!hasRoom || !codec.quick(view, offset, value, this.little === true)) {
-        return this.writeUncommon(codec, value);
-      }
-      cursor.offset = offset + least;
-      return least;
-    }
-    if (!hasRoom) return this.writeOffPage(codec, value);
     const room = new Room(bytes, view, cursor.limit, false);
     let end;
     try {
@@ -106,7 +120,6 @@ export abstract class ValueWriter<E extends Endian> extends NumberWriter<E> {
       return this.refuse(error, base, offset, codec, value);
     }
     if (this.hasMoved(base, offset)) return this.writeDisturbed(base + offset, codec, value);
-    // The user's code may also have ended the output, or had it replace the page.
     if (end < 0 || end > cursor.limit || cursor.bytes !== bytes) {
       return room.wasShort ? this.writeOffPage(codec, value) : this.writeUncommon(codec, value);
     }

@@ -60,6 +60,7 @@ function makeShapes(lib: Library) {
   ]);
   const floats = ["f16", "f32", "f64"].map((name) => method(name, float));
   const shortest = [method("uleb128", integer(70)), method("sleb128", integer(70, true))];
+  const vlq = shape("vlq", lib.vlq, integer(70));
   const sizes = [
     ...integers.slice(2),
     shape("uint(5)", lib.uint(5), integer(40)),
@@ -115,7 +116,7 @@ function makeShapes(lib: Library) {
   ];
   const variable = [
     ...shortest,
-    shape("vlq", lib.vlq, integer(70)),
+    vlq,
     shape("zigzag(uleb128)", lib.zigzag(lib.uleb128), integer(70, true)),
     shape("sized(u8, string())", lib.sized(lib.u8, lib.string()), (dice) => text(dice)),
     shape(
@@ -149,7 +150,7 @@ function makeShapes(lib: Library) {
     numbers: [...integers, ...floats, ...shortest],
     /** Integers that hold any size or position in a program. */
     sizes,
-    shortest,
+    shortest: [...shortest, vlq],
     variable,
     u8: integers[0],
     fixed: [...fixed, ...records, ...records, ...records],
