@@ -7,8 +7,6 @@ export type { Bytes, TypedArray } from "./base/bytes";
 export { type ErrorCode, WriterError } from "./base/errors";
 export { adler32, type ChecksumAlgorithm, crc32, crc32c, type Hasher } from "./checksum/algorithms";
 export { crc, type CrcModel } from "./checksum/crc";
-export type { Range, RangeLike } from "./deferred/range";
-export type { AnySlot, Deferred, DeferredOptions, DeferredTable, Slot } from "./deferred/types";
 export { type Integer, Label } from "./label/label";
 export { be, le, via } from "./pack/adapters";
 export { bitfield, type BitfieldOptions } from "./pack/bitfield";
@@ -42,21 +40,29 @@ export { BufferSink } from "./sink/buffer-sink";
 export type { FileHandleLike, FileStats, HandleOptions } from "./sink/handle";
 export type { Sink } from "./sink/sink";
 export type { WebWritable } from "./sink/web-stream-sink";
-export type { ChecksumOptions } from "./writer/checksums";
-export type { DeriveOptions, RangeReader, SyncRangeReader } from "./writer/derive";
-export { type Endian, nativeEndian, type WriterOptions } from "./writer/options";
-export type { LayoutObserver, LayoutPart } from "./writer/outline";
-export type { Outcome } from "./writer/regions";
-export {
-  type Build,
-  type BytesOptions,
-  measure,
-  type MeasureOptions,
-  writeBytes,
-  writeTo,
-} from "./entry/run";
-export type { AppendOptions, SectionOptions } from "./writer/sections";
-export type { PrefixedOptions } from "./writer/prefixes";
-export type { Source, WebReadable } from "./writer/sources";
 export { type StreamOptions, toReadableStream, writeStream } from "./entry/streams";
+export { type Endian, nativeEndian } from "./base/endian";
+export type { BitWriter } from "./bits/bit-writer";
+export type { ChecksumOptions } from "./checksum/start-checksum";
+export type { DeriveOptions, RangeReader, SyncRangeReader } from "./derive/derive";
+export { measure, type MeasureOptions } from "./entry/measure";
+export type { Build } from "./entry/run";
+export { type BytesOptions, writeBytes } from "./entry/write-bytes";
+export { writeTo } from "./entry/write-to";
+export type { LayoutObserver, LayoutPart } from "./layout/types";
+export type { PrefixedOptions } from "./region/prefix-size";
+export type { Range, RangeLike } from "./region/range";
+export type { Outcome } from "./region/region-stack";
+export type { AppendOptions } from "./section/append";
+export type { DeferredSection, DeferredSectionOptions } from "./section/deferred-section";
+export type { AnySlot, Deferred, DeferredOptions, DeferredTable, Slot } from "./slot/types";
+export type { Source, WebReadable } from "./source/chunks";
+export type { NodeDuplex, WebTransform } from "./transform/streams";
+export type {
+  Transform,
+  TransformedRange,
+  TransformFunction,
+  TransformOutcome,
+} from "./transform/through";
+export type { SectionOptions, WriterOptions } from "./writer/options";
 export { Section, Writer } from "./writer/writer";

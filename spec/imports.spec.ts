@@ -1,25 +1,37 @@
-import { build } from "esbuild";
+import * as fs from "node:fs";
+import { dirname, join } from "node:path";
+import ts from "typescript";
 import { root } from "./support/compile";
 
-// The linter keeps imports between folders pointing down. This covers those within a folder.
-it("no file of the library loads itself, however indirectly", async () => {
-  const { metafile } = await build({
-    entryPoints: ["lib/index.ts", "lib/s3/index.ts", "lib/inspect/index.ts"],
-    absWorkingDir: root,
-    bundle: true,
-    packages: "external",
-    platform: "node",
-    metafile: true,
-    write: false,
-    outdir: "out",
-  });
-  const left = new Map(Object.entries(metafile.inputs));
-  expect(left.has("lib/writer/core.ts")).toBe(true);
+/** The files that are in a circle of imports, or that lead into one. */
+function circlesIn(graph: Map<string, string[]>): string[] {
+  const left = new Map(graph);
   for (let size = 0; size !== left.size;) {
     size = left.size;
-    for (const [file, { imports }] of left) {
-      if (!imports.some(({ path }) => left.has(path))) left.delete(file);
-    }
+    for (const [file, imports] of left)
+      if (!imports.some((path) => left.has(path))) left.delete(file);
   }
-  expect([...left.keys()]).toEqual([]);
+  return [...left.keys()];
+}
+
+// The linter keeps imports between folders pointing down. This covers those within a folder.
+it("no file of the library imports itself, however indirectly, not even for types", () => {
+  const lib = join(root, "lib");
+  const files = (fs.readdirSync(lib, { recursive: true }) as string[]).filter((f) =>
+    f.endsWith(".ts"),
+  );
+  const importsOf = (file: string) =>
+    ts
+      .preProcessFile(fs.readFileSync(join(lib, file), "utf8"))
+      .importedFiles.filter(({ fileName }) => fileName.startsWith("."))
+      .map(({ fileName }) => `${join(dirname(file), fileName)}.ts`);
+  const graph = new Map(files.map((file) => [file, importsOf(file)]));
+  expect([...graph.values()].flat().filter((path) => !graph.has(path))).toEqual([]);
+  expect(graph.get(join("fragment", "place.ts"))).toContain(join("fragment", "fragment.ts"));
+  expect(circlesIn(graph)).toEqual([]);
+});
+
+it("the check finds a circle", () => {
+  const graph = new Map(Object.entries({ a: ["b", "c"], b: ["a"], c: [] }));
+  expect(circlesIn(graph)).toEqual(["a", "b"]);
 });

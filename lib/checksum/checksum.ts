@@ -1,11 +1,15 @@
-import type { Waiter } from "../base/task-queue";
 import { dropsPromise, type Steps } from "../base/steps";
-import type { Owner, Tap } from "../deferred/frame";
-import type { Place } from "../deferred/place";
-import type { Placeholder } from "../deferred/placeholder";
-import { BaseSlot, type Claimant } from "../deferred/slot";
-import type { Claim } from "../output/spool";
-import type { Hasher } from "./algorithms";
+import { runTasks, type Waiter } from "../base/task-queue";
+import type { Anchor } from "../fragment/anchor";
+import type { Backlog, BacklogTask } from "../fragment/backlog";
+import type { Fragment, Watcher } from "../fragment/fragment";
+import type { OpenPlaceholder } from "../fragment/open-placeholders";
+import { Place } from "../fragment/place";
+import type { Lease } from "../output/spool";
+import { type Range, rangeFrom } from "../region/range";
+import type { Region } from "../region/region-stack";
+import { type BaseSlot, isSlot, type Resolver } from "../slot/base-slot";
+import { type ChecksumAlgorithm, type Hasher, oneShotOf } from "./algorithms";
 
 /**
  * A checksum that never has to wait for more than this many bytes keeps a copy of them, and
@@ -14,211 +18,243 @@ import type { Hasher } from "./algorithms";
  */
 const PROMPT_LIMIT = 4 * 1024 * 1024;
 
-const READ_SIZE = 256 * 1024;
-
-/** For each output: the checksums whose regions are final, and which wait for its next flush. */
-const backlogs = new WeakMap<Owner, Set<Checksum>>();
-
-export function hasBacklog(owner: Owner): boolean {
-  return (backlogs.get(owner)?.size ?? 0) > 0;
-}
-
-/** Outputs whose backlog has a callback's checksum, which may be holding a stream back. */
-const pressing = new WeakSet<Owner>();
-
-export function hasLargeBacklog(owner: Owner): boolean {
-  return pressing.has(owner) && hasBacklog(owner);
-}
-
-/** Resolves the backlog, and whatever joins it as a result. `after` runs after each. */
-export function* workOffBacklog(owner: Owner, after: () => void): Steps {
-  const backlog = backlogs.get(owner) ?? new Set<Checksum>();
-  const buffer = new Uint8Array(READ_SIZE);
-  for (const checksum of backlog) {
-    yield* checksum.catchUp(buffer);
-    backlog.delete(checksum);
-    after();
-  }
-  pressing.delete(owner);
-}
-
 /**
- * Hashes one region and resolves one slot. It watches only the first open placeholder in the
- * region, and hashes the bytes before that one as they leave memory.
+ * Hashes the region that starts at this place, and resolves one slot. It looks for open
+ * placeholders only when its region closes or the cursor's room is used up, which happens well
+ * within `PROMPT_LIMIT`. It then waits for the first, and hashes the bytes before that one as they
+ * leave memory. A region that is final and in the page when it closes is one call of the hash.
  */
-export class Checksum implements Tap, Waiter, Claimant {
-  // Offsets count from the region's start, which moves when a section is appended.
-  private length = Infinity;
+export class Checksum extends Place implements Region, Watcher, Waiter, Resolver, BacklogTask {
+  // Offsets count from the region's start, which may move.
+  /** -1 while the region is open. */
+  private length = -1;
   private hashed = 0;
-  /** Hashing stops at this offset until the placeholder there is final. */
-  private blockedAt: number | undefined = undefined;
-  private blocker: Placeholder | undefined = undefined;
-  private claim: Claim | undefined = undefined;
-  private isLate = false;
-  private isOfRange = false;
-  private backlog: Set<Checksum> | undefined = undefined;
+  /** No placeholder before this offset has to be waited for. */
+  private checked = 0;
+  /** Hashing stops at this placeholder, `blockedAt` bytes into it, until it is final there. */
+  private blocker: OpenPlaceholder | undefined = undefined;
+  private blockedAt = 0;
+  /** Whether the region may hold placeholders that count as they first showed. */
+  private masks: boolean;
+  private lease: Lease | undefined = undefined;
+  private timing: "prompt" | "at drain" | "at flush" = "prompt";
+  private backlog: Backlog | undefined = undefined;
 
   constructor(
-    private readonly place: Place,
+    anchor: Anchor<Fragment>,
+    position: number,
     private readonly slot: BaseSlot,
-    private readonly hasher: Hasher<unknown>,
-    /** These count as they first showed. The checksum's own slot is among them. */
+    private readonly algorithm: ChecksumAlgorithm<unknown>,
+    /** A built-in algorithm is started only if one call cannot do. */
+    private hasher: Hasher<unknown> | undefined,
+    /** Slots that count as they first showed, as the checksum's own does. */
     private readonly ignored: readonly BaseSlot[],
   ) {
-    slot.claim(this);
-    (place.frame.taps ??= new Set()).add(this);
+    super(anchor, position, anchor.fragment.scope);
+    this.masks = ignored.length > 0;
+    slot.leaveTo(this);
   }
 
-  /** Covers what is written from now until `conclude`. */
-  open(): void {
-    this.place.frame.enlist(); // Later, it would pass for a placeholder inside the region.
-    (this.place.frame.openTaps ??= []).push(this);
+  /** Covers what is written from now until `close`. */
+  open(): this {
+    this.fragment.pushWatcher(this);
+    return this;
   }
 
-  conclude(length: number): void {
-    this.place.frame.openTaps?.pop();
-    this.length = length;
-    if (this.blocker === undefined) this.ripen();
+  close(): Range {
+    const { fragment, position } = this;
+    const range = rangeFrom(fragment, position);
+    fragment.popWatcher();
+    this.length = fragment.position - position;
+    if (this.blocker === undefined) this.look(fragment.position);
+    if (this.blocker === undefined) this.complete();
+    if (this.slot.resolver === this) fragment.addWatcher(this);
+    runTasks();
+    fragment.life.checkHealthy();
+    return range;
   }
 
   /** Covers bytes that are written already. */
   cover(length: number): void {
     this.length = length;
-    this.isLate = this.isOfRange = true;
-    this.watchFrom(0);
-  }
-
-  notice(placeholder: Placeholder): void {
-    if (this.blocker !== undefined) return;
-    const { position, byteLength } = placeholder;
-    this.watchFrom(position - this.place.position, position + byteLength);
+    this.timing = "at flush";
+    this.fragment.addWatcher(this);
+    this.proceed();
   }
 
   wake(): void {
-    const offset = this.blockedAt as number;
-    const { frame, position } = this.place;
-    this.blocker = this.blockedAt = undefined;
-    this.noteWait(offset, frame.position - position);
-    this.watchFrom(offset);
+    const { fragment, position } = this.locate();
+    this.checked = this.blockedOffset;
+    this.noteWait(fragment.position - position);
+    this.blocker = undefined;
+    this.proceed();
   }
 
   moved(): void {
-    (this.place.locate().frame.taps ??= new Set()).add(this);
-    if (this.backlog?.delete(this)) this.ripen();
+    this.fragment.addWatcher(this);
+    if (this.backlog?.remove(this)) this.complete();
   }
 
   leaving(end: number): void {
-    const { frame, position } = this.place;
-    const reach = Math.min(this.length, end - position);
-    if (reach === this.length) frame.taps?.delete(this);
-    if (reach <= 0 || !frame.owner.hashes) return;
-    if (this.blockedAt !== undefined) this.noteWait(this.blockedAt, reach);
-    if (this.readsBack) return this.claim?.drop();
-    this.hashInMemory(Math.min(reach, this.blockedAt ?? reach));
-    if (this.hashed < reach) this.claim ??= frame.store.claim();
-    this.claim?.cover(position + this.hashed, position + reach);
+    const { fragment, position } = this.locate();
+    const { store } = fragment;
+    if (this.length < 0 && this.blocker === undefined) this.look(Math.max(end, fragment.position));
+    const reach = this.clamp(end - position);
+    if (reach <= 0) return;
+    if (reach === this.length) fragment.removeWatcher(this);
+    if (!store.keepsBytes) return;
+    if (this.blocker !== undefined) this.noteWait(reach);
+    if (this.readsBack) return this.lease?.drop();
+    this.hashInMemory(Math.min(reach, this.blocker === undefined ? reach : this.blockedOffset));
+    if (this.hashed < reach) this.lease ??= store.lease();
+    this.lease?.cover(position + this.hashed, position + reach);
   }
 
   describeWait(): string {
-    const { blocker, blockedAt = 0, place } = this;
+    const { blocker } = this;
     if (blocker === undefined) return "waits for a checksum in another section";
-    const position = place.position + blockedAt;
-    const slot = blocker.slotAt(position);
-    const isChecksum = slot instanceof BaseSlot && slot.claimant instanceof Checksum;
-    const what = isChecksum ? "another checksum's" : "an open";
+    const position = this.locate().position + this.blockedOffset;
+    const what = awaitsChecksum(blocker, position) ? "another checksum's" : "an open";
     return `waits for a checksum whose region holds ${what} placeholder at byte ${position}`;
   }
 
   /** Hashes the rest of a final region, and resolves the slot. */
   *catchUp(buffer: Uint8Array): Steps {
-    const { frame, position } = this.place;
-    while (this.hashed < this.length && frame.owner.hashes) {
+    const { store } = this.fragment;
+    while (this.hashed < this.length && store.keepsBytes) {
       const chunk = buffer.subarray(0, this.length - this.hashed);
       if (!this.readsBack) this.hashInMemory(this.hashed + chunk.length);
       else {
-        yield* frame.store.read(position + this.hashed, chunk);
-        this.hash(chunk, position + this.hashed);
+        yield* store.read(this.locate().position + this.hashed, chunk);
+        this.hash(chunk);
       }
     }
     this.resolve();
   }
 
   private get readsBack(): boolean {
-    return this.isLate && this.place.frame.store.readable;
+    return this.timing !== "prompt" && this.fragment.store.readable;
   }
 
-  private noteWait(from: number, to: number): void {
-    if (Math.min(to, this.length) - from > PROMPT_LIMIT) this.isLate = true;
+  private get blockedOffset(): number {
+    const blocker = this.blocker as OpenPlaceholder;
+    blocker.locate();
+    return blocker.position + this.blockedAt - this.locate().position;
   }
 
-  private watchFrom(offset: number, written = this.place.frame.position): void {
-    const { frame, position } = this.place;
-    const end = Math.min(position + this.length, written);
-    for (let at = position + offset, open; (open = frame.findOpen(at, end)); at = open.endAt(at)) {
+  private clamp(offset: number): number {
+    return this.length < 0 ? offset : Math.min(offset, this.length);
+  }
+
+  /** The blocker has been open from where it stands up to `offset`. */
+  private noteWait(offset: number): void {
+    if (this.timing === "prompt" && this.clamp(offset) - this.blockedOffset > PROMPT_LIMIT)
+      this.timing = "at drain";
+  }
+
+  /** Starts to wait for the first open placeholder before `written`, if there is one. */
+  private look(written: number): void {
+    const { fragment, position } = this;
+    const end = position + this.clamp(written - position);
+    for (
+      let at = position + this.checked, open;
+      (open = fragment.findOpen(at, end));
+      at = open.endAt(at)
+    ) {
       at = open.firstOpen(at, end);
       const slot = open.slotAt(at);
-      if (this.ignored.some((ignored) => ignored.is(slot))) continue;
+      if (this.slot.is(slot) || this.ignored.some((ignored) => ignored.is(slot))) {
+        this.masks = true;
+        continue;
+      }
       this.blocker = open;
-      this.blockedAt = at - position;
+      this.blockedAt = at - open.position;
       return open.wait(at, this);
     }
-    if (this.length !== Infinity) this.ripen();
+    // Bytes that still move only move up, so what is skipped from now on stays checked.
+    this.checked = end - position;
+  }
+
+  private proceed(): void {
+    this.look(this.fragment.position);
+    if (this.blocker === undefined && this.length >= 0) this.complete();
   }
 
   /** The region is closed and final. */
-  private ripen(): void {
-    const { owner } = this.place.frame;
-    if (owner.failed) return;
-    if (this.isLate) {
-      this.backlog = backlogs.get(owner) ?? new Set();
-      backlogs.set(owner, this.backlog.add(this));
-      if (!this.isOfRange) pressing.add(owner);
-      return;
+  private complete(): void {
+    const { fragment } = this;
+    if (fragment.life.failed) return;
+    if (this.timing !== "prompt") {
+      return (this.backlog = fragment.useBacklog()).add(this, this.timing === "at drain");
     }
     try {
-      if (owner.hashes) this.hashInMemory(this.length);
       this.resolve();
     } catch (error) {
-      owner.fail(error);
+      fragment.life.fail(error);
     }
   }
 
   private resolve(): void {
-    const { frame } = this.place;
-    frame.taps?.delete(this);
-    this.claim?.drop();
-    if (!frame.owner.hashes) return this.slot.resolveAsIs();
-    const { position } = frame.owner.cursor;
-    const digest = this.hasher.digest();
+    const { fragment } = this;
+    const digest = fragment.store.keepsBytes ? this.digest() : undefined;
+    if (fragment.hasWatchers) fragment.removeWatcher(this);
+    this.lease?.drop();
+    if (fragment.store.keepsBytes) this.slot.resolve(digest, this);
+    else this.slot.resolveAsIs();
+  }
+
+  private digest(): unknown {
+    const { cursor, life } = this.fragment;
+    const offset = this.position - cursor.base;
+    if (this.hasher === undefined && !this.masks && offset >= 0) {
+      return oneShotOf(this.algorithm)?.(cursor.bytes, offset, offset + this.length);
+    }
+    this.hashInMemory(this.length);
+    const { position } = cursor;
+    const digest = (this.hasher ??= this.algorithm()).digest();
     if (dropsPromise(digest))
-      throw this.place.error("ERR_VALUE", "an algorithm's digest must be synchronous");
-    frame.owner.checkUndisturbed(position);
-    this.slot.resolve(digest, this.place);
+      throw this.error("ERR_VALUE", "an algorithm's digest must be synchronous");
+    life.checkUndisturbed(position);
+    return digest;
   }
 
   private hashInMemory(end: number): void {
-    const { frame, position } = this.place;
-    if (end <= this.hashed) return;
-    frame.store.peek(position + this.hashed, position + end, (bytes, at) => this.hash(bytes, at));
+    const { fragment, position } = this.locate();
+    if (end > this.hashed)
+      fragment.store.peek(position + this.hashed, position + end, (bytes) => this.hash(bytes));
   }
 
-  private hash(bytes: Uint8Array, start: number): void {
-    let chunk = bytes;
-    for (const slot of this.ignored) {
-      slot.firstLooks(start, start + bytes.length, (frame, position, shown) => {
-        const from = Math.max(position, start);
-        const to = Math.min(position + shown.length, start + bytes.length);
-        if (frame !== this.place.frame || from >= to) return;
-        if (chunk === bytes) chunk = bytes.slice();
-        chunk.set(shown.subarray(from - position, to - position), from - start);
-      });
+  /** Takes the next bytes of the region. */
+  private hash(bytes: Uint8Array): void {
+    const { cursor, life } = this.fragment;
+    const { position } = cursor;
+    if (
+      dropsPromise((this.hasher ??= this.algorithm()).update(this.masks ? this.mask(bytes) : bytes))
+    ) {
+      throw this.error("ERR_VALUE", "an algorithm's update must be synchronous");
     }
-    const { owner } = this.place.frame;
-    const { position } = owner.cursor;
-    if (dropsPromise(this.hasher.update(chunk))) {
-      throw this.place.error("ERR_VALUE", "an algorithm's update must be synchronous");
-    }
-    owner.checkUndisturbed(position);
+    life.checkUndisturbed(position);
     this.hashed += bytes.length;
   }
+
+  private mask(bytes: Uint8Array): Uint8Array {
+    const start = this.position + this.hashed;
+    let masked = bytes;
+    for (const slot of [this.slot, ...this.ignored]) {
+      slot.firstLooks(start, start + bytes.length, (fragment, position, shown) => {
+        const from = Math.max(position, start);
+        const to = Math.min(position + shown.length, start + bytes.length);
+        if (fragment !== this.fragment || from >= to) return;
+        if (masked === bytes) masked = bytes.slice();
+        masked.set(shown.subarray(from - position, to - position), from - start);
+      });
+    }
+    return masked;
+  }
+}
+
+/** Whether the placeholder at `position` waits for a checksum. */
+export function awaitsChecksum(placeholder: OpenPlaceholder, position: number): boolean {
+  const slot = placeholder.slotAt(position);
+  return isSlot(slot) && slot.resolver !== undefined;
 }

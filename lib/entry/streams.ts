@@ -8,9 +8,10 @@ import {
   type WebWritable,
   webStreamSink,
 } from "../sink/web-stream-sink";
-import type { Endian, Settings, WriterOptions } from "../writer/options";
+import type { Endian } from "../base/endian";
+import type { Settings, WriterOptions } from "../writer/options";
 import { type Build, checkCall, run } from "./run";
-import { openOutput } from "../writer/sinks";
+import { openOutput } from "../writer/open-output";
 
 /** Options of `writeStream`. */
 export interface StreamOptions extends WriterOptions {

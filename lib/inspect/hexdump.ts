@@ -1,6 +1,6 @@
 import { checkFlag, checkInteger, checkOptions } from "../base/arguments";
 import { type Bytes, toBytes } from "../base/bytes";
-import type { LayoutPart } from "../writer/outline";
+import type { LayoutPart } from "../layout/types";
 import type { Layout } from "./layout";
 import { abridge, type Piece, type Stretch, stretchesOf } from "./pieces";
 import { type ByteAt, matchBytes, outputOf, ROW, rowOf } from "./subject";

@@ -3,6 +3,10 @@
  *
  * @module backpatch/inspect
  */
+import { extendPlatform } from "../base/platform";
+
+extendPlatform({ hasLayouts: true });
+
 export { hexdump, type HexdumpOptions } from "./hexdump";
 export { renderHtml } from "./html";
 export { Layout, type LayoutJson } from "./layout";

@@ -1,4 +1,4 @@
-import { type LayoutObserver, type LayoutPart, layouts } from "../writer/outline";
+import type { LayoutObserver, LayoutPart } from "../layout/types";
 import { summarize } from "./summary";
 import { type JsonValue, toJsonValue } from "./values";
 
@@ -14,8 +14,6 @@ export interface LayoutJson extends Omit<LayoutPart, "value" | "targets" | "chil
   /** The parts inside, in order. */
   readonly children: readonly LayoutJson[];
 }
-
-layouts.areInUse = true;
 
 const NOTHING: LayoutPart = { kind: "output", start: 0, end: 0, children: [] };
 

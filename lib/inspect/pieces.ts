@@ -1,4 +1,4 @@
-import type { LayoutPart } from "../writer/outline";
+import type { LayoutPart } from "../layout/types";
 import { counted, printable, titleOf } from "./text";
 import { describeValue } from "./values";
 

@@ -1,6 +1,6 @@
 import { toBytes } from "../base/bytes";
 import { invalid, WriterError } from "../base/errors";
-import type { LayoutPart } from "../writer/outline";
+import type { LayoutPart } from "../layout/types";
 import type { Layout } from "./layout";
 
 /** The bytes on one row of a dump. */

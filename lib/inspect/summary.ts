@@ -1,4 +1,4 @@
-import type { LayoutPart } from "../writer/outline";
+import type { LayoutPart } from "../layout/types";
 import { grouped, titleOf } from "./text";
 
 /** Deeper rows state their depth, so that the table does not grow with the square of it. */

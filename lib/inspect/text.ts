@@ -1,4 +1,4 @@
-import type { LayoutPart } from "../writer/outline";
+import type { LayoutPart } from "../layout/types";
 
 /** Names and values are cut off after this many characters. */
 const MAX_LENGTH = 80;

@@ -3,7 +3,18 @@ import { brand, invalid, type Site, WriterError } from "../base/errors";
 import { dropsPromise } from "../base/steps";
 import { type Exact, subtract, toExact } from "./exact";
 import { Difference, Mapping, Sum } from "./formulas";
-import { attach, distance, equate, Failure, failureOf, type Term, valueOf, ZERO } from "./solver";
+import {
+  attach,
+  distance,
+  equate,
+  Failure,
+  failureOf,
+  rank,
+  rootOf,
+  type Term,
+  valueOf,
+  ZERO,
+} from "./solver";
 
 /** What a fixed-size integer field takes: a safe integer, a bigint or a label. */
 export type Integer = number | bigint | Label;
@@ -174,6 +185,30 @@ export function numberOf(label: Label, call: string): number {
   throw invalid(`${call} passes numbers, which are exact below 2^53: subtract a base first`, value);
 }
 
+/** No tree of labels ranks this high, so the start of a section stays the root of its own. */
+const SECTION_RANK = 2 ** 20;
+
+export function sectionStart(name: string | undefined): Label {
+  const label = new Label(name ?? UNNAMED_START);
+  rank(label, SECTION_RANK);
+  return label;
+}
+
+const UNNAMED_START = "section start";
+
+/** Finishes the sentence "The placeholder ...", given that one of `labels` is not known. */
+export function describeWait(labels: readonly Label[]): string {
+  const label = labels.find((label) => valueOf(label) === undefined) as Label;
+  const waits = `waits for ${describeLabel(label)}`;
+  for (const source of [label, label.origin?.label, label.origin?.other]) {
+    const root = source && (rootOf(source) as Label);
+    if (root === undefined || root.offset < SECTION_RANK) continue;
+    const section = root.name === UNNAMED_START ? "a section" : `section "${root.name}"`;
+    return `${waits}, which depends on the start of ${section}: append that in place, or set its start`;
+  }
+  return `${waits}, which was never set`;
+}
+
 export function checkLabel(value: unknown, site: Site): Label {
   if (value instanceof Label) return value;
   throw invalid("expected a label", value, site);
@@ -220,4 +255,9 @@ export function setChecked(label: Label, base: Term, offset: Exact): void {
   const { term, computed } = contradiction;
   if (computed instanceof Failure) throw computed.error;
   checkSettable(term as Label, ZERO, computed); // Reports it in the same words as a direct one.
+}
+
+/** In CommonJS, `instanceof` an imported class is several times slower than this. */
+export function isLabel(value: unknown): value is Label {
+  return value instanceof Label;
 }

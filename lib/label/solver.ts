@@ -35,7 +35,7 @@ export class Failure implements Term {
 }
 
 /** Finds the root, and hangs every term on the way directly under it. */
-function rootOf(term: Term): Term {
+export function rootOf(term: Term): Term {
   const { parent } = term;
   if (parent === undefined) return term;
   return parent.parent === undefined ? parent : flatten(term);
@@ -86,6 +86,11 @@ export function areRelated(a: Term, b: Term): boolean {
 export function attach(term: Term, base: Term, offset: Exact): void {
   term.parent = rootOf(base);
   term.offset = add(offsetOf(base), offset);
+}
+
+/** Of two roots that are joined, the one of higher rank stays. */
+export function rank(root: Term, value: number): void {
+  root.offset = value;
 }
 
 /** `term` must not be settled yet. */

@@ -1,12 +1,13 @@
 import { fileURLToPath } from "node:url";
 import { checkFlag, checkInteger, checkOptions, refuseOptions } from "../base/arguments";
 import { invalid, tagOf } from "../base/errors";
-import { attempt, driveAsync, driveSync, type Steps } from "../base/steps";
+import { attempt, driveAsync, driveSync, dropsPromise, type Steps } from "../base/steps";
 import { type FileHandleLike, type HandleOptions, isFileHandle } from "../sink/handle";
-import type { Core } from "../writer/core";
-import { checkSettings, type Endian, type Settings, type WriterOptions } from "../writer/options";
+import type { Output } from "../writer/output";
+import type { Endian } from "../base/endian";
+import { checkSettings, type Settings, type WriterOptions } from "../writer/options";
 import { type Build, checkCall, run } from "../entry/run";
-import { openOutput } from "../writer/sinks";
+import { openOutput } from "../writer/open-output";
 import { Writer } from "../writer/writer";
 import { descriptorOfHandle } from "./descriptor";
 import { type FileSink, openSink } from "./file-sink";
@@ -62,7 +63,7 @@ function* open(
   settings: Settings,
   options: FileOptions | undefined,
   isSync: boolean,
-): Steps<Core> {
+): Steps<Output> {
   const sink = yield* openTarget(target, options, isSync);
   try {
     return openOutput(sink, settings);
@@ -99,7 +100,12 @@ export function writeFileSync<E extends Endian, R>(
   options?: FileOptions,
 ): R {
   const settings = checkCall(endian, build, options);
-  return run(driveSync(open(target, settings, options, true)), endian, build, "writeFileSync") as R;
+  const output = driveSync(open(target, settings, options, true));
+  return run(output, endian, (w) => {
+    const result = build(w);
+    if (!dropsPromise(result)) return result;
+    throw output.fragment.error("ERR_STATE", "the callback of writeFileSync returned a promise");
+  }) as R;
 }
 
 /**
@@ -117,8 +123,9 @@ export async function openFile<E extends Endian>(
   endian: E,
   options?: FileOptions,
 ): Promise<Writer<E>> {
-  const core = await driveAsync(open(target, checkSettings(endian, options), options, false));
-  if (!core.failed) return new Writer(core, endian);
-  await core.abandon(core.failure);
-  throw core.failure;
+  const output = await driveAsync(open(target, checkSettings(endian, options), options, false));
+  const { life } = output.fragment;
+  if (!life.failed) return new Writer(output, endian);
+  await output.abandon(life.failure);
+  throw life.failure;
 }

@@ -9,7 +9,7 @@ import { drive, driveSync, ignore } from "../base/steps";
 import { type Sink, setExtras } from "../sink/sink";
 import { WaitState } from "../sink/wait-state";
 import type { StreamSettings, WebWritable } from "../sink/web-stream-sink";
-import type { Endian } from "../writer/options";
+import type { Endian } from "../base/endian";
 import type { Build } from "../entry/run";
 import { adaptWebStream, type StreamAdapter, type StreamOptions } from "../entry/streams";
 import { writeStreamWith } from "../entry/streams";

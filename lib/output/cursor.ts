@@ -12,7 +12,7 @@ export class Cursor {
   /** How much of the page may be used. */
   capacity = 0;
 
-  /** The position of the page's first byte. */
+  /** The position that the page's first byte has, or would have. */
   base = -1;
 
   // Set twice on purpose: V8 would take it for a constant, and recompile at the first page turn.
@@ -30,6 +30,13 @@ export class Cursor {
 
   open(): void {
     this.limit = this.capacity;
+  }
+
+  /** Forgets the page's bytes, and remembers only how many there were. */
+  clear(): void {
+    this.base += this.offset;
+    this.offset = 0;
+    this.use(NO_PAGE, 0);
   }
 
   use(page: Page, capacity: number): void {

@@ -56,7 +56,7 @@ export interface MergedBlock {
 }
 
 /** Space to merge a block in. `covered` is all zeros between uses. */
-export class Workbench {
+export class MergeBuffer {
   readonly bytes = new Uint8Array(PATCH_BLOCK);
   readonly covered = new Uint8Array(PATCH_BLOCK + 1);
 }
@@ -78,7 +78,7 @@ export class PatchLog {
   }
 
   /** Whether it is full, or its blocks are so well covered that more patches would save little. */
-  get isRipe(): boolean {
+  get isWorthWriting(): boolean {
     const { size, blocks } = this;
     if (size >= MAX_SIZE || blocks.size >= MAX_BLOCKS) return true;
     return size >= 4 * PATCH_BLOCK && size > blocks.size * PATCH_BLOCK * 0.75;
@@ -104,8 +104,8 @@ export class PatchLog {
     }
   }
 
-  /** Removes the first block, and leaves its patches in `bench.bytes`. Later patches win. */
-  takeBlock({ bytes, covered }: Workbench): MergedBlock {
+  /** Removes the first block, and leaves its patches in `merged.bytes`. Later patches win. */
+  takeBlock({ bytes, covered }: MergeBuffer): MergedBlock {
     this.remaining ??= [...this.blocks.keys()].sort((a, b) => b - a);
     const index = this.remaining.pop() as number;
     const block = this.blocks.get(index) as BlockLog;

@@ -1,6 +1,7 @@
 import { copy } from "../base/bytes";
 import { WriterError } from "../base/errors";
-import { platform, type TempFile } from "../base/platform";
+import { Padding, type Run } from "./run";
+import type { TempSpace } from "./temp-space";
 
 const BLOCK_SIZE = 64 * 1024;
 /** Past this, blocks go to a temporary file where there is one. */
@@ -18,18 +19,18 @@ interface Block {
 
 /**
  * Keeps bytes that have left the page, but that the sink cannot take or give back yet. It is
- * sparse: only blocks under a claim exist, and writes to other positions are dropped.
+ * sparse: only blocks under a lease exist, and writes to other positions are dropped.
  */
 export class Spool {
   readonly blockSize: number;
   private readonly blocks = new Map<number, Block>();
   private readonly spareBytes: Uint8Array[] = [];
-  private readonly spareFilePositions: number[] = [];
-  private file: TempFile | undefined;
-  private fileSize = 0;
   private memorySize = 0;
 
-  constructor(private readonly maxBuffered: number) {
+  constructor(
+    private readonly space: TempSpace,
+    private readonly maxBuffered: number,
+  ) {
     this.blockSize = Math.min(BLOCK_SIZE, Math.ceil(maxBuffered / 16));
   }
 
@@ -62,7 +63,7 @@ export class Spool {
       if (block === undefined || --block.holders > 0) continue;
       this.blocks.delete(index);
       if (block.bytes !== undefined) this.spareBytes.push(block.bytes);
-      if (block.filePosition !== undefined) this.spareFilePositions.push(block.filePosition);
+      if (block.filePosition !== undefined) this.space.release(block.filePosition, this.blockSize);
     }
   }
 
@@ -72,10 +73,20 @@ export class Spool {
     );
   }
 
-  fill(position: number, byte: number, count: number): void {
-    this.eachBlock(position, count, (block, offset, from, to) => {
-      if (to - from === this.blockSize) block.fill = byte;
-      else this.store(block, offset, new Uint8Array(to - from).fill(byte), 0, to - from);
+  writeRun(position: number, run: Run): void {
+    let piece: Uint8Array | undefined;
+    this.eachBlock(position, run.length, (block, offset, from, to) => {
+      const isBlank = block.bytes === undefined && block.filePosition === undefined;
+      if (run instanceof Padding && isBlank && to - from === this.blockSize) block.fill = run.byte;
+      else {
+        run.read(
+          from,
+          (piece ??= new Uint8Array(Math.min(run.length, this.blockSize))),
+          0,
+          to - from,
+        );
+        this.store(block, offset, piece, 0, to - from);
+      }
     });
   }
 
@@ -83,16 +94,16 @@ export class Spool {
     this.eachBlock(position, into.length, (block, offset, from, to) => {
       if (block.bytes !== undefined) copy(block.bytes, offset, offset + to - from, into, from);
       else if (block.filePosition === undefined) into.fill(block.fill as number, from, to);
-      else this.file?.read(into.subarray(from, to), block.filePosition + offset);
+      else this.space.read(into.subarray(from, to), block.filePosition + offset);
     });
   }
 
-  close(): void {
-    const { file } = this;
-    this.file = undefined;
+  clear(): void {
+    for (const { filePosition } of this.blocks.values()) {
+      if (filePosition !== undefined) this.space.release(filePosition, this.blockSize);
+    }
     this.blocks.clear();
     this.spareBytes.length = 0;
-    file?.close();
   }
 
   /** `from` and `to` count from `position`, and `offset` from the block's start. */
@@ -111,24 +122,22 @@ export class Spool {
   }
 
   private store(block: Block, offset: number, bytes: Uint8Array, from: number, to: number): void {
-    if (block.bytes === undefined && block.filePosition === undefined) this.house(block);
+    if (block.bytes === undefined && block.filePosition === undefined) this.allocate(block);
     if (block.bytes !== undefined) copy(bytes, from, to, block.bytes, offset);
-    else this.file?.write(bytes.subarray(from, to), (block.filePosition as number) + offset);
+    else this.space.write(bytes.subarray(from, to), (block.filePosition as number) + offset);
   }
 
-  private house(block: Block): void {
+  private allocate(block: Block): void {
     const { blockSize, maxBuffered } = this;
-    const { openTempFile } = platform;
-    const memoryLimit = openTempFile ? Math.min(MEMORY_LIMIT, maxBuffered) : maxBuffered;
+    const { hasDisk } = this.space;
+    const memoryLimit = hasDisk ? Math.min(MEMORY_LIMIT, maxBuffered) : maxBuffered;
     if (this.spareBytes.length > 0) {
       block.bytes = this.spareBytes.pop();
     } else if (this.memorySize + blockSize <= memoryLimit) {
       block.bytes = new Uint8Array(blockSize);
       this.memorySize += blockSize;
-    } else if (openTempFile) {
-      this.file ??= openTempFile(undefined);
-      block.filePosition =
-        this.spareFilePositions.pop() ?? (this.fileSize += blockSize) - blockSize;
+    } else if (hasDisk) {
+      block.filePosition = this.space.allocate(blockSize);
     } else {
       throw new WriterError(
         "ERR_LIMIT",
@@ -141,7 +150,7 @@ export class Spool {
 }
 
 /** Keeps one range of positions in the spool. Both of its ends only move forward. */
-export class Claim {
+export class Lease {
   private firstIndex = 0;
   private endIndex = 0;
 
@@ -161,5 +170,28 @@ export class Claim {
   drop(): void {
     this.spool.release(this.firstIndex, this.endIndex);
     this.firstIndex = this.endIndex = 0;
+  }
+}
+
+/** Held-back bytes on their way out. It is read once and in order, and lets go as that happens. */
+export class SpooledRun implements Run {
+  private readonly lease: Lease;
+
+  constructor(
+    private readonly spool: Spool,
+    private readonly start: number,
+    readonly length: number,
+  ) {
+    (this.lease = new Lease(spool)).cover(start, start + length);
+  }
+
+  read(offset: number, into: Uint8Array, at: number, byteCount: number): void {
+    const { start } = this;
+    this.spool.read(start + offset, into.subarray(at, at + byteCount));
+    this.lease.cover(start + offset + byteCount, start + this.length);
+  }
+
+  release(): void {
+    this.lease.drop();
   }
 }

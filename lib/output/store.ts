@@ -1,127 +1,336 @@
-import { copy } from "../base/bytes";
-import { placed } from "../base/errors";
+import { copy, type Page } from "../base/bytes";
 import { yieldToEventLoop } from "../base/event-loop";
 import type { Steps } from "../base/steps";
-import { Cursor } from "./cursor";
-import type { Claim } from "./spool";
-import type { Status } from "./status";
+import type { FixedCodec } from "../pack/pack";
+import { type Cursor, NO_PAGE } from "./cursor";
+import { IN_CALLBACK, type LifeCycle } from "./life-cycle";
+import { PatchBuffer } from "./patch-buffer";
+import { Padding, type Run } from "./run";
+import type { Lease } from "./spool";
 
+const { min } = Math;
+
+const MAX_POSITION = Number.MAX_SAFE_INTEGER;
+/** The hot path gets at most this much room at a time, so the owner looks up at least this often. */
+export const WINDOW = 1024 * 1024;
+/** Bytes that are not in the page are moved in pieces of this size. */
+export const PIECE = 256 * 1024;
+const PATCH_BUFFER_SIZE = 16 * 1024;
 /** `drain` lets the event loop turn this often, even if the sink never keeps it waiting. */
-const BREATH = 4 * 1024 * 1024;
+const YIELD_EVERY = 4 * 1024 * 1024;
 
-/** What a store needs to know of the placeholders and checksums over its bytes. */
-export interface Watcher {
+/** What a store needs of the fragment whose bytes it holds. */
+export interface StoreOwner {
+  readonly cursor: Cursor;
+  readonly life: LifeCycle;
+  /** The bytes from `pinnedAt` on may still move. `reservedBytes` of them are for prefixes. */
+  readonly anchors: { readonly pinnedAt: number; readonly reservedBytes: number };
   /** The first position from `start` up to `end` that an open placeholder covers, else `end`. */
   firstOpen(start: number, end: number): number;
-  /** The bytes before `end` are about to leave memory. */
+  /** The room is used up, and the bytes before `end`, perhaps none, are about to leave memory. */
   leaving(end: number): void;
 }
 
 export type Consumer = (bytes: Uint8Array, position: number) => void;
 
-/** Holds an output's bytes: it appends, patches and reads back. Any failure in it is kept. */
+/**
+ * Holds a fragment's bytes: the newest in the cursor's page, and the rest wherever the subclass
+ * puts a full page. Bytes that may still move never leave; the page grows instead. Any failure in
+ * a store is kept.
+ */
 export abstract class Store {
   readonly cursor: Cursor;
-  private breathedAt: number;
+  protected readonly life: LifeCycle;
+  /** The position of the first byte. */
+  readonly start: number;
+  private page: Page = NO_PAGE;
+  private patchBuffer: PatchBuffer | undefined = undefined;
+  private yieldedAt: number;
 
   constructor(
-    protected readonly status: Status,
-    /** The position of the first byte. */
-    readonly start: number,
+    protected readonly owner: StoreOwner,
+    start: number,
+    protected readonly pageSize: number,
+    /** How large the body of a variable-size prefix may get. */
+    readonly maxPinned: number,
   ) {
-    this.cursor = new Cursor(start);
-    this.breathedAt = start;
+    this.cursor = owner.cursor;
+    this.life = owner.life;
+    this.start = this.yieldedAt = start;
   }
 
-  abstract readonly seekable: boolean;
-  abstract readonly readable: boolean;
-  abstract readonly needsDrain: boolean;
-
-  /** Fails, before any work is done, if `byteCount` more bytes would pass a limit. */
-  abstract reserve(byteCount: number): void;
-  /** Makes room in the page for `byteCount` bytes in one piece, unless no page can hold that many. */
-  abstract makeRoom(byteCount: number): void;
-  /** Overwrites bytes with the first `byteCount` of `bytes`, which is not kept. */
-  abstract patch(position: number, bytes: Uint8Array, byteCount: number): void;
-  /** Shows bytes that have not left yet, or that a claim holds, without waiting. */
+  abstract get seekable(): boolean;
+  abstract get readable(): boolean;
+  /** Shows bytes that have not left for a sink, or that a lease holds, without waiting. */
   abstract peek(start: number, end: number, consume: Consumer): void;
-  /** Fills `into` from a readable store, with every patch so far. */
-  abstract read(position: number, into: Uint8Array): Steps;
-  /** A way to keep leaving bytes in reach of `peek`; none if they never leave. */
-  abstract claim(): Claim | undefined;
-  /** A placeholder has become final. */
-  abstract nudge(): void;
-  /** Waits until the sink is no longer behind. Returns nothing if it is not. */
-  protected abstract catchUp(): Steps | undefined;
-  abstract flush(): Steps;
-  /** Returns nothing if there is nothing to wait for. */
-  abstract finish(): Steps | undefined;
   abstract abort(reason: unknown): Steps;
+  /** Lets go of the page's bytes, up to those that may still move. */
+  protected abstract seal(): void;
+  /** A page of at least `needed` bytes that starts with what the current one holds. */
+  protected abstract largerPage(needed: number): Page;
+  /** Takes a run in the place of a page, or returns false to have it copied. */
+  protected abstract keepRun(run: Run): boolean;
+  protected abstract patchBehindPage(position: number, bytes: Uint8Array, byteCount: number): void;
 
-  /** Lets the hot path write again. */
-  open(): void {
-    this.cursor.open();
+  /** False if the output is only measured. */
+  get keepsBytes(): boolean {
+    return true;
+  }
+
+  get needsDrain(): boolean {
+    return false;
+  }
+
+  /** A way to keep leaving bytes in reach of `peek`; none if they always are. */
+  lease(): Lease | undefined {
+    return undefined;
+  }
+
+  /** More bytes may have become final. */
+  sendSoon(): void {}
+
+  /** Waits until the sink is no longer behind. Returns nothing if it is not. */
+  protected catchUp(): Steps | undefined {
+    return undefined;
+  }
+
+  *flush(): Steps {}
+
+  /** Returns nothing if there is nothing to wait for. */
+  finish(): Steps | undefined {
+    return undefined;
+  }
+
+  /** Fills `into` from a readable store, with every patch so far. */
+  *read(position: number, into: Uint8Array): Steps {
+    yield this.peek(position, position + into.length, (bytes, at) =>
+      into.set(bytes, at - position),
+    );
   }
 
   /** Returns nothing if there is nothing to wait for. */
   drain(): Steps | undefined {
     const steps = this.catchUp();
-    return this.cursor.position - this.breathedAt < BREATH ? steps : this.breathe(steps);
+    return this.cursor.position - this.yieldedAt < YIELD_EVERY ? steps : this.yieldAnd(steps);
   }
 
-  private *breathe(andThen: Steps | undefined): Steps {
-    this.breathedAt = this.cursor.position;
-    yield yieldToEventLoop();
-    yield* andThen ?? [];
+  /** Fails, before any work is done, if `byteCount` more bytes would pass a limit. */
+  reserve(byteCount: number): void {
+    const end = this.cursor.position + byteCount;
+    if (end > MAX_POSITION)
+      throw this.life.failWith("ERR_LIMIT", `an output ends by position ${MAX_POSITION}`);
+    const { pinnedAt, reservedBytes } = this.owner.anchors;
+    this.checkPinned(end - pinnedAt - reservedBytes);
+  }
+
+  checkPinned(byteCount: number): void {
+    if (byteCount <= this.maxPinned) return;
+    throw this.life.failWith(
+      "ERR_LIMIT",
+      "the body of a variable-size prefix waits in memory, and has passed maxBuffered: " +
+        "use a fixed-size prefix such as paddedUleb128",
+    );
+  }
+
+  /** Makes room in the page for `byteCount` bytes in one piece, unless that is too many. */
+  makeRoom(byteCount: number): void {
+    const { cursor, pageSize } = this;
+    if (cursor.offset + byteCount <= cursor.capacity || byteCount > min(pageSize, WINDOW)) return;
+    if (cursor.offset + byteCount > pageSize) this.seal();
+    else this.owner.leaving(this.start);
+    this.fitPage(cursor.offset + byteCount);
   }
 
   append(bytes: Uint8Array): void {
     const { cursor } = this;
     const { offset } = cursor;
-    if (offset + bytes.length > cursor.capacity) return this.appendAcrossPages(bytes);
-    cursor.offset = offset + bytes.length;
-    copy(bytes, 0, bytes.length, cursor.bytes, offset);
+    const { length } = bytes;
+    if (offset + length > cursor.capacity) return this.appendAcrossPages(bytes);
+    cursor.offset = offset + length;
+    copy(bytes, 0, length, cursor.bytes, offset);
   }
 
   fill(byte: number, count: number): void {
     const { cursor } = this;
     const { bytes, offset } = cursor;
-    if (count > 32 || offset + count > cursor.capacity) return this.fillRun(byte, count);
+    if (offset + count > cursor.capacity || count >= PIECE) {
+      return this.appendRuns([new Padding(byte, count)], count);
+    }
     cursor.offset = offset + count;
-    for (let i = 0; i < count; i++) bytes[offset + i] = byte;
+    if (count > 32) bytes.fill(byte, offset, offset + count);
+    else for (let i = 0; i < count; i++) bytes[offset + i] = byte;
   }
 
-  private appendAcrossPages(bytes: Uint8Array): void {
+  /** Takes over `runs`, which are `byteCount` bytes in all. */
+  appendRuns(runs: readonly Run[], byteCount: number): void {
     const { cursor } = this;
-    const end = bytes.length;
-    this.reserve(end);
-    for (let done = 0; done < end;) {
-      const byteCount = this.room(end - done);
-      copy(bytes, done, done + byteCount, cursor.bytes, cursor.offset);
-      cursor.offset += byteCount;
-      done += byteCount;
+    this.reserve(byteCount);
+    try {
+      for (const run of runs) {
+        if (this.owner.anchors.pinnedAt === Infinity && this.keepRun(run)) continue;
+        for (let done = 0; done < run.length;) {
+          const room = this.roomFor(run.length - done);
+          run.read(done, cursor.bytes, cursor.offset, room);
+          cursor.offset += room;
+          done += room;
+        }
+        run.release();
+      }
+    } catch (error) {
+      throw this.life.failHere(error);
     }
   }
 
-  protected fillRun(byte: number, count: number): void {
+  /** Overwrites bytes with the first `byteCount` of `bytes`, which is not kept. */
+  patch(position: number, bytes: Uint8Array, byteCount: number): void {
     const { cursor } = this;
-    this.reserve(count);
-    while (count > 0) {
-      const byteCount = this.room(count);
-      cursor.bytes.fill(byte, cursor.offset, (cursor.offset += byteCount));
-      count -= byteCount;
+    if (position < cursor.base) this.flushPatches();
+    const { base } = cursor;
+    // A section's placeholders are open before its bytes are all here, and `onProgress` runs meanwhile.
+    if (position + byteCount > cursor.position) throw this.life.failWith("ERR_STATE", IN_CALLBACK);
+    const gone = position >= base ? 0 : min(byteCount, base - position);
+    if (gone < byteCount) copy(bytes, gone, byteCount, cursor.bytes, position + gone - base);
+    if (gone > 0) this.applyPatch(position, bytes, gone);
+  }
+
+  /** Patches in a common value of a numeric codec, or returns false and changes nothing. */
+  patchNumber(position: number, codec: FixedCodec, value: unknown, little: boolean): boolean {
+    const { cursor } = this;
+    const { byteLength } = codec;
+    const offset = position - cursor.base;
+    if (offset >= 0) {
+      return (
+        offset + byteLength <= cursor.offset && codec.quick(cursor.view, offset, value, little)
+      );
     }
+    if (offset + byteLength > 0 || byteLength > 16 || this.life.ended !== undefined) return false;
+    const buffer = this.patchBuffer ?? this.makePatchBuffer();
+    const at = buffer.offsetFor(position, byteLength);
+    if (!codec.quick(buffer.page.view, at, value, little)) return false;
+    buffer.commit(byteLength);
+    return true;
+  }
+
+  /** Patches in a run, and takes it over. */
+  overwrite(position: number, run: Run): void {
+    const piece = new Uint8Array(min(run.length, PIECE));
+    for (let done = 0; done < run.length; done += piece.length) {
+      const byteCount = min(piece.length, run.length - done);
+      run.read(done, piece, 0, byteCount);
+      this.patch(position + done, piece, byteCount);
+    }
+    run.release();
+  }
+
+  /** Must come before anything looks at bytes that have left the page. */
+  protected flushPatches(): void {
+    this.patchBuffer?.flush();
+  }
+
+  protected hasBufferedPatches(start: number, end: number): boolean {
+    return this.patchBuffer?.touches(start, end) === true;
+  }
+
+  /** The position up to which `seal` lets go. */
+  protected get sealEnd(): number {
+    return min(this.cursor.position, this.owner.anchors.pinnedAt);
+  }
+
+  protected get currentPage(): Page {
+    return this.page;
+  }
+
+  /** Starts the page at `base`, with the bytes from there on. A page that `isTaken` is replaced. */
+  protected turnPage(base: number, isTaken: boolean): void {
+    const { cursor } = this;
+    const rest = cursor.bytes.subarray(base - cursor.base, cursor.offset);
+    cursor.base = base;
+    cursor.offset = 0;
+    if (isTaken) this.startWith(NO_PAGE);
+    this.fitPage(rest.length);
+    cursor.bytes.set(rest);
+    cursor.offset = rest.length;
+    this.usePage(this.page, rest.length);
+  }
+
+  /** Enlarges the page if it must, and gives the cursor its room there. */
+  protected fitPage(needed: number): void {
+    try {
+      this.usePage(needed > this.page.bytes.length ? this.largerPage(needed) : this.page, needed);
+    } catch (error) {
+      throw this.life.failHere(error);
+    }
+  }
+
+  /** Takes a first page, of which all may be used. */
+  protected startWith(page: Page): void {
+    this.cursor.use((this.page = page), page.bytes.length);
+  }
+
+  protected dropPage(): void {
+    this.page = NO_PAGE;
+    this.cursor.clear();
+  }
+
+  private usePage(page: Page, needed: number): void {
+    const { cursor, pageSize } = this;
+    const pageEnd = needed > pageSize ? needed + pageSize : pageSize;
+    this.page = page;
+    // A page is shorter than 2^31 bytes wherever speed matters, and V8 then keeps this an integer.
+    const capacity = min(
+      page.bytes.length,
+      cursor.offset + WINDOW,
+      pageEnd,
+      this.lastPosition - cursor.base,
+    );
+    cursor.use(page, capacity < 2 ** 31 ? capacity | 0 : capacity);
   }
 
   /** How many of `wanted` bytes fit the page, which is turned first if it is full. */
-  private room(wanted: number): number {
+  private roomFor(wanted: number): number {
     const { cursor } = this;
-    if (cursor.offset === cursor.capacity) this.makeRoom(1);
+    if (cursor.offset >= cursor.capacity) this.makeRoom(1);
     const room = cursor.capacity - cursor.offset;
     return wanted < room ? wanted : room;
   }
 
-  protected keep(error: unknown): unknown {
-    return this.status.fail(placed(error, this.status));
+  private get lastPosition(): number {
+    const { pinnedAt, reservedBytes } = this.owner.anchors;
+    return min(MAX_POSITION, pinnedAt + reservedBytes + this.maxPinned);
+  }
+
+  private appendAcrossPages(bytes: Uint8Array): void {
+    const { cursor } = this;
+    const { length } = bytes;
+    this.reserve(length);
+    for (let done = 0; done < length;) {
+      const room = this.roomFor(length - done);
+      // Turning a page can run the caller's sink or `onProgress`.
+      if (bytes.length !== length) throw this.life.failWith("ERR_VALUE", LOST_MEMORY);
+      copy(bytes, done, done + room, cursor.bytes, cursor.offset);
+      cursor.offset += room;
+      done += room;
+    }
+  }
+
+  private makePatchBuffer(): PatchBuffer {
+    const size = Math.max(16, min(this.pageSize, PATCH_BUFFER_SIZE));
+    return (this.patchBuffer = new PatchBuffer(size, (...patch) => this.applyPatch(...patch)));
+  }
+
+  private applyPatch(position: number, bytes: Uint8Array, byteCount: number): void {
+    try {
+      this.patchBehindPage(position, bytes, byteCount);
+    } catch (error) {
+      throw this.life.failHere(error);
+    }
+  }
+
+  private *yieldAnd(andThen: Steps | undefined): Steps {
+    this.yieldedAt = this.cursor.position;
+    yield yieldToEventLoop();
+    yield* andThen ?? [];
   }
 }
+
+export const LOST_MEMORY = "the array was detached or resized while it was being copied";

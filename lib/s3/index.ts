@@ -20,9 +20,10 @@ import {
 } from "../base/arguments";
 import { invalid } from "../base/errors";
 import "../node/install";
-import type { Endian, WriterOptions } from "../writer/options";
+import type { Endian } from "../base/endian";
+import type { WriterOptions } from "../writer/options";
 import { type Build, checkCall, run } from "../entry/run";
-import { openOutput } from "../writer/sinks";
+import { openOutput } from "../writer/open-output";
 import { DEFAULT_PART_SIZE, MAX_PART_SIZE, MIN_PART_SIZE } from "./parts";
 import { S3Sink } from "./s3-sink";
 import { Upload } from "./upload";

@@ -65,3 +65,8 @@ export function extrasOf(sink: Extended): SinkExtras | undefined {
   const entry = sink[EXTRAS];
   return entry?.sink === sink ? entry.extras : undefined;
 }
+
+/** Nor has such a one made the promise that it shows, since its own `write` may keep the bytes. */
+export function borrowsBytes(sink: Extended): boolean {
+  return sink.borrowsBytes === true && (sink[EXTRAS]?.sink ?? sink) === sink;
+}

@@ -6,7 +6,7 @@ import { i8, i16, i24, i32, i64, i128, u8, u16, u24, u32, u64, u128 } from "../p
 import { quickI24, quickI64, quickU24, quickU64 } from "../pack/integer";
 import type { Codec, Pack } from "../pack/pack";
 import { setUleb32, sleb128, uleb128 } from "../pack/varint";
-import type { Endian } from "./options";
+import type { Endian } from "../base/endian";
 
 /** The room that any varint of 64 bits fits in. */
 const VARINT_ROOM = 10;

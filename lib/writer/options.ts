@@ -6,14 +6,8 @@ import {
   hasMethods,
 } from "../base/arguments";
 import { invalid } from "../base/errors";
-import type { PageSettings } from "../output/paged-store";
-import type { LayoutObserver } from "./outline";
-
-/** A byte order: little-endian or big-endian. */
-export type Endian = "le" | "be";
-
-/** The byte order of this platform, and so of its typed arrays. */
-export const nativeEndian: Endian = new Uint8Array(Uint16Array.of(1).buffer)[0] ? "le" : "be";
+import type { PageSettings } from "../output/sink-store";
+import type { LayoutObserver } from "../layout/types";
 
 /** Options that every entry point takes. */
 export interface WriterOptions {
@@ -25,13 +19,25 @@ export interface WriterOptions {
   readonly pageSize?: number;
   /** How many bytes may wait in memory before `ERR_LIMIT`. Default 1 GiB. */
   readonly maxBuffered?: number;
+  /**
+   * The folder for the temporary file in which large sections and held-back bytes wait. By default
+   * it is the target's, for a path, and else the system's.
+   */
+  readonly tempDir?: string;
   /** Records regions, padding and placeholders: a `Layout` from `backpatch/inspect`. */
   readonly layout?: LayoutObserver;
+}
+
+/** Options of `new Section`. */
+export interface SectionOptions extends WriterOptions {
+  /** Shows in errors and layouts, as a region's name does. */
+  readonly name?: string;
 }
 
 export interface Settings extends PageSettings {
   readonly signal: AbortSignal | undefined;
   readonly layout: LayoutObserver | undefined;
+  readonly tempDir: string | undefined;
 }
 
 export const DEFAULT_SETTINGS: Settings = {
@@ -40,6 +46,7 @@ export const DEFAULT_SETTINGS: Settings = {
   pageSize: 1024 * 1024,
   maxBuffered: 2 ** 30,
   layout: undefined,
+  tempDir: undefined,
 };
 
 /** Checks what every entry point takes, before anything is opened. */
@@ -50,6 +57,7 @@ export function checkSettings(endian: unknown, options: WriterOptions | undefine
     signal,
     onProgress,
     layout,
+    tempDir,
     pageSize = DEFAULT_SETTINGS.pageSize,
     maxBuffered = DEFAULT_SETTINGS.maxBuffered,
   } = checkOptions(options);
@@ -59,10 +67,20 @@ export function checkSettings(endian: unknown, options: WriterOptions | undefine
   if (layout !== undefined && !hasMethods(layout, "observe")) {
     throw invalid("layout must be a Layout", layout);
   }
+  if (tempDir !== undefined && (typeof tempDir !== "string" || tempDir === "")) {
+    throw invalid("tempDir must be the path of a folder", tempDir);
+  }
   if (signal !== undefined && !hasMethods(signal, "addEventListener")) {
     throw invalid("signal must be an AbortSignal", signal);
   }
   if (signal?.aborted) throw signal.reason;
   // Larger pages gain nothing, and one system call takes less than 2 GiB.
-  return { signal, onProgress, pageSize: Math.min(pageSize, 2 ** 27), maxBuffered, layout };
+  return {
+    signal,
+    onProgress,
+    pageSize: Math.min(pageSize, 2 ** 27),
+    maxBuffered,
+    layout,
+    tempDir,
+  };
 }

@@ -1,112 +1,130 @@
 import { checkByte, checkCount, checkPositive } from "../base/arguments";
 import { toBytes } from "../base/bytes";
-import type { Site } from "../base/errors";
-import { adriftError } from "../deferred/range";
-import { IN_CALLBACK } from "../output/status";
+import type { Endian } from "../base/endian";
+import { floatingError, type Fragment } from "../fragment/fragment";
+import type { Cursor } from "../output/cursor";
 import { codecOf } from "../pack/pack";
-import type { Core } from "./core";
-import type { Endian } from "./options";
-import { requireAlignment } from "./sections";
+import { writeDisturbed, writePadding, writeTypedArray, writeUncommon } from "../value/uncommon";
+import type { Output } from "./output";
 import { ValueWriter } from "./value-writer";
-import { writePadding, writeTypedArray, writeUncommon } from "./values";
 
 /** The part of a {@link Writer} that knows where it is: position, size and padding. */
 export abstract class PositionWriter<E extends Endian> extends ValueWriter<E> {
-  /** @internal */ readonly core: Core;
+  /** @internal A small section has none until it needs one. */
+  private opened: Output | undefined;
 
   /** @internal */
-  constructor(core: Core, endian: E) {
-    super(core.cursor, endian);
-    this.core = core;
-    if (this.little) core.le = this;
-    else core.be = this;
+  constructor(cursor: Cursor, output: Output | undefined, endian: E) {
+    super(cursor, endian);
+    this.opened = output;
+    output?.addView(this.little, this);
+  }
+
+  /** @internal */
+  get output(): Output {
+    return this.opened ?? this.openNow();
   }
 
   /** Where the next byte goes in the sink. In a section it counts from the section's start. */
   get position(): number {
-    if (this.core.frame.isAdrift) throw adriftError("position", this.core);
+    const fragment = this.opened?.fragment;
+    if (fragment?.isFloating) throw floatingError("position", fragment);
     return this.cursor.position;
   }
 
   /** How many bytes have been written. A variable-size prefix counts once its region closes. */
   get size(): number {
-    return this.core.size;
+    return this.opened?.fragment.size ?? this.cursor.position;
   }
 
   /** Writes `byte`, `count` times. */
   fill(byte: number, count: number): this {
-    const { core } = this;
-    core.ready();
-    core.frame.store.fill(checkByte("byte", byte, core), checkCount("count", count, core));
+    const fragment = this.readySite();
+    fragment.store.fill(checkByte("byte", byte, fragment), checkCount("count", count, fragment));
     return this;
   }
 
   /** Sets the byte that `skip`, `align` and `padTo` write from now on. At first it is 0. */
   setPadding(byte: number): this {
-    this.core.checkOpen();
-    this.core.padding = checkByte("byte", byte, this.core);
+    const { output } = this;
+    output.fragment.life.checkOpen();
+    output.setPadding(checkByte("byte", byte, output.fragment));
     return this;
   }
 
   /** Writes `count` bytes of padding, and returns that count. */
   skip(count: number, byte?: number): number {
+    const fragment = this.readySite();
     const padding = this.paddingByte(byte);
-    return writePadding(this.core, checkCount("count", count, this.core), padding);
+    return writePadding(fragment, checkCount("count", count, fragment), padding);
   }
 
   /** Pads until `position` is a multiple of `n`, and returns the byte count. */
   align(n: number, byte?: number): number {
+    const fragment = this.readySite();
     const padding = this.paddingByte(byte);
-    checkPositive("an alignment", n, this.core);
+    checkPositive("an alignment", n, fragment);
     const excess = this.position % n;
-    requireAlignment(this.core, n);
-    return writePadding(this.core, excess === 0 ? 0 : n - excess, padding);
+    fragment.requireAlignment(n);
+    return writePadding(fragment, excess === 0 ? 0 : n - excess, padding);
   }
 
   /** Pads up to `position`, which may not lie behind, and returns the byte count. */
   padTo(position: number, byte?: number): number {
+    const fragment = this.readySite();
     const padding = this.paddingByte(byte);
-    const count = checkCount("position", position, this.core) - this.position;
-    if (count < 0) throw this.core.error("ERR_VALUE", `padTo cannot go back to ${position}`);
-    return writePadding(this.core, count, padding);
+    const count = checkCount("position", position, fragment) - this.position;
+    if (count < 0) throw fragment.error("ERR_VALUE", `padTo cannot go back to ${position}`);
+    return writePadding(fragment, count, padding);
   }
 
-  /** @internal */
-  private paddingByte(byte: number | undefined): number {
-    const { core } = this;
-    core.ready();
-    return byte === undefined ? core.padding : checkByte("byte", byte, core);
-  }
+  /** @internal Gives a small section its output. */
+  protected abstract open(): Output;
 
   /** @internal */
   protected makeRoom(byteCount: number): boolean {
-    return this.core.makeRoom(byteCount);
+    return this.output.fragment.makeRoom(byteCount);
   }
 
   /** @internal */
   protected writeUncommon(pack: unknown, value: unknown): number {
-    return writeUncommon(this.core, codecOf(pack, this.readySite()), value, this.little);
+    const fragment = this.readySite();
+    return writeUncommon(fragment, codecOf(pack, fragment), value, this.little);
   }
 
   /** @internal */
-  protected writeDisturbed(): number {
-    throw this.core.failWith("ERR_STATE", IN_CALLBACK);
+  protected writeDisturbed(position: number, pack: unknown, value: unknown): number {
+    return writeDisturbed(this.output.fragment, position, codecOf(pack), value, this.little);
   }
 
   /** @internal */
-  protected writeUncommonBytes(data: unknown): void {
-    this.core.ready();
-    this.core.frame.store.append(toBytes(data, this.core));
+  protected writeUncommonBytes(data: Uint8Array): void {
+    const fragment = this.readySite();
+    fragment.store.append(toBytes(data, fragment));
   }
 
   /** @internal */
   protected writeUncommonArray(array: unknown): void {
-    writeTypedArray(this.core, array, this.little);
+    writeTypedArray(this.readySite(), array, this.little);
+  }
+
+  /** @internal The fragment, once it has been found to take bytes. */
+  protected readySite(): Fragment {
+    const { fragment } = this.output;
+    fragment.ready();
+    return fragment;
   }
 
   /** @internal */
-  protected readySite(): Site {
-    this.core.ready();
-    return this.core;
+  private openNow(): Output {
+    const output = (this.opened = this.open());
+    output.addView(this.little, this);
+    return output;
+  }
+
+  /** @internal */
+  private paddingByte(byte: number | undefined): number {
+    const { output } = this;
+    return byte === undefined ? output.padding : checkByte("byte", byte, output.fragment);
   }
 }

@@ -1,68 +1,55 @@
-import { runTasks } from "../base/task-queue";
 import { checkFunction, checkName } from "../base/arguments";
-import { placed } from "../base/errors";
+import type { Endian } from "../base/endian";
+import { type BitWriter, writeBits } from "../bits/bit-writer";
 import type { ChecksumAlgorithm } from "../checksum/algorithms";
-import type { Range, RangeLike } from "../deferred/range";
-import { checkSlot, slotSpec, ValueSlot } from "../deferred/slot";
-import type { Deferred, DeferredOptions, DeferredTable, Slot } from "../deferred/types";
-import { checkSettable, type Label, setLabel } from "../label/label";
-import { ZERO } from "../label/solver";
+import { type ChecksumOptions, checksumRange, startChecksum } from "../checksum/start-checksum";
+import type { Label } from "../label/label";
 import { codecOf, type FixedPack, type Pack } from "../pack/pack";
-import { type ChecksumOptions, checksumRange, startChecksum } from "./checksums";
-import type { Endian } from "./options";
-import { type PrefixedOptions, writePrefix } from "./prefixes";
-import { type Outcome, runRegion } from "./regions";
-import { checkLabel, writeDelayed, writePlaceholder, writeTable } from "./slots";
+import { BODY_ONLY, checkPrefixOptions, type PrefixedOptions } from "../region/prefix-size";
+import type { Range, RangeLike } from "../region/range";
+import type { Outcome } from "../region/region-stack";
+import { Subregion } from "../region/subregion";
+import { checkUnresolved } from "../slot/base-slot";
+import { writeDelayed } from "../slot/delay";
+import { makeSlot, writePlaceholder } from "../slot/slot";
+import { writeTable } from "../slot/table";
+import type { Deferred, DeferredOptions, DeferredTable, Slot } from "../slot/types";
+import { labelHere, mark } from "../value/mark";
 import { PositionWriter } from "./position-writer";
 
 /** The part of a {@link Writer} that deals in what is known only later: slots, labels, regions. */
 export abstract class SlotWriter<E extends Endian> extends PositionWriter<E> {
   /** A label for the first position. A section's is unknown until it is appended or set. */
   get start(): Label {
-    return this.core.start;
+    return this.output.start;
   }
 
   /** A label for the size of the whole output, known once that is finished or appended. */
   get finalSize(): Label {
-    return this.core.finalSize;
+    return this.output.finalSize;
   }
 
   /** A label for the current position. */
   here(): Label {
-    const { core } = this;
-    core.ready();
-    const label = core.frame.labelAt(this.cursor.position);
-    core.outline?.mark(label, core.here());
-    return label;
+    return labelHere(this.readySite());
   }
 
   /** Sets `label` to the current position. */
   mark(label: Label): this {
-    const { core } = this;
-    core.ready();
-    const base = core.frame.zero ?? ZERO;
-    const { position } = this.cursor;
-    let isAccepted = false;
-    try {
-      isAccepted = checkSettable(checkLabel(label, core), base, position);
-      if (isAccepted) setLabel(label, base, position);
-    } catch (error) {
-      // A contradiction that shows only in a sum or difference cannot be taken back.
-      throw isAccepted ? core.fail(placed(error, core)) : placed(error, core);
-    }
-    core.outline?.mark(label, core.here());
+    mark(this.readySite(), label);
     return this;
   }
 
   /** Makes a slot, and writes nothing. Use `writePlaceholder` to put it in the output. */
   deferred<T>(pack: FixedPack<T>, options?: DeferredOptions<NoInfer<T>>): Deferred<T> {
-    this.core.checkOpen();
-    return new ValueSlot(slotSpec(this.core, this.little, pack, options)) as never;
+    const { fragment } = this.output;
+    fragment.life.checkOpen();
+    return makeSlot(fragment, pack, this.little, options) as never;
   }
 
   /** Writes a placeholder for `slot` in this view's byte order, and returns the byte count. */
   writePlaceholder<T>(slot: Deferred<T>): number {
-    return writePlaceholder(this.core, slot, this.little);
+    return writePlaceholder(this.readySite(), slot, this.little);
   }
 
   /**
@@ -76,9 +63,9 @@ export abstract class SlotWriter<E extends Endian> extends PositionWriter<E> {
    * ```
    */
   writeDeferred<T>(pack: FixedPack<T>, options?: DeferredOptions<NoInfer<T>>): Deferred<T> {
-    const slot = this.deferred(pack, options);
-    this.writePlaceholder(slot);
-    return slot;
+    const slot = makeSlot(this.readySite(), pack, this.little, options);
+    slot.writeTo(this.readySite(), this.little);
+    return slot as never;
   }
 
   /** Writes `count` placeholders in a row, such as an index, to be resolved in any order. */
@@ -87,31 +74,15 @@ export abstract class SlotWriter<E extends Endian> extends PositionWriter<E> {
     count: number,
     options?: DeferredOptions<NoInfer<T>>,
   ): DeferredTable<T> {
-    const { core, little } = this;
-    core.ready();
-    return writeTable(core, slotSpec(core, little, pack, options), count, little) as never;
-  }
-
-  /** Gives a slot its final value, patches its placeholders, and returns the value. */
-  resolve<T, V extends T>(slot: Slot<T>, value: V): V {
-    const { core } = this;
-    core.checkOpen();
-    const checked = checkSlot(slot, core);
-    checked.checkUnresolved(core);
-    checked.resolve(value, core);
-    runTasks();
-    core.checkHealthy();
-    return value;
+    return writeTable(this.readySite(), pack, count, this.little, options) as never;
   }
 
   /** Patches in a provisional value, leaves the slot open, and returns the value. */
   update<T, V extends T>(slot: Slot<T>, value: V): V {
-    const { core } = this;
-    core.checkOpen();
-    const checked = checkSlot(slot, core);
-    checked.checkUnresolved(core);
-    checked.update(value, core);
-    core.checkHealthy();
+    const { fragment } = this.output;
+    fragment.life.checkOpen();
+    checkUnresolved(slot, fragment).update(value, fragment);
+    fragment.life.checkHealthy();
     return value;
   }
 
@@ -128,7 +99,7 @@ export abstract class SlotWriter<E extends Endian> extends PositionWriter<E> {
     labels: L,
     compute: (...values: { -readonly [K in keyof L]: number }) => NoInfer<T>,
   ): this {
-    writeDelayed(this.core, pack, labels, compute as never, this.little);
+    writeDelayed(this.readySite(), pack, labels, compute as never, this.little);
     return this;
   }
 
@@ -137,13 +108,12 @@ export abstract class SlotWriter<E extends Endian> extends PositionWriter<E> {
     ...args: [build: (w: this) => R] | [name: string, build: (w: this) => R]
   ): Outcome<R, Range>;
   subregion(first: unknown, second?: unknown): unknown {
-    const { core } = this;
     const isNamed = typeof first !== "function" || second !== undefined;
     const build = (isNamed ? second : first) as (w: this) => unknown;
-    core.ready();
-    const name = isNamed ? checkName(first, core) : undefined;
-    checkFunction("build", build, core);
-    return runRegion(core, "subregion", name, undefined, this, build);
+    const fragment = this.readySite();
+    const name = isNamed ? checkName(first, fragment) : undefined;
+    checkFunction("build", build, fragment);
+    return this.output.regions.run("subregion", new Subregion(fragment, name), this, build);
   }
 
   /**
@@ -155,12 +125,16 @@ export abstract class SlotWriter<E extends Endian> extends PositionWriter<E> {
     build: (w: this) => R,
     options?: PrefixedOptions,
   ): Outcome<R, Range> {
-    const { core } = this;
-    core.ready();
-    const codec = codecOf(pack, core);
-    checkFunction("build", build, core);
-    const prefix = writePrefix(core, codec, this.little, options);
-    return runRegion(core, "prefixed", undefined, prefix, this, build) as never;
+    const { fragment, prefixes, regions } = this.output;
+    fragment.ready();
+    const codec = codecOf(pack, fragment);
+    if (typeof build !== "function") checkFunction("build", build, fragment);
+    prefixes.open(
+      codec,
+      this.little,
+      options === undefined ? BODY_ONLY : checkPrefixOptions(options, fragment),
+    );
+    return regions.run("prefixed", prefixes, this, build) as never;
   }
 
   /**
@@ -179,13 +153,30 @@ export abstract class SlotWriter<E extends Endian> extends PositionWriter<E> {
     region: ((w: this) => R) | RangeLike,
     options?: ChecksumOptions,
   ): Outcome<R, Range> {
-    const { core } = this;
-    core.ready();
-    if (typeof region !== "function") {
-      return checksumRange(core, slot, algorithm, region, options) as never;
-    }
-    const checksum = startChecksum(core, core.here(), slot, algorithm, options);
-    checksum.open();
-    return runRegion(core, "checksum", undefined, checksum, this, region) as never;
+    const fragment = this.readySite();
+    if (typeof region !== "function")
+      return checksumRange(fragment, slot, algorithm, region, options) as never;
+    const checksum = startChecksum(
+      fragment.anchors.current,
+      fragment.position,
+      slot,
+      algorithm,
+      options,
+    );
+    return this.output.regions.run("checksum", checksum.open(), this, region) as never;
+  }
+
+  /**
+   * Writes fields of any number of bits, in the bit order that goes with this view. `build` is
+   * synchronous, and must end on a whole byte.
+   *
+   * @example
+   * ```ts
+   * w.be.bits((b) => b.u(3, 5).i(7, -1).align());
+   * ```
+   */
+  bits(build: (bits: BitWriter) => unknown): this {
+    writeBits(this.readySite(), build, this.little);
+    return this;
   }
 }

@@ -7,20 +7,17 @@ import { type Encoding, findCharset, SHORT_TEXT, storeUtf8 } from "../pack/encod
 import { type Codec, codecOf, knownCodecOf, type Pack } from "../pack/pack";
 import { Room } from "../pack/room";
 import { NumberWriter } from "./number-writer";
-import type { Endian } from "./options";
+import type { Endian } from "../base/endian";
 
 // Taken once: a global is slow to read in a sandbox such as Jest's.
 const ByteArray = Uint8Array;
-
-/** Longer runs of bytes are left to the output, which may hand them on without a copy. */
-const SHORT_BYTES = 4096;
 
 /** The part of a {@link Writer} that writes bytes, text and the values of packs. */
 export abstract class ValueWriter<E extends Endian> extends NumberWriter<E> {
   /** @internal The cursor moved while a value was being stored at `position`. */
   protected abstract writeDisturbed(position: number, pack: unknown, value: unknown): number;
-  /** @internal Writes or refuses any argument of `bytes`. */
-  protected abstract writeUncommonBytes(data: unknown): void;
+  /** @internal Writes or refuses bytes that do not fit the page. */
+  protected abstract writeUncommonBytes(data: Uint8Array): void;
   /** @internal Writes or refuses any argument of `typedArray`. */
   protected abstract writeUncommonArray(array: unknown): void;
   /** @internal For errors about arguments. It throws if the writer takes no calls. */
@@ -29,13 +26,13 @@ export abstract class ValueWriter<E extends Endian> extends NumberWriter<E> {
   /** Writes bytes as they are. You may change or reuse `data` as soon as this returns. */
   bytes(data: Bytes): this {
     if (!(data instanceof ByteArray)) return this.bytes(toBytes(data, this.readySite()));
+    const { cursor } = this;
     const { length } = data;
-    // An empty array may have lost its memory, even to a sink that `hasRoom` has just called.
-    if (length === 0 || length > SHORT_BYTES || !this.hasRoom(length) || data.length !== length) {
+    // An empty array may have lost its memory.
+    if (length === 0 || cursor.offset + length > cursor.limit) {
       this.writeUncommonBytes(data);
       return this;
     }
-    const { cursor } = this;
     copy(data, 0, length, cursor.bytes, cursor.offset);
     cursor.offset += length;
     return this;

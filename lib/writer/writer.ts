@@ -1,22 +1,53 @@
 /// <reference lib="esnext.disposable" preserve="true" />
-import { invalid } from "../base/errors";
+import { checkName } from "../base/arguments";
+import type { Bytes } from "../base/bytes";
+import type { Endian } from "../base/endian";
+import { brand, invalid, type Site } from "../base/errors";
 import { driveAsync, markHandled } from "../base/steps";
-import type { Range, RangeLike } from "../deferred/range";
-import type { Integer } from "../label/label";
-import type { MemoryStore } from "../output/memory-store";
+import { runTasks } from "../base/task-queue";
+import {
+  derive,
+  type DeriveOptions,
+  deriveSync,
+  type RangeReader,
+  type SyncRangeReader,
+} from "../derive/derive";
+import type { Integer, Label } from "../label/label";
 import { fixedCodecOf, type FixedPack } from "../pack/pack";
+import type { Range, RangeLike } from "../region/range";
+import { append, type AppendOptions } from "../section/append";
+import {
+  type DeferredSection,
+  type DeferredSectionOptions,
+  isRoom,
+  writeRoom,
+} from "../section/deferred-section";
+import { type SectionFragment, SectionState } from "../section/section-state";
+import type { SyncAccessHandleLike } from "../sink/access-handle-sink";
 import type { FileHandleLike, HandleOptions } from "../sink/handle";
 import type { Sink } from "../sink/sink";
-import { Unawaited } from "./awaited";
-import { Core } from "./core";
-import { derive, type DeriveOptions, deriveSync } from "./derive";
-import type { RangeReader, SyncRangeReader } from "./derive";
-import { checkSettings, type Endian, type WriterOptions } from "./options";
-import { type AppendOptions, SectionCore, type SectionOptions } from "./sections";
 import { toSink } from "../sink/to-sink";
-import { openOutput } from "./sinks";
+import { checkUnresolved } from "../slot/base-slot";
+import type { Slot } from "../slot/types";
+import type { Source } from "../source/chunks";
+import { writeFrom } from "../source/write-from";
+import type { NodeDuplex, WebTransform } from "../transform/streams";
+import {
+  through,
+  type Transform,
+  type TransformedRange,
+  type TransformFunction,
+  type TransformOutcome,
+} from "../transform/through";
+import { openInput, openOutput, openSection } from "./open-output";
+import {
+  checkSettings,
+  DEFAULT_SETTINGS,
+  type SectionOptions,
+  type WriterOptions,
+} from "./options";
+import { Output } from "./output";
 import { SlotWriter } from "./slot-writer";
-import { type Source, writeFrom } from "./sources";
 
 const DONE = Promise.resolve();
 
@@ -28,32 +59,56 @@ const DONE = Promise.resolve();
 export class Writer<E extends Endian = Endian> extends SlotWriter<E> implements AsyncDisposable {
   /** Makes a writer that outlives one callback. End it with `finish`, `finishSync` or `abort`. */
   constructor(sink: Sink, endian: E, options?: WriterOptions);
-  /** Under Node it also takes a file handle, as `openFile` does. */
-  constructor(handle: FileHandleLike, endian: E, options?: WriterOptions & HandleOptions);
+  /** It also takes a browser's access handle and, under Node, a file handle, as `openFile` does. */
+  constructor(
+    handle: FileHandleLike | SyncAccessHandleLike,
+    endian: E,
+    options?: WriterOptions & HandleOptions,
+  );
   /** @internal */
-  constructor(core: Core, endian: E);
+  constructor(state: Output | SectionState, endian: E);
   constructor(target: unknown, endian: E, options?: WriterOptions & HandleOptions) {
-    super(target instanceof Core ? (target as Core) : coreFor(target, endian, options), endian);
+    const output =
+      target instanceof SectionState ? target.body : outputFor(target, endian, options);
+    super(
+      output?.fragment.cursor ?? (target as SectionState).cursor,
+      output as Output | undefined,
+      endian,
+    );
   }
 
   /** The same output, little-endian. */
   get le(): Writer<"le"> {
-    return (this.core.le as Writer<"le"> | undefined) ?? new Writer(this.core, "le");
+    return (this.output.viewIn(true) as Writer<"le"> | undefined) ?? new Writer(this.output, "le");
   }
 
   /** The same output, big-endian. */
   get be(): Writer<"be"> {
-    return (this.core.be as Writer<"be"> | undefined) ?? new Writer(this.core, "be");
+    return (this.output.viewIn(false) as Writer<"be"> | undefined) ?? new Writer(this.output, "be");
   }
 
   /** Whether placeholders are patched in place. If not, the bytes after one are held back. */
   get seekable(): boolean {
-    return this.core.seekable;
+    return this.output.seekable;
   }
 
   /** Whether the sink is behind, so that `drain` would wait. */
   get needsDrain(): boolean {
-    return this.core.needsDrain;
+    return this.output.needsDrain;
+  }
+
+  /** Gives a room its section, as `append` would, and returns the section. */
+  resolve<S extends Section>(room: DeferredSection, section: S): S;
+  /** Gives a slot its final value, patches its placeholders, and returns the value. */
+  resolve<T, V extends T>(slot: Slot<T>, value: V): V;
+  resolve(target: unknown, value: unknown): unknown {
+    const { fragment } = this.output;
+    fragment.life.checkOpen();
+    if (isRoom(target)) target.resolve(fragment, stateOf(value, fragment));
+    else checkUnresolved(target, fragment).resolve(value, fragment);
+    runTasks();
+    fragment.life.checkHealthy();
+    return value;
   }
 
   /**
@@ -61,18 +116,24 @@ export class Writer<E extends Endian = Endian> extends SlotWriter<E> implements 
    * A name shows in errors and layouts, as a region's does.
    */
   section(name?: string): Section<E> {
-    return new Section(SectionCore.of(this.core, name), this.endian);
+    const { fragment, sectionMemory } = this.output;
+    fragment.life.checkOpen();
+    const section = new Section(
+      SectionState.madeBy(fragment, sectionMemory, checkName(name, fragment)),
+      this.endian,
+    );
+    // Notes need places, and so a body.
+    return fragment.layout === undefined ? section : (section[this.endian] as Section<E>);
   }
 
   /** Makes a section, and writes its `start` here. */
   pointer(pack: FixedPack<Integer>, name?: string): Section<E> {
-    this.core.ready();
-    const codec = fixedCodecOf(pack, this.core);
+    const codec = fixedCodecOf(pack, this.readySite());
     const section = this.section(name);
     try {
-      this.write(codec, section.start);
+      this.writeUncommon(codec, section.start);
     } catch (error) {
-      (section.core as SectionCore).discard();
+      section.state.dismiss();
       throw error;
     }
     return section;
@@ -80,10 +141,62 @@ export class Writer<E extends Endian = Endian> extends SlotWriter<E> implements 
 
   /** Writes a section here and consumes it. This never pads: `align` first if it needs that. */
   append(section: Section, options?: AppendOptions): this {
-    this.core.ready();
-    if (!(section instanceof Section)) throw invalid("expected a section", section, this.core);
-    (section.core as SectionCore).appendTo(this.core, options);
+    const fragment = this.readySite();
+    append(fragment, stateOf(section, fragment), options);
     return this;
+  }
+
+  /**
+   * Leaves room for a section of up to `byteCount` bytes, such as an index before a huge body.
+   *
+   * @example
+   * ```ts
+   * const room = w.writeDeferredSection(4096);
+   * const index = w.section();
+   * for (const record of records) index.u64(w.subregion(() => w.bytes(record)).start);
+   * w.resolve(room, index);
+   * ```
+   */
+  writeDeferredSection(byteCount: number, options?: DeferredSectionOptions): DeferredSection {
+    return writeRoom(this.readySite(), byteCount, options) as never;
+  }
+
+  /**
+   * Writes what a stream makes of the bytes that `build` writes to the writer that it gets. That
+   * one starts at position 0, acts as one on a pipe, and shares this output's slots.
+   *
+   * @example
+   * ```ts
+   * const packed = await w.through(createGzip(), (z) => z.prefixed(u32, () => z.string(text)));
+   * ```
+   */
+  through(
+    transform: NodeDuplex | WebTransform,
+    build: (w: Writer<E>) => unknown,
+  ): Promise<TransformedRange>;
+  /** The same with a function of the whole body. It gives a promise if that or `build` does. */
+  through<R, T extends Bytes | PromiseLike<Bytes>>(
+    transform: TransformFunction<T>,
+    build: (w: Writer<E>) => R,
+  ): TransformOutcome<R, T>;
+  /** The same with either kind, which you then await. */
+  through(
+    transform: Transform,
+    build: (w: Writer<E>) => unknown,
+  ): TransformedRange | Promise<TransformedRange>;
+  through(transform: Transform, build: (w: Writer<E>) => unknown): unknown {
+    return through(
+      this.output,
+      transform,
+      (sink) => {
+        const input = openInput(this.output, sink);
+        return {
+          fragment: input.fragment,
+          run: () => input.run(build, new Writer(input, this.endian)),
+        };
+      },
+      build,
+    );
   }
 
   /**
@@ -99,7 +212,7 @@ export class Writer<E extends Endian = Endian> extends SlotWriter<E> implements 
     read: (reader: RangeReader) => R | PromiseLike<R>,
     options?: DeriveOptions,
   ): Promise<R> {
-    return this.watch("derive", derive(this.core, range, read, options));
+    return this.output.regions.watch("derive", derive(this.output.fragment, range, read, options));
   }
 
   /** `derive` for a sink that never returns a promise. */
@@ -108,19 +221,19 @@ export class Writer<E extends Endian = Endian> extends SlotWriter<E> implements 
     read: (reader: SyncRangeReader) => R,
     options?: DeriveOptions,
   ): R {
-    return deriveSync(this.core, range, read, options);
+    return deriveSync(this.output.fragment, range, read, options);
   }
 
   /** Copies a source to the output at the sink's pace, and gives its range. */
   writeFrom(source: Source): Promise<Range> {
-    return this.watch("writeFrom", writeFrom(this.core, source));
+    return this.output.regions.watch("writeFrom", writeFrom(this.output, source));
   }
 
   /** Waits if the sink is behind. Await it now and then to bound memory and share the thread. */
   drain(): Promise<void> {
     try {
-      this.core.checkOpen();
-      const waiting = this.core.drain();
+      this.output.fragment.life.checkOpen();
+      const waiting = this.output.drain();
       return waiting === undefined ? DONE : markHandled(waiting);
     } catch (error) {
       return markHandled(Promise.reject(error));
@@ -129,27 +242,27 @@ export class Writer<E extends Endian = Endian> extends SlotWriter<E> implements 
 
   /** Waits until all bytes and patches so far have reached the sink, but for held-back ones. */
   flush(): Promise<void> {
-    return markHandled(driveAsync(this.core.flush()));
+    return markHandled(driveAsync(this.output.flush()));
   }
 
   /** Completes the output. It fails, and aborts the sink, while a placeholder is open. */
   finish(): Promise<void> {
-    const finishing = (async (): Promise<void> => this.core.finish())();
+    const finishing = (async (): Promise<void> => this.output.finish())();
     // Outside an entry point, nothing else would tell that there is no output.
-    return this.core.isRun ? markHandled(finishing) : finishing;
+    return this.output.isRun ? markHandled(finishing) : finishing;
   }
 
   /** `finish` for a sink that never returns a promise. */
   finishSync(): void {
-    this.core.finishSync();
+    this.output.finishSync();
   }
 
   /** Gives the output up, unless it has finished. Further calls throw `reason`. */
   abort(reason?: unknown): Promise<void> {
-    const { core } = this;
-    if (core instanceof SectionCore) core.discard();
-    const cause = reason === undefined ? core.error("ERR_STATE", "the writer was aborted") : reason;
-    return markHandled((async (): Promise<void> => core.abort(cause))());
+    const { output } = this;
+    const cause =
+      reason === undefined ? output.fragment.error("ERR_STATE", "the writer was aborted") : reason;
+    return markHandled((async (): Promise<void> => output.abort(cause))());
   }
 
   /** Aborts the output unless it has finished, so that `await using` leaves nothing behind. */
@@ -158,59 +271,111 @@ export class Writer<E extends Endian = Endian> extends SlotWriter<E> implements 
   }
 
   /** @internal */
-  private watch<T>(call: string, work: Promise<T>): Promise<T> {
-    return (this.core.unawaited ??= new Unawaited(this.core)).watch(call, work, false);
+  protected open(): Output {
+    return this.output; // Only a section starts without one.
   }
 }
 
-function coreFor(target: unknown, endian: Endian, options?: WriterOptions & HandleOptions): Core {
+function outputFor(
+  target: unknown,
+  endian: Endian,
+  options?: WriterOptions & HandleOptions,
+): Output {
+  if (target instanceof Output) return target as Output;
   const settings = checkSettings(endian, options);
   return openOutput(toSink(target, options, false) as Sink, settings);
 }
 
+function stateOf(section: unknown, site: Site): SectionState {
+  if (section instanceof Section) return section.state;
+  throw invalid("expected a section", section, site);
+}
+
 /**
- * A writer in memory whose `start` is not known yet. Fill it in any order with others, and
- * `append` it where it belongs.
+ * A writer whose `start` is not known yet. Fill it in any order with others, and `append` it where
+ * it belongs.
  */
 export class Section<E extends Endian = Endian> extends Writer<E> {
-  /** Makes a section that belongs to no output yet. */
+  /** @internal */ readonly state: SectionState;
+
+  /** Makes a section that belongs to no output yet, and stays in memory. */
   constructor(endian: E, options?: SectionOptions);
   /** @internal */
-  constructor(core: Core, endian: E);
-  constructor(first: E | Core, second?: E | SectionOptions) {
-    super(
-      first instanceof Core ? first : SectionCore.alone(first, second as SectionOptions),
-      (first instanceof Core ? second : first) as E,
-    );
+  constructor(state: SectionState, endian: E);
+  constructor(first: E | SectionState, second?: E | SectionOptions) {
+    const isAlone = !(first instanceof SectionState);
+    const state = isAlone ? sectionAlone(first, second as SectionOptions) : first;
+    super(state, (isAlone ? first : second) as E);
+    this.state = state;
   }
 
   /** The same section, little-endian. */
   override get le(): Section<"le"> {
-    return (this.core.le as Section<"le"> | undefined) ?? new Section(this.core, "le");
+    return (this.output.viewIn(true) as Section<"le"> | undefined) ?? new Section(this.state, "le");
   }
 
   /** The same section, big-endian. */
   override get be(): Section<"be"> {
-    return (this.core.be as Section<"be"> | undefined) ?? new Section(this.core, "be");
+    return (
+      (this.output.viewIn(false) as Section<"be"> | undefined) ?? new Section(this.state, "be")
+    );
+  }
+
+  /** A label for the first position, which is unknown until the section is appended or it is set. */
+  override get start(): Label {
+    return this.state.start;
   }
 
   /** What the section's position must be a multiple of, for its `align` calls to hold. */
   get alignment(): number {
-    return this.core.alignment;
+    return this.state.body?.fragment.alignment ?? 1;
   }
 
   /** Finishes the section on its own, and gives its bytes. */
   toBytes(): Uint8Array<ArrayBuffer> {
-    const core = this.core as SectionCore;
-    core.finishSync();
-    core.discard();
-    return takeBytes(core);
+    const output = this.output as Output<SectionFragment>;
+    output.finishSync();
+    const bytes = takeBytes(output);
+    this.state.dismiss();
+    return bytes;
   }
+
+  /** Gives the section up, so that the writer that made it does not miss it. */
+  override abort(reason?: unknown): Promise<void> {
+    this.state.dismiss();
+    return super.abort(reason);
+  }
+
+  /** @internal */
+  protected override makeRoom(byteCount: number): boolean {
+    return this.state.growInSlab(byteCount) || super.makeRoom(byteCount);
+  }
+
+  /** @internal */
+  protected override writeUncommonBytes(data: Uint8Array): void {
+    if (data.length > 0 && this.state.growInSlab(data.length)) this.bytes(data);
+    else super.writeUncommonBytes(data);
+  }
+
+  /** @internal */
+  protected override open(): Output {
+    return this.state.inflate((fragment, memory) => new Output(fragment, DEFAULT_SETTINGS, memory));
+  }
+}
+brand(Section, "a section");
+
+function sectionAlone(endian: Endian, options: SectionOptions | undefined): SectionState {
+  const settings = checkSettings(endian, options);
+  const name = checkName(options?.name);
+  return SectionState.alone(openSection(settings, name), name);
 }
 
 /** The bytes of a finished output in memory. */
-export function takeBytes(core: Core<MemoryStore>): Uint8Array<ArrayBuffer> {
-  const bytes = core.root.store.take();
-  if (bytes.length > 0) core.settings.onProgress?.(bytes.length);
+export function takeBytes({
+  fragment,
+  settings,
+}: Output<SectionFragment>): Uint8Array<ArrayBuffer> {
+  const bytes = fragment.store.takeBytes();
+  if (bytes.length > 0) settings.onProgress?.(bytes.length);
   return bytes;
 }

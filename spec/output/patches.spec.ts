@@ -28,9 +28,10 @@ describe("pages", () => {
     ]);
   });
 
-  it("are used again", () => {
+  it("are used again for a sink that only borrows them", () => {
     const buffers = new Set();
-    const w = new Writer({ write: (bytes) => buffers.add(bytes.buffer) }, "be", { pageSize: 16 });
+    const sink = { borrowsBytes: true, write: (bytes: Uint8Array) => buffers.add(bytes.buffer) };
+    const w = new Writer(sink, "be", { pageSize: 16 });
     w.bytes(new Uint8Array(1600)).finishSync();
     expect(buffers.size).toBe(1);
   });

@@ -1,0 +1,56 @@
+import { checkFunction, checkOptions, hasMethods } from "../base/arguments";
+import { invalid } from "../base/errors";
+import type { Anchor } from "../fragment/anchor";
+import type { Fragment } from "../fragment/fragment";
+import { makeRange, type Range, type RangeLike, readableExtent } from "../region/range";
+import { type BaseSlot, checkSlot, checkUnresolved } from "../slot/base-slot";
+import type { AnySlot } from "../slot/types";
+import { type ChecksumAlgorithm, type Hasher, oneShotOf } from "./algorithms";
+import { Checksum } from "./checksum";
+
+/** Options of `checksum`. */
+export interface ChecksumOptions {
+  /** Slots whose placeholders count as they first showed, and are not waited for. */
+  readonly ignore?: readonly AnySlot[];
+}
+
+const NO_SLOTS: readonly BaseSlot[] = [];
+
+function checkIgnored(fragment: Fragment, options: ChecksumOptions): readonly BaseSlot[] {
+  const { ignore = [] } = checkOptions(options, fragment);
+  if (!Array.isArray(ignore)) throw invalid("ignore must be an array of slots", ignore, fragment);
+  return Array.from(ignore, (slot) => checkSlot(slot, fragment));
+}
+
+function startHasher(fragment: Fragment, algorithm: ChecksumAlgorithm<unknown>): Hasher<unknown> {
+  const hasher = algorithm();
+  if (hasMethods(hasher, "update", "digest")) return hasher;
+  throw invalid("an algorithm must return an object with update and digest", hasher, fragment);
+}
+
+export function startChecksum(
+  anchor: Anchor<Fragment>,
+  position: number,
+  target: unknown,
+  algorithm: ChecksumAlgorithm<unknown>,
+  options: ChecksumOptions | undefined,
+): Checksum {
+  const { fragment } = anchor;
+  const slot = checkUnresolved(target, fragment);
+  checkFunction("an algorithm", algorithm, fragment);
+  const ignored = options === undefined ? NO_SLOTS : checkIgnored(fragment, options);
+  const hasher = oneShotOf(algorithm) === undefined ? startHasher(fragment, algorithm) : undefined;
+  return new Checksum(anchor, position, slot, algorithm, hasher, ignored);
+}
+
+export function checksumRange(
+  fragment: Fragment,
+  target: unknown,
+  algorithm: ChecksumAlgorithm<unknown>,
+  range: RangeLike,
+  options: ChecksumOptions | undefined,
+): Range {
+  const { anchor, start, end } = readableExtent(fragment, range, "a checksum of a range");
+  startChecksum(anchor, start, target, algorithm, options).cover(end - start);
+  return makeRange(anchor, start, end);
+}

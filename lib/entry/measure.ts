@@ -1,0 +1,43 @@
+import { checkCount, checkFlag, checkOptions } from "../base/arguments";
+import type { Endian } from "../base/endian";
+import { ignore, isThenable } from "../base/steps";
+import type { Outcome } from "../region/region-stack";
+import { setExtras, type Sink } from "../sink/sink";
+import { openOutput } from "../writer/open-output";
+import type { WriterOptions } from "../writer/options";
+import { type Build, checkCall, run } from "./run";
+
+/** Options of {@link measure}. */
+export interface MeasureOptions extends WriterOptions {
+  /** Where the output would start, which matters to `align`. Default 0. */
+  readonly position?: number;
+  /** What `w.seekable` says, for a format whose streaming form differs. Default true. */
+  readonly seekable?: boolean;
+}
+
+/**
+ * Gives the size of an output without keeping its bytes. It hashes only in sections, and refuses
+ * `derive`, but really sets labels and consumes sections: make those inside `build`.
+ */
+export function measure<E extends Endian, R>(
+  endian: E,
+  build: Build<E, R>,
+  options?: MeasureOptions,
+): Outcome<R, number> {
+  const settings = checkCall(endian, build, options);
+  const { position = 0, seekable } = checkOptions(options);
+  const sink: Sink = {
+    position: checkCount("position", position),
+    borrowsBytes: true,
+    write: ignore,
+    seek: ignore,
+    read: () => 0,
+  };
+  const claimsToSeek = checkFlag("seekable", seekable) ?? true;
+  setExtras(sink, { discards: true });
+  const output = openOutput(sink, settings, claimsToSeek);
+  const result = run(output, endian, build);
+  return (
+    isThenable(result) ? result.then(() => output.fragment.size) : output.fragment.size
+  ) as never;
+}

@@ -1,0 +1,103 @@
+import { Label, setLabel } from "../label/label";
+import { type Term, ZERO } from "../label/solver";
+import type { Scope } from "./scope";
+
+/**
+ * Stands for bytes that move together: all of a fragment, or the body of a variable-size prefix
+ * while that is open. A position is kept with its anchor. When the bytes move, only the anchor is
+ * told, and whatever is anchored there follows when it is next used.
+ */
+export class Anchor<F> {
+  /** Once the bytes have moved: their new anchor, by how much they moved, and into which regions. */
+  target: Anchor<F> | undefined = undefined;
+  shift = 0;
+  scope: Scope | undefined = undefined;
+
+  constructor(
+    readonly fragment: F,
+    readonly outer: Anchor<F> | undefined,
+    /** How many open variable-size prefixes lie around. Past 0, positions mean nothing to users. */
+    readonly level: number,
+    private label: Label | undefined,
+  ) {}
+
+  get hasLabel(): boolean {
+    return this.label !== undefined;
+  }
+
+  /** The label of position 0, if that is not simply 0. */
+  get zero(): Label | undefined {
+    return this.level > 0 ? (this.label ??= new Label()) : this.label;
+  }
+
+  /** `zero`, as the solver takes it. */
+  get base(): Term {
+    return this.zero ?? ZERO;
+  }
+
+  labelAt(position: number): Label {
+    return this.zero?.plus(position) ?? Label.of(position);
+  }
+
+  moveTo(target: Anchor<F>, shift: number, scope: Scope | undefined): void {
+    this.target = target;
+    this.shift = shift;
+    this.scope = scope;
+  }
+
+  /** After `moveTo`, ties the labels made here to those of the target. */
+  placeLabels(): void {
+    if (this.label !== undefined) setLabel(this.label, (this.target as Anchor<F>).base, this.shift);
+  }
+}
+
+/** The anchors of one fragment. A body gets one only when something inside asks for it. */
+export class AnchorStack<F> {
+  readonly root: Anchor<F>;
+  /** How many variable-size prefixes are open, and how many bytes are set aside for them. */
+  level = 0;
+  reservedBytes = 0;
+  private outermostAt = 0;
+  private innermost: Anchor<F>;
+
+  constructor(fragment: F, zero: Label | undefined) {
+    this.innermost = this.root = new Anchor(fragment, undefined, 0, zero);
+  }
+
+  /** The position from which bytes may still move, or `Infinity`. */
+  get pinnedAt(): number {
+    return this.level > 0 ? this.outermostAt : Infinity;
+  }
+
+  /** The anchor of the bytes that are being written. */
+  get current(): Anchor<F> {
+    let anchor = this.innermost;
+    while (anchor.level < this.level) {
+      this.innermost = anchor = new Anchor(anchor.fragment, anchor, anchor.level + 1, undefined);
+    }
+    return anchor;
+  }
+
+  /** The anchor of the innermost variable-size prefix itself. */
+  get outer(): Anchor<F> {
+    return this.current.outer as Anchor<F>;
+  }
+
+  open(position: number, reservedBytes: number): void {
+    if (this.level++ === 0) this.outermostAt = position;
+    this.reservedBytes += reservedBytes;
+  }
+
+  widen(byteCount: number): void {
+    this.reservedBytes += byteCount;
+  }
+
+  /** The innermost body has moved by `shift`, for good. Gives its anchor, if it has one. */
+  close(reservedBytes: number, shift: number): Anchor<F> | undefined {
+    const anchor = this.innermost;
+    this.reservedBytes -= reservedBytes;
+    if (anchor.level < this.level--) return undefined;
+    anchor.moveTo((this.innermost = anchor.outer as Anchor<F>), shift, undefined);
+    return anchor;
+  }
+}

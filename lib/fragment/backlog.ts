@@ -1,0 +1,53 @@
+import { Notifier, type Steps } from "../base/steps";
+import { runTasksNow } from "../base/task-queue";
+import type { LifeCycle } from "../output/life-cycle";
+import { PIECE } from "../output/store";
+
+export interface BacklogTask {
+  /** `buffer` is scratch memory. */
+  catchUp(buffer: Uint8Array): Steps;
+}
+
+/** Work that may have to wait for the sink, and so is left to the next call that can wait. */
+export class Backlog {
+  private readonly tasks = new Set<BacklogTask>();
+  private hasUrgent = false;
+  private running: Notifier | undefined = undefined;
+
+  /** Whether a task may be holding a stream back, so that even `drain` has to do the work. */
+  get isUrgent(): boolean {
+    return this.hasUrgent && this.tasks.size > 0;
+  }
+
+  add(task: BacklogTask, isUrgent: boolean): void {
+    this.tasks.add(task);
+    this.hasUrgent ||= isUrgent;
+  }
+
+  remove(task: BacklogTask): boolean {
+    return this.tasks.delete(task);
+  }
+
+  /** Does all tasks, and those that join as a result. One caller works at a time. */
+  *run(life: LifeCycle): Steps {
+    while (this.running !== undefined) yield this.running.next();
+    life.checkHealthy();
+    if (this.tasks.size === 0) return;
+    const running = (this.running = new Notifier());
+    try {
+      const buffer = new Uint8Array(PIECE);
+      for (const task of this.tasks) {
+        yield* task.catchUp(buffer);
+        this.tasks.delete(task);
+        runTasksNow();
+      }
+      this.hasUrgent = false;
+    } catch (error) {
+      throw life.fail(error);
+    } finally {
+      this.running = undefined;
+      running.notify();
+    }
+    life.checkHealthy();
+  }
+}

@@ -1,0 +1,32 @@
+/**
+ * The writers that share their slots: an output and its sections. Appending a section that stood
+ * alone joins two families, of which at most one may have a real output.
+ */
+export class Family {
+  private parent: Family | undefined = undefined;
+
+  constructor(private readonly hasOutput: boolean) {}
+
+  includes(other: Family): boolean {
+    return this === other || this.head() === other.head();
+  }
+
+  canJoin(other: Family): boolean {
+    return this.includes(other) || !this.head().hasOutput || !other.head().hasOutput;
+  }
+
+  join(other: Family): void {
+    if (this.includes(other)) return;
+    if (this.head().hasOutput) other.head().parent = this.head();
+    else this.head().parent = other.head();
+  }
+
+  private head(): Family {
+    let head = this.parent;
+    if (head === undefined) return this;
+    for (; head.parent !== undefined; head = head.parent) {
+      head.parent = head.parent.parent ?? head.parent; // Halves the path.
+    }
+    return (this.parent = head);
+  }
+}

@@ -1,0 +1,77 @@
+import { copy } from "../base/bytes";
+import type { Steps } from "../base/steps";
+import { type MergedBlock, PATCH_BLOCK, type PatchLog, MergeBuffer } from "./patch-log";
+import type { Io } from "./sink-driver";
+import type { Run } from "./run";
+
+/** With more separate patches than this in a block, reading the gaps beats writing each. */
+const MANY_RUNS = 8;
+
+/**
+ * One way to the sink, with the scratch memory that its calls need. A real file has two: one
+ * whose calls are awaited, and one that blocks.
+ */
+export class Channel {
+  /** The positions that the newest write may touch. */
+  start = 0;
+  end = 0;
+  private merged: MergeBuffer | undefined;
+  private scratch: Uint8Array | undefined;
+
+  constructor(
+    private readonly io: Io,
+    private readonly cheapReads: boolean,
+  ) {}
+
+  write(chunks: readonly Uint8Array[], start: number, end: number): Steps {
+    this.start = start;
+    this.end = end;
+    return this.io.write(chunks, start);
+  }
+
+  /** Reads part of a run at once, and gives the steps that write it from `start` up to `end`. */
+  writeRun(run: Run, offset: number, start: number, end: number): Steps {
+    const piece = this.piece(end - start);
+    run.read(offset, piece, 0, piece.length);
+    return this.write([piece], start, end);
+  }
+
+  takeBlock(log: PatchLog): MergedBlock {
+    return log.takeBlock((this.merged ??= new MergeBuffer()));
+  }
+
+  /** Writes the block that was taken last. */
+  *writeBlock({ start, runs }: MergedBlock): Steps {
+    const { bytes } = this.merged as MergeBuffer;
+    const low = runs[0];
+    const high = runs[runs.length - 1];
+    this.start = start + low;
+    this.end = start + high;
+    if (this.cheapReads && runs.length > 2 * MANY_RUNS) {
+      const whole = this.piece(high - low);
+      yield* this.io.read(whole, start + low);
+      for (let i = 0; i < runs.length; i += 2) {
+        copy(bytes, runs[i], runs[i + 1], whole, runs[i] - low);
+      }
+      return yield* this.io.write([whole], start + low);
+    }
+    for (let i = 0; i < runs.length; i += 2) {
+      yield* this.io.write([bytes.subarray(runs[i], runs[i + 1])], start + runs[i]);
+    }
+  }
+
+  /** Puts the block that was taken last into another log instead. */
+  postponeBlock({ start, runs }: MergedBlock, log: PatchLog): void {
+    const { bytes } = this.merged as MergeBuffer;
+    for (let i = 0; i < runs.length; i += 2) log.add(start + runs[i], bytes, runs[i], runs[i + 1]);
+  }
+
+  /** Goes by the whole block, so that all patches to one byte get the same answer. */
+  touches({ start }: MergedBlock): boolean {
+    return start < this.end && start + PATCH_BLOCK > this.start;
+  }
+
+  private piece(byteCount: number): Uint8Array {
+    return (this.scratch ??= new Uint8Array(PATCH_BLOCK)).subarray(0, byteCount);
+  }
+}

@@ -1,0 +1,114 @@
+import { type ErrorCode, placed, type Site } from "../base/errors";
+import type { Cursor } from "./cursor";
+
+export const IN_CALLBACK = "the writer was called from its own pack, sink, algorithm or onProgress";
+
+/**
+ * Whether an output takes calls: it is open, locked for a while, ended or failed. The hot path
+ * never looks here. Whatever forbids a write also shuts the cursor, and only a caller that has
+ * passed `checkWritable` opens it again.
+ */
+export class LifeCycle {
+  failed = false;
+  failure: unknown = undefined;
+  /** Says why calls are refused, once the output has begun to finish. */
+  ended: string | undefined = undefined;
+  /** Whether the bytes are where they belong, so that nothing can fail any more. */
+  isComplete = false;
+  private locks: string[] | undefined = undefined;
+  private listeners: Set<(failure: unknown) => void> | undefined = undefined;
+  private unlisten: (() => void) | undefined = undefined;
+
+  constructor(
+    private readonly cursor: Cursor,
+    private readonly site: Site,
+  ) {}
+
+  /** Keeps the first failure, and returns `error` for the caller to throw. */
+  fail(error: unknown): unknown {
+    if (this.failed) return error;
+    this.failed = true;
+    this.failure = error;
+    this.cursor.shut();
+    this.unlisten?.();
+    for (const listener of this.listeners ?? []) listener(error);
+    this.listeners = undefined;
+    return error;
+  }
+
+  failWith(code: ErrorCode, message: string): unknown {
+    return this.fail(this.site.error(code, message));
+  }
+
+  /** `fail`, for an error that may still lack its place. */
+  failHere(error: unknown): unknown {
+    return this.fail(placed(error, this.site));
+  }
+
+  failOnAbort(signal: AbortSignal): void {
+    const onAbort = (): void => void this.fail(signal.reason);
+    if (signal.aborted) return onAbort();
+    signal.addEventListener("abort", onAbort);
+    this.unlisten = (): void => signal.removeEventListener("abort", onAbort);
+  }
+
+  /** Returns a function that removes the listener. */
+  onFailure(listener: (failure: unknown) => void): () => void {
+    if (this.failed) listener(this.failure);
+    else (this.listeners ??= new Set()).add(listener);
+    return () => void this.listeners?.delete(listener);
+  }
+
+  /** Settles as `work` does, or rejects as soon as the output fails. */
+  race<T>(work: T | PromiseLike<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const remove = this.onFailure(reject);
+      void Promise.resolve(work).then(resolve, reject).then(remove);
+    });
+  }
+
+  /** Forbids writes until `unlock` is called with the same reason. */
+  lock(reason: string): void {
+    (this.locks ??= []).push(reason);
+    this.cursor.shut();
+  }
+
+  unlock(reason: string): void {
+    const locks = this.locks as string[];
+    if (locks[locks.length - 1] === reason) locks.pop();
+    else locks.splice(locks.lastIndexOf(reason), 1);
+  }
+
+  end(reason: string): void {
+    this.ended = reason;
+    this.cursor.shut();
+  }
+
+  complete(): void {
+    this.isComplete = true;
+    this.failed = false;
+    this.unlisten?.();
+  }
+
+  checkHealthy(): void {
+    if (this.failed) throw this.failure;
+  }
+
+  checkOpen(): void {
+    this.checkHealthy();
+    if (this.ended !== undefined) throw this.site.error("ERR_STATE", this.ended);
+  }
+
+  /** Locks whose reason is `except` are let through. */
+  checkWritable(except?: string): void {
+    this.checkOpen();
+    if (this.locks === undefined) return;
+    for (const reason of this.locks)
+      if (reason !== except) throw this.failWith("ERR_STATE", reason);
+  }
+
+  /** Call this after user code that must not write to the output, with the position before it. */
+  checkUndisturbed(position: number): void {
+    if (this.cursor.position !== position) throw this.failWith("ERR_STATE", IN_CALLBACK);
+  }
+}

@@ -1,0 +1,95 @@
+import { invalid, WriterError } from "../base/errors";
+import { type Steps, wait } from "../base/steps";
+import { type BlockingIo, borrowsBytes, type Sink, type SinkExtras, extrasOf } from "../sink/sink";
+import type { LifeCycle } from "./life-cycle";
+
+/** Reads and writes by position. */
+export interface Io {
+  write(chunks: readonly Uint8Array[], position: number): Steps;
+  read(into: Uint8Array, position: number): Steps;
+}
+
+export function blockingIo(io: BlockingIo): Io {
+  return {
+    *write(chunks, position) {
+      yield io.write(chunks, position);
+    },
+    *read(into, position) {
+      yield io.read(into, position);
+    },
+  };
+}
+
+/** Drives a sink by position: it seeks only when it must, and calls no more after a failure. */
+export class SinkDriver implements Io {
+  readonly extras: SinkExtras;
+  readonly seekable: boolean;
+  readonly readable: boolean;
+  /** Where the sink's cursor is, if that is certain. */
+  private position: number | undefined;
+
+  constructor(
+    private readonly sink: Sink,
+    private readonly life: LifeCycle,
+    start: number,
+  ) {
+    this.extras = extrasOf(sink) ?? {};
+    this.seekable = sink.seek !== undefined;
+    this.readable = this.seekable && sink.read !== undefined;
+    this.position = start === 0 ? 0 : undefined;
+  }
+
+  *write(chunks: readonly Uint8Array[], position: number): Steps {
+    const { writeAll } = this.extras;
+    yield* this.seek(position);
+    if (writeAll) yield writeAll(chunks);
+    for (const chunk of chunks) {
+      position += chunk.length;
+      this.life.checkHealthy();
+      if (!writeAll) yield this.sink.write(borrowsBytes(this.sink) ? chunk : chunk.slice());
+    }
+    this.position = position;
+  }
+
+  *read(into: Uint8Array, position: number): Steps {
+    yield* this.seek(position);
+    for (let done = 0; done < into.length;) {
+      const rest = into.subarray(done);
+      const count = yield* wait(this.sink.read?.(rest));
+      this.life.checkHealthy();
+      if (count === 0) throw endsEarly(position + done);
+      if (count === undefined || !Number.isInteger(count) || count < 0 || count > rest.length) {
+        const { message } = invalid(`the sink's read must return 0 to ${rest.length}`, count);
+        throw new WriterError("ERR_SINK", message);
+      }
+      done += count;
+    }
+    this.position = position + into.length;
+  }
+
+  /** Leaves the sink's cursor at `end`, where its owner expects it. */
+  *flush(end: number): Steps {
+    yield* this.seek(end);
+    yield this.sink.flush?.();
+  }
+
+  *finish(end: number): Steps {
+    yield* extrasOf(this.sink) ? this.seek(end) : this.flush(end);
+    this.life.checkHealthy();
+    yield this.sink.finish?.();
+  }
+
+  *abort(reason: unknown): Steps {
+    yield this.sink.abort?.(reason);
+  }
+
+  private *seek(position: number): Steps {
+    if (position !== this.position) yield this.sink.seek?.(position);
+    this.position = position;
+    this.life.checkHealthy();
+  }
+}
+
+function endsEarly(position: number): WriterError {
+  return new WriterError("ERR_SINK", `the sink ends at byte ${position}, before what was written`);
+}

@@ -1,0 +1,300 @@
+import { allocate, copy, Page } from "../base/bytes";
+import type { Steps } from "../base/steps";
+import type { Sink } from "../sink/sink";
+import { IdleTimer } from "./idle-timer";
+import { IN_CALLBACK } from "./life-cycle";
+import { Padding, type Run } from "./run";
+import { SinkDriver } from "./sink-driver";
+import { Lease, Spool, SpooledRun } from "./spool";
+import { type Consumer, PIECE, Store, type StoreOwner } from "./store";
+import type { TempSpace } from "./temp-space";
+import { type QueueOwner, WriteQueue } from "./write-queue";
+
+const FIRST_PAGE = 4096;
+/** Pages kept for reuse, in bytes. */
+const SPARE_LIMIT = 8 * 1024 * 1024;
+
+export interface PageSettings {
+  readonly pageSize: number;
+  readonly maxBuffered: number;
+  readonly onProgress: ((byteCount: number) => void) | undefined;
+}
+
+/**
+ * Fills one page at a time and sends each to a sink. If the sink cannot seek, the bytes from the
+ * first open placeholder on are held back in the spool.
+ */
+export class SinkStore extends Store implements QueueOwner {
+  private readonly spool: Spool;
+  private readonly driver: SinkDriver;
+  private readonly queue: WriteQueue;
+  /** Covers the held-back bytes: from the queue's end to the page. */
+  private readonly heldBack: Lease;
+  private readonly sparePages: Page[] = [];
+  /** The run that is leaving in the place of a page. */
+  private leavingRun: Run | undefined;
+  /** Only for a sink that cannot seek. */
+  private readonly idle: IdleTimer | undefined;
+  private reported = 0;
+  private finished = false;
+
+  constructor(
+    owner: StoreOwner,
+    sink: Sink,
+    private readonly settings: PageSettings,
+    private readonly space: TempSpace,
+    /** Whether the temporary file ends with this store. */
+    private readonly ownsSpace: boolean,
+  ) {
+    const { pageSize, maxBuffered } = settings;
+    super(owner, owner.cursor.base, Math.min(pageSize, Math.ceil(maxBuffered / 8)), maxBuffered);
+    this.driver = new SinkDriver(sink, this.life, this.start);
+    this.spool = new Spool(space, maxBuffered);
+    this.heldBack = new Lease(this.spool);
+    this.queue = new WriteQueue(this.driver, this.life, this, maxBuffered, this.start);
+    this.idle = this.seekable
+      ? undefined
+      : new IdleTimer(
+          () => this.queue.busy,
+          () => this.sendWhileIdle(),
+        );
+    this.driver.extras.attach?.((error) => this.life.fail(error), maxBuffered);
+  }
+
+  get seekable(): boolean {
+    return this.driver.seekable;
+  }
+
+  get readable(): boolean {
+    return this.driver.readable;
+  }
+
+  override get keepsBytes(): boolean {
+    return this.driver.extras.discards !== true;
+  }
+
+  override get needsDrain(): boolean {
+    return this.queue.isBehind;
+  }
+
+  override lease(): Lease {
+    return new Lease(this.spool);
+  }
+
+  override sendSoon(): void {
+    this.idle?.arm();
+  }
+
+  override appendRuns(runs: readonly Run[], byteCount: number): void {
+    if (!(runs[0] instanceof Padding) || runs.length > 1) this.queue.makeWay();
+    super.appendRuns(runs, byteCount);
+  }
+
+  override overwrite(position: number, run: Run): void {
+    const isBehindPage = this.seekable && position + run.length <= this.cursor.base;
+    if (!isBehindPage || !this.queue.overwrite(position, run))
+      return super.overwrite(position, run);
+    this.spool.writeRun(position, run);
+    this.queue.go();
+  }
+
+  peek(start: number, end: number, consume: Consumer): void {
+    const { base, bytes } = this.cursor;
+    const run = this.leavingRun;
+    const inPage = run === undefined ? Math.max(start, Math.min(base, end)) : end;
+    if (start < base) this.flushPatches();
+    const piece = start < inPage ? new Uint8Array(Math.min(inPage - start, PIECE)) : bytes;
+    while (start < inPage) {
+      const chunk = piece.subarray(0, (start < base ? Math.min(base, end) : end) - start);
+      if (start < base) this.spool.read(start, chunk);
+      else run?.read(start - base, chunk, 0, chunk.length);
+      consume(chunk, start);
+      start += chunk.length;
+    }
+    // In pieces, since Node's hashes take less than 2 GiB at once.
+    for (; start < end; start += this.pageSize) {
+      consume(bytes.subarray(start - base, Math.min(end, start + this.pageSize) - base), start);
+    }
+  }
+
+  override *read(position: number, into: Uint8Array): Steps {
+    const { cursor } = this;
+    const end = position + into.length;
+    if (end > cursor.base) this.seal();
+    else this.flushPatches();
+    // What is still in the page now is the body of a variable-size prefix.
+    const split = Math.max(position, Math.min(end, cursor.base));
+    if (split < end)
+      copy(cursor.bytes, split - cursor.base, end - cursor.base, into, split - position);
+    if (split === position) return;
+    yield* this.queue.call(this.driver.read(into.subarray(0, split - position), position));
+  }
+
+  override *flush(): Steps {
+    this.seal();
+    yield* this.queue.call(this.driver.flush(this.queue.end));
+  }
+
+  override *finish(): Steps {
+    this.seal();
+    try {
+      yield* this.queue.call(this.finishSink());
+    } catch (error) {
+      // An abort that comes too late to stop the sink must not disown a complete output.
+      yield* this.queue.rest();
+      if (!this.finished) throw error;
+    }
+  }
+
+  *abort(reason: unknown): Steps {
+    this.driver.extras.interrupt?.(reason);
+    try {
+      yield* this.queue.rest();
+      if (!this.finished) yield* this.driver.abort(reason);
+    } finally {
+      this.close();
+    }
+  }
+
+  isFinal(start: number, end: number): boolean {
+    return this.owner.firstOpen(start, end) === end && !this.hasBufferedPatches(start, end);
+  }
+
+  recycle(page: Page): void {
+    const { sparePages, pageSize } = this;
+    if (page.bytes.length === pageSize && sparePages.length * pageSize < SPARE_LIMIT)
+      sparePages.push(page);
+  }
+
+  delivered(byteCount: number): void {
+    const { onProgress } = this.settings;
+    if (onProgress === undefined || byteCount === this.reported) return;
+    this.reported = byteCount;
+    this.life.lock(IN_CALLBACK);
+    try {
+      onProgress(byteCount);
+    } finally {
+      this.life.unlock(IN_CALLBACK);
+    }
+  }
+
+  caughtUp(): void {
+    this.idle?.poll();
+  }
+
+  protected override catchUp(): Steps | undefined {
+    const { queue, cursor } = this;
+    if (queue.end < cursor.base) this.leave(cursor.base, undefined);
+    return queue.isBehind ? queue.until(() => !queue.isBehind) : undefined;
+  }
+
+  protected seal(): void {
+    this.leave(this.sealEnd, undefined);
+  }
+
+  /** The first page grows to its size, so a small output costs little memory. */
+  protected largerPage(needed: number): Page {
+    const { cursor, pageSize } = this;
+    const wanted = Math.min(
+      pageSize,
+      Math.max(needed, FIRST_PAGE, 4 * (cursor.position - this.start)),
+    );
+    const page =
+      needed > pageSize
+        ? new Page(allocate(Math.max(needed, Math.min(2 * needed, 2 ** 32))))
+        : (this.sparePages.pop() ?? new Page(allocate(wanted)));
+    page.bytes.set(cursor.bytes.subarray(0, cursor.offset));
+    return page;
+  }
+
+  protected keepRun(run: Run): boolean {
+    const isShort = run.length < 2 * this.pageSize && run.length < PIECE;
+    if (run.length === 0 || (isShort && (run instanceof Padding || this.queue.exempt(run.length))))
+      return false;
+    this.seal();
+    this.leave(this.cursor.base + run.length, run);
+    return true;
+  }
+
+  protected patchBehindPage(position: number, bytes: Uint8Array, byteCount: number): void {
+    if (!this.spool.isEmpty) this.spool.write(position, bytes, byteCount);
+    if (this.seekable) this.queue.patch(position, bytes, byteCount);
+  }
+
+  private sendWhileIdle(): void {
+    if (this.life.ended !== undefined) return;
+    try {
+      this.seal(); // This shuts the cursor, so the next write sets the timer again.
+    } catch {
+      // The failure is kept, and the caller's next call throws it.
+    }
+  }
+
+  private *finishSink(): Steps {
+    this.close();
+    yield* this.driver.finish(this.queue.end);
+    this.finished = true;
+  }
+
+  private close(): void {
+    this.idle?.stop();
+    this.sparePages.length = 0;
+    this.spool.clear();
+    if (this.ownsSpace) this.space.close();
+  }
+
+  /** Lets go of the bytes from the page's base up to `end`: the page's own, or those of `run`. */
+  private leave(end: number, run: Run | undefined): void {
+    const { life, cursor, queue, spool } = this;
+    life.checkHealthy();
+    life.lock(IN_CALLBACK);
+    try {
+      this.flushPatches();
+      const { base } = cursor;
+      this.leavingRun = run;
+      this.owner.leaving(end);
+      this.leavingRun = undefined;
+      const finalEnd = this.seekable ? end : this.owner.firstOpen(queue.end, end);
+      const heldEnd = Math.min(finalEnd, base);
+      if (heldEnd > queue.end)
+        this.sendRun(new SpooledRun(spool, queue.end, heldEnd - queue.end), heldEnd);
+      this.heldBack.cover(finalEnd, end);
+      if (run !== undefined) {
+        spool.writeRun(base, run);
+        if (finalEnd > base) this.sendRun(run, finalEnd);
+        else run.release();
+        this.turnPage(end, false);
+      } else if (end > base) {
+        spool.write(base, cursor.bytes, end - base);
+        this.turnPage(end, finalEnd > base && this.sendPage(finalEnd - base));
+      }
+      // A staging sink cannot send a part on while a patch to it is still here.
+      if (this.driver.extras.settle) queue.sendPatches();
+      queue.go();
+    } catch (error) {
+      throw life.failHere(error);
+    } finally {
+      life.unlock(IN_CALLBACK);
+    }
+  }
+
+  private sendRun(run: Run, end: number): void {
+    const start = this.queue.end;
+    this.queue.send({ kind: "run", start, end, run, origin: start });
+  }
+
+  /** Returns whether the page itself has gone. */
+  private sendPage(byteCount: number): boolean {
+    const { pageSize, currentPage } = this;
+    const { base, bytes } = this.cursor;
+    // A few bytes are copied out, so that they do not tie up a whole page while they wait.
+    const isTaken = byteCount * 2 > pageSize || bytes.length > pageSize;
+    const page = isTaken && bytes.length <= pageSize ? currentPage : undefined;
+    for (let from = 0; from < byteCount; from += pageSize) {
+      const to = Math.min(byteCount, from + pageSize);
+      const chunk = isTaken ? bytes.subarray(from, to) : bytes.slice(from, to);
+      this.queue.send({ kind: "bytes", start: base + from, end: base + to, bytes: chunk, page });
+    }
+    return isTaken;
+  }
+}

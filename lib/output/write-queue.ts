@@ -1,0 +1,329 @@
+import { copy, type Page } from "../base/bytes";
+import { Notifier, drive, driveSync, type Steps } from "../base/steps";
+import { Channel } from "./channel";
+import {
+  type PendingCall,
+  type PendingWrite,
+  PendingWrites,
+  type PendingPatches,
+  type PendingRun,
+} from "./pending-writes";
+import { PatchLog } from "./patch-log";
+import { blockingIo, type SinkDriver } from "./sink-driver";
+import { Padding, type Run } from "./run";
+import { PIECE } from "./store";
+import type { LifeCycle } from "./life-cycle";
+
+const MIB = 1024 * 1024;
+/** `drain` waits while this much is queued. It is also the most that one write gathers. */
+const HIGH_WATER = 2 * MIB;
+/** With this much in memory, a caller that never awaits has to block. */
+const BLOCKING_WATER = 6 * MIB;
+/** What a run of padding counts toward `maxBuffered`. */
+const PADDING_COST = 16;
+/** So many bytes of small sections may wait in pages without counting toward `maxBuffered`. */
+const MAX_EXEMPT = 16 * MIB;
+
+export interface QueueOwner {
+  /** Whether no placeholder is open in a range. */
+  isFinal(start: number, end: number): boolean;
+  recycle(page: Page): void;
+  /** More bytes have reached the sink, `byteCount` in all. */
+  delivered(byteCount: number): void;
+  /** The sink has caught up, after keeping the queue waiting. */
+  caughtUp(): void;
+}
+
+/**
+ * Takes pages, runs and patches to the sink in order, one call at a time, behind the writer's back. On a sink
+ * that never returns a promise, all of that happens within the call that sent the item.
+ */
+export class WriteQueue {
+  /** True while a call to the sink is under way. */
+  busy = false;
+  private readonly pending = new PendingWrites();
+  private readonly changed = new Notifier();
+  private readonly channel: Channel;
+  private readonly blockingChannel: Channel | undefined;
+  /** Set when the caller has outrun the call in flight, until that call settles. */
+  private blocking = false;
+  /** Takes new patches. Once queued, a log takes no more. */
+  private log: PatchLog | undefined;
+  private spareLog: PatchLog | undefined;
+  /** Patches that the blocking channel had to leave. They are older than all that is queued. */
+  private postponed: PendingPatches | undefined;
+  private readonly unwrittenLogs = new Set<PatchLog>();
+  private queuedBytes = 0;
+  private bufferedBytes = 0;
+  private exemptBytes = 0;
+  private deliveredBytes = 0;
+
+  constructor(
+    private readonly driver: SinkDriver,
+    private readonly life: LifeCycle,
+    private readonly owner: QueueOwner,
+    private readonly maxBuffered: number,
+    /** The position after the last byte that was sent. */
+    public end: number,
+  ) {
+    const { blocking, cheapReads = false } = driver.extras;
+    this.channel = new Channel(driver, cheapReads);
+    this.blockingChannel = blocking && new Channel(blockingIo(blocking), cheapReads);
+    life.onFailure(() => {
+      this.pending.clear();
+      this.changed.notify();
+    });
+  }
+
+  get isBehind(): boolean {
+    return this.blocking || this.queuedBytes >= Math.min(HIGH_WATER, this.maxBuffered / 4);
+  }
+
+  send(item: PendingWrite): void {
+    this.pending.push(item);
+    this.end = item.end;
+    this.queuedBytes += item.kind === "patches" ? item.log.size : item.end - item.start;
+    this.bufferedBytes += costOf(item);
+  }
+
+  /** Starts on what was sent. Throws if that fails at once, or if too much is waiting. */
+  go(): void {
+    if (!this.busy) void drive(this.work());
+    else if (this.blockingChannel && (this.blocking || this.bufferedBytes > this.blockingWater)) {
+      this.catchUp(this.blockingChannel);
+    }
+    this.life.checkHealthy();
+    if (this.blockingChannel || this.bufferedBytes - this.exemptBytes <= this.maxBuffered) return;
+    throw this.life.failWith(
+      "ERR_LIMIT",
+      `more than maxBuffered, ${this.maxBuffered} bytes, are waiting for the sink: ` +
+        "await drain() now and then, and pass a huge chunk to writeFrom",
+    );
+  }
+
+  /** Whether bytes of a section may be copied to pages, and still not count toward `maxBuffered`. */
+  exempt(byteCount: number): boolean {
+    if (!this.busy || this.blockingChannel) return true;
+    if (this.exemptBytes + byteCount > MAX_EXEMPT) return false;
+    this.exemptBytes += byteCount;
+    return true;
+  }
+
+  /** Blocks if that is possible and much is queued, so that sections do not pile up on disk. */
+  makeWay(): void {
+    if (!this.blockingChannel || !this.busy || this.queuedBytes <= this.blockingWater) return;
+    this.catchUp(this.blockingChannel);
+    this.life.checkHealthy();
+  }
+
+  /**
+   * Queues a run as a patch to bytes that were sent, and returns false where `patch` must do it:
+   * on a sink that blocks or stages its bytes, and in pages that later patches would go into.
+   */
+  overwrite(position: number, run: Run): boolean {
+    const { channel, end } = this;
+    if (this.blockingChannel || this.driver.extras.settle) return false;
+    if (this.pending.hasBytes(position, position + run.length)) return false;
+    function* steps(): Steps {
+      for (let done = 0; done < run.length; done += PIECE) {
+        const start = position + done;
+        yield* channel.writeRun(run, done, start, Math.min(start + PIECE, position + run.length));
+      }
+      run.release();
+    }
+    this.send({ kind: "call", start: end, end, steps: steps(), done: false });
+    return true;
+  }
+
+  /** Patches `bytes[0..byteCount)` into bytes that were sent: in place while they are queued. */
+  patch(position: number, bytes: Uint8Array, byteCount: number): void {
+    for (let from = 0; from < byteCount;) {
+      const at = position + from;
+      const item = this.pending.after(at);
+      const inside = item !== undefined && item.start <= at;
+      const edge = item === undefined ? Infinity : inside ? item.end : item.start;
+      const to = edge - position < byteCount ? edge - position : byteCount;
+      if (inside && item.kind === "bytes") copy(bytes, from, to, item.bytes, at - item.start);
+      else (this.log ?? this.startLog()).add(at, bytes, from, to);
+      from = to;
+    }
+    const { log } = this;
+    if (log === undefined || (!log.isWorthWriting && log.size * 8 < this.maxBuffered)) return;
+    this.sendPatches();
+    this.go();
+  }
+
+  sendPatches(): void {
+    const { log, end } = this;
+    this.log = undefined;
+    if (log !== undefined) this.send({ kind: "patches", start: end, end, log });
+  }
+
+  /** Makes calls to the sink once all bytes and patches so far have reached it. */
+  *call(steps: Steps): Steps {
+    const item: PendingCall = { kind: "call", start: this.end, end: this.end, steps, done: false };
+    this.sendPatches();
+    this.send(item);
+    if (!this.busy) void drive(this.work());
+    yield* this.until(() => item.done);
+  }
+
+  *until(condition: () => boolean): Steps {
+    while (!condition()) {
+      this.life.checkHealthy();
+      yield this.changed.next();
+    }
+  }
+
+  /** Waits for the call in flight, even after a failure. */
+  *rest(): Steps {
+    while (this.busy) yield this.changed.next();
+  }
+
+  private get blockingWater(): number {
+    return Math.min(BLOCKING_WATER, this.maxBuffered / 2);
+  }
+
+  private startLog(): PatchLog {
+    this.log = this.spareLog ?? new PatchLog();
+    this.spareLog = undefined;
+    this.unwrittenLogs.add(this.log);
+    return this.log;
+  }
+
+  private *work(): Steps {
+    const { settle } = this.driver.extras;
+    this.busy = true;
+    try {
+      for (let item; !this.life.failed && (item = this.postponed ?? this.pending.first);) {
+        yield* this.deliverPiece(item, this.channel);
+        this.channel.end = 0;
+        this.blocking = false;
+        this.owner.delivered(this.deliveredBytes);
+        if (settle && item.kind !== "call") yield settle(this.isFinal);
+        this.changed.notify();
+      }
+    } catch (error) {
+      this.life.failHere(error);
+    }
+    this.busy = this.blocking = false;
+    this.changed.notify();
+    this.owner.caughtUp();
+  }
+
+  /** Empties the queue through the blocking channel, around the call that is in flight. */
+  private catchUp(channel: Channel): void {
+    const calls: PendingWrite[] = [];
+    this.blocking = true;
+    try {
+      for (let item; (item = this.pending.first);) {
+        if (item.kind === "patches") this.writeAround(item, channel);
+        else if (item.kind !== "call") driveSync(this.deliverPiece(item, channel));
+        else {
+          this.pending.shift();
+          calls.push(Object.assign(item, { start: this.end, end: this.end }));
+        }
+      }
+      for (const call of calls) this.pending.push(call);
+      this.owner.delivered(this.deliveredBytes);
+    } catch (error) {
+      this.life.failHere(error);
+    }
+  }
+
+  /** A write in flight could land after ours, so patches to its bytes wait until it has. */
+  private writeAround(item: PendingPatches, channel: Channel): void {
+    const log = new PatchLog();
+    for (const source of this.postponed ? [this.postponed, item] : [item]) {
+      while (!source.log.isEmpty) {
+        const block = channel.takeBlock(source.log);
+        if (this.channel.touches(block)) channel.postponeBlock(block, log);
+        else driveSync(channel.writeBlock(block));
+      }
+      this.retire(source);
+    }
+    if (!log.isEmpty) this.postponed = { ...item, log };
+  }
+
+  /** Takes a bounded piece of the first item. The queue is up to date before any wait. */
+  private *deliverPiece(item: PendingWrite, channel: Channel): Steps {
+    if (item.kind === "bytes") return yield* this.deliverPages(item.start, channel);
+    if (item.kind === "call") {
+      this.retire(item);
+      yield* item.steps;
+      item.done = true;
+      return;
+    }
+    if (item.kind === "patches") {
+      const block = channel.takeBlock(item.log);
+      if (item.log.isEmpty) this.retire(item);
+      return yield* channel.writeBlock(block);
+    }
+    yield* this.deliverRun(item, channel);
+  }
+
+  private *deliverRun(item: PendingRun, channel: Channel): Steps {
+    const { start, run } = item;
+    const { isZeroFrom, discards } = this.driver.extras;
+    const isHole = discards ?? (run instanceof Padding && run.byte === 0 && isZeroFrom?.(start));
+    const end = isHole ? item.end : Math.min(item.end, start + PIECE);
+    // Of a hole only the last byte is written, which gives the file its length.
+    const from = isHole ? end - 1 : start;
+    const steps = channel.writeRun(run, from - item.origin, from, end);
+    item.start = end;
+    this.queuedBytes -= end - start;
+    if (end === item.end) this.retire(item);
+    yield* steps;
+    this.deliveredBytes += end - start;
+  }
+
+  private *deliverPages(start: number, channel: Channel): Steps {
+    const chunks: Uint8Array[] = [];
+    const pages: Page[] = [];
+    const most = this.driver.extras.writeAll ? HIGH_WATER : 1;
+    let byteCount = 0;
+    for (
+      let next = this.pending.first;
+      next?.kind === "bytes" && byteCount < most;
+      next = this.pending.first
+    ) {
+      this.pending.shift();
+      chunks.push(next.bytes);
+      if (next.page !== undefined) pages.push(next.page);
+      byteCount += next.bytes.length;
+    }
+    this.queuedBytes -= byteCount;
+    // Whoever waits in `drain` can fill the next pages while these are written.
+    this.changed.notify();
+    yield* channel.write(chunks, start, start + byteCount);
+    this.bufferedBytes -= byteCount;
+    this.exemptBytes = Math.max(0, this.exemptBytes - byteCount);
+    this.deliveredBytes += byteCount;
+    for (const page of pages) this.owner.recycle(page);
+  }
+
+  /** Removes the first item, or the postponed one, once nothing is left in it. */
+  private retire(item: PendingWrite): void {
+    if (item === this.postponed) {
+      this.postponed = undefined;
+      return;
+    }
+    this.pending.shift();
+    this.bufferedBytes -= costOf(item);
+    if (item.kind === "run") item.run.release();
+    if (item.kind !== "patches") return;
+    this.queuedBytes -= item.log.size;
+    this.unwrittenLogs.delete(item.log);
+    this.spareLog = item.log.reset();
+  }
+
+  private readonly isFinal = (start: number, end: number): boolean =>
+    this.owner.isFinal(start, end) &&
+    ![...this.unwrittenLogs].some((log) => log.touches(start, end));
+}
+
+function costOf(item: PendingWrite): number {
+  if (item.kind === "bytes") return item.bytes.length;
+  if (item.kind === "call") return 0;
+  return item.kind === "patches" ? item.log.size : item.run instanceof Padding ? PADDING_COST : 0;
+}

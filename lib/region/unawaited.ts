@@ -1,0 +1,88 @@
+import { platform } from "../base/platform";
+import { ignore } from "../base/steps";
+import type { LifeCycle } from "../output/life-cycle";
+
+// A host such as zone.js replaces the global, but `await` goes on using the language's own.
+const NativePromise = (async (): Promise<void> => {})().constructor as PromiseConstructor;
+
+/**
+ * A promise that notices its first subscriber. `await`, `then` and `Promise.all` all begin by
+ * reading `constructor`, and treat this as a plain promise once they have.
+ */
+class Watched<T> extends NativePromise<T> {
+  onSubscribe: () => void = ignore;
+}
+void Object.defineProperty(Watched.prototype, "constructor", {
+  get(this: Watched<unknown>) {
+    this.onSubscribe?.();
+    return NativePromise;
+  },
+});
+
+let microtaskIsQueued = false;
+let nextTickIsQueued = false;
+let atTick: (() => void)[] = [];
+
+function tick(): void {
+  const due = atTick;
+  atTick = [];
+  for (const call of due) call();
+}
+
+/**
+ * Call this before a region's callback. It queues a tick ahead of any that the callback queues, so
+ * until the tick has run, a suspended callback cannot be the one that is writing.
+ */
+export function queueTick(): void {
+  if (!microtaskIsQueued) void tickInMicrotask();
+  if (!nextTickIsQueued) tickBeforeMicrotasks();
+}
+
+async function tickInMicrotask(): Promise<void> {
+  microtaskIsQueued = true;
+  await (undefined as unknown);
+  microtaskIsQueued = false;
+  tick();
+}
+
+function tickBeforeMicrotasks(): void {
+  nextTickIsQueued = true;
+  platform.nextTick?.(() => {
+    nextTickIsQueued = false;
+    tick();
+  });
+}
+
+function notAwaited(call: string): string {
+  return `${call} is asynchronous and was not awaited: await it before the next call`;
+}
+
+/** The asynchronous calls of one output whose promises nobody has looked at. */
+export class Unawaited {
+  private readonly calls = new Map<unknown, string>();
+
+  constructor(private readonly life: LifeCycle) {}
+
+  /**
+   * Returns a promise that settles as `work` does. If nobody subscribes to it, `check` fails. So
+   * does any write straight after a region's callback was suspended, which would land inside it.
+   */
+  watch<T>(call: string, work: Promise<T>, isRegion: boolean): Promise<T> {
+    const { life, calls } = this;
+    const reason = notAwaited(call);
+    const promise = new Watched<T>((resolve, reject) => void work.then(resolve, reject));
+    // The failure is kept, or `check` reports the missing await: no rejection goes unheard.
+    promise.catch(ignore);
+    calls.set(promise, reason);
+    promise.onSubscribe = (): void => void calls.delete(promise);
+    if (isRegion) {
+      life.lock(reason);
+      atTick.push(() => life.unlock(reason));
+    }
+    return promise;
+  }
+
+  check(): void {
+    for (const reason of this.calls.values()) throw this.life.failWith("ERR_STATE", reason);
+  }
+}

@@ -1,0 +1,118 @@
+import { checkFlag, checkOptions } from "../base/arguments";
+import { placed } from "../base/errors";
+import { runTasks } from "../base/task-queue";
+import { floatingError, type Fragment } from "../fragment/fragment";
+import { type Place, placeIn } from "../fragment/place";
+import { checkSettable, setLabel } from "../label/label";
+import { ZERO } from "../label/solver";
+import type { Run } from "../output/run";
+import type { SectionState } from "./section-state";
+
+/** Options of `append`. */
+export interface AppendOptions {
+  /** With `false`, the section's `start` is left for you to set, as to an address. */
+  readonly place?: boolean;
+  /** Allows a position that is no multiple of the section's `alignment`. */
+  readonly unaligned?: boolean;
+}
+
+/** Where a section goes, and how. */
+export interface Destination {
+  readonly at: Place;
+  /** Whether the section's start is set, and whether its alignment is checked. */
+  readonly places: boolean;
+  readonly aligns: boolean;
+  /** Stores the bytes, and takes over what is open in them and what a layout shows of them. */
+  receive(section: SectionState, runs: Run[], size: number): void;
+}
+
+/** Refuses a section that cannot go to `destination`, and changes nothing unless it has failed. */
+export function checkFits(section: SectionState, { at, places, aligns }: Destination): void {
+  const { fragment: host, anchor, position } = at;
+  const { body } = section;
+  const own = body?.fragment;
+  const conflict =
+    (own === host && "cannot be appended to itself") ||
+    (section.hasEnded && "has been appended or finished already") ||
+    (!(own ?? section.fragment).family.canJoin(host.family) && "belongs to another writer");
+  if (conflict) throw at.error("ERR_CONFLICT", `the section ${conflict}`);
+  if (own?.life.failed) throw host.life.fail(own.life.failure);
+  if (own !== undefined && aligns) checkAligned(own.alignment, at);
+  try {
+    if (places) checkSettable(section.start, anchor.base, position);
+    if (body?.sizeLabel !== undefined) checkSettable(body.sizeLabel, ZERO, section.size);
+  } catch (error) {
+    throw placed(error, at);
+  }
+}
+
+function checkAligned(alignment: number, at: Place): void {
+  if (alignment === 1) return;
+  if (at.anchor.level > 0) throw floatingError("the position for an aligned section", at);
+  if (at.position % alignment === 0) return;
+  throw at.error(
+    "ERR_VALUE",
+    `the section must start at a multiple of ${alignment}: align first, or pass unaligned`,
+  );
+}
+
+/** Consumes a section that has passed `checkFits`. Any failure is kept by the destination. */
+export function moveSection(section: SectionState, destination: Destination): void {
+  const { at, places, aligns } = destination;
+  const { fragment: host, anchor, position } = at;
+  const { body, size } = section;
+  const own = body?.fragment;
+  try {
+    const runs = section.takeRuns();
+    if (own !== undefined && aligns) host.requireAlignment(own.alignment);
+    (own ?? section.fragment).family.join(host.family);
+    destination.receive(section, runs, size);
+    own?.life.checkHealthy();
+    own?.life.complete();
+    section.dismiss();
+    if (places) setLabel(section.start, anchor.base, position);
+    body?.sizeLabel?.set(size);
+    runTasks();
+  } catch (error) {
+    throw host.life.fail(placed(error, at));
+  }
+  host.life.checkHealthy();
+}
+
+/** The end of a fragment. */
+class End implements Destination {
+  constructor(
+    readonly at: Place,
+    readonly places: boolean,
+    readonly aligns: boolean,
+  ) {}
+
+  receive({ body, name }: SectionState, runs: Run[], size: number): void {
+    const { at } = this;
+    const { fragment: host } = at;
+    if (body !== undefined) {
+      host.store.reserve(size);
+      body.fragment.anchors.root.moveTo(at.anchor, at.position, at.scope);
+      host.adopt(body.fragment);
+    }
+    host.store.appendRuns(runs, size);
+    host.layout?.absorb(body?.fragment.layout, name, at, size);
+  }
+}
+
+/** The fragment is ready. */
+export function append(
+  fragment: Fragment,
+  section: SectionState,
+  options: AppendOptions | undefined,
+): void {
+  const { place, unaligned } = checkOptions(options, fragment);
+  const places = checkFlag("place", place, fragment) ?? true;
+  const end = new End(
+    placeIn(fragment),
+    places,
+    !checkFlag("unaligned", unaligned, fragment) && places,
+  );
+  checkFits(section, end);
+  moveSection(section, end);
+}

@@ -1,0 +1,141 @@
+import { checkByte, checkCount, checkFlag, checkName, checkOptions } from "../base/arguments";
+import { brand } from "../base/errors";
+import type { Fragment } from "../fragment/fragment";
+import type { Place } from "../fragment/place";
+import { Placeholder } from "../fragment/placeholder";
+import type { Note } from "../layout/recorder";
+import type { Run } from "../output/run";
+import { checkFits, type Destination, moveSection } from "./append";
+import type { SectionState } from "./section-state";
+
+declare const takesSection: unique symbol;
+
+/** Room for a section that is written later. Give it one with `resolve`. */
+export interface DeferredSection {
+  /** Sets this apart from a slot. It does not exist at run time. @hidden */
+  readonly [takesSection]: true;
+  /** The size of the room, which the section may not pass. */
+  readonly byteLength: number;
+  /** Whether the room has its section. */
+  readonly resolved: boolean;
+}
+
+/** Options of `writeDeferredSection`. */
+export interface DeferredSectionOptions {
+  /** Shows in errors and layouts, as a region's name does. */
+  readonly name?: string;
+  /** The byte that the room shows meanwhile, and keeps where the section ends. Default 0. */
+  readonly fill?: number;
+  /** If never resolved, the fill stands, and `finish` does not fail. */
+  readonly optional?: boolean;
+}
+
+/** The placeholder behind a {@link DeferredSection}. */
+export class SectionRoom extends Placeholder implements Destination {
+  resolved = false;
+  readonly places = true;
+  readonly aligns = true;
+  private readonly note: Note | undefined;
+
+  constructor(
+    fragment: Fragment,
+    byteLength: number,
+    private readonly name: string | undefined,
+    private readonly optional: boolean,
+  ) {
+    super(fragment.anchors.current, fragment.position, fragment.scope, byteLength);
+    this.note = fragment.layout?.add({
+      kind: "region",
+      name: name ?? "deferred section",
+      place: this,
+      length: byteLength,
+      children: [],
+    });
+  }
+
+  get at(): Place {
+    return this.locate();
+  }
+
+  override keepIfOptional(): void {
+    if (this.optional) this.close();
+  }
+
+  describe(): string {
+    return `${this.title} was never resolved`;
+  }
+
+  /** `caller` is open. */
+  resolve(caller: Fragment, section: SectionState): void {
+    const { fragment: host, byteLength, title } = this;
+    if (!host.family.includes(caller.family))
+      throw caller.error("ERR_CONFLICT", `${title} belongs to another writer`);
+    if (this.resolved) throw caller.error("ERR_CONFLICT", `${title} is resolved already`);
+    host.life.checkOpen();
+    checkFits(section, this);
+    if (section.size > byteLength) {
+      throw this.error(
+        "ERR_VALUE",
+        `${title} holds ${byteLength} bytes, got a section of ${section.size}`,
+      );
+    }
+    try {
+      moveSection(section, this);
+    } catch (error) {
+      throw caller.life.fail(error);
+    }
+  }
+
+  receive({ body, name }: SectionState, runs: Run[], size: number): void {
+    const { fragment: host, anchor, position, scope, byteLength } = this;
+    const { store, cursor } = host;
+    this.resolved = true;
+    // A checksum in the section still needs its bytes, although their place has left the page.
+    const lease = body?.fragment.hasWatchers ? store.lease() : undefined;
+    lease?.cover(position, Math.min(position + size, cursor.base));
+    let at = position;
+    for (const run of runs) store.overwrite((at += run.length) - run.length, run);
+    if (body !== undefined) {
+      const inner = this.name === undefined ? scope : { name: this.name, outer: scope };
+      body.fragment.anchors.root.moveTo(anchor, position, inner);
+      host.adopt(body.fragment, this);
+    }
+    lease?.drop();
+    host.layout?.absorb(body?.fragment.layout, name, this, size, this.note);
+    if (size < byteLength)
+      this.note?.children?.push({
+        kind: "padding",
+        place: this.plus(size),
+        length: byteLength - size,
+      });
+    this.close();
+  }
+
+  private get title(): string {
+    return this.name === undefined ? "a deferred section" : `deferred section "${this.name}"`;
+  }
+}
+brand(SectionRoom, "a deferred section");
+Object.defineProperty(SectionRoom.prototype, Symbol.toStringTag, { value: "DeferredSection" });
+
+export function isRoom(value: unknown): value is SectionRoom {
+  return value instanceof SectionRoom;
+}
+
+/** The fragment is ready. */
+export function writeRoom(
+  fragment: Fragment,
+  byteCount: unknown,
+  options: DeferredSectionOptions | undefined,
+): SectionRoom {
+  const byteLength = checkCount("byteCount", byteCount, fragment);
+  const { name, fill = 0, optional } = checkOptions(options, fragment);
+  checkName(name, fragment);
+  checkByte("fill", fill, fragment);
+  checkFlag("optional", optional, fragment);
+  fragment.store.reserve(byteLength);
+  const room = new SectionRoom(fragment, byteLength, name, optional ?? false);
+  fragment.placeholders.add(room);
+  fragment.store.fill(fill, byteLength);
+  return room;
+}

@@ -1,0 +1,109 @@
+import { checkByte, checkFlag, checkName, checkOptions } from "../base/arguments";
+import { brand, invalid, type Site } from "../base/errors";
+import type { Family } from "../fragment/family";
+import type { Fragment } from "../fragment/fragment";
+import type { LayoutRecorder } from "../layout/recorder";
+import type { FixedCodec } from "../pack/pack";
+import { FillImage, type Image, imageOf } from "./image";
+import type { DeferredOptions } from "./types";
+
+/** The options of a slot or a table, checked. */
+export interface SlotSettings {
+  readonly name: string | undefined;
+  readonly optional: boolean;
+  /** What placeholders show at first, unless that is zeros. */
+  readonly initial: Image | undefined;
+  /** What a layout shows for that. */
+  readonly initialNote: unknown;
+  readonly layout: LayoutRecorder | undefined;
+}
+
+const PLAIN: SlotSettings = {
+  name: undefined,
+  optional: false,
+  initial: undefined,
+  initialNote: undefined,
+  layout: undefined,
+};
+
+export function checkSlotOptions(
+  fragment: Fragment,
+  codec: FixedCodec,
+  little: boolean,
+  options: DeferredOptions<unknown> | undefined,
+): SlotSettings {
+  const { layout } = fragment;
+  if (options === undefined && layout === undefined) return PLAIN;
+  const { initial, fill, name, optional } = checkOptions(options, fragment);
+  if (initial !== undefined && fill !== undefined) {
+    throw fragment.error("ERR_VALUE", "a slot takes initial or fill, not both");
+  }
+  const byte = fill === undefined ? 0 : checkByte("fill", fill, fragment);
+  return {
+    name: checkName(name, fragment),
+    optional: checkFlag("optional", optional, fragment) ?? false,
+    initial:
+      initial !== undefined
+        ? imageOf(codec, initial, little, false, fragment)
+        : byte === 0
+          ? undefined
+          : new FillImage(byte, codec.byteLength),
+    initialNote: layout?.capture(initial),
+    layout,
+  };
+}
+
+/** Whatever has taken on resolving a slot: a checksum. */
+export interface Resolver {
+  /** Finishes the sentence "The slot ...". */
+  describeWait(): string;
+}
+
+/** Where a placeholder stands in `fragment`, and what it showed when it was written. */
+export type FirstLook = (fragment: Fragment, position: number, bytes: Uint8Array) => void;
+
+/** What slots and table entries have in common. Whoever calls these runs the tasks. */
+export abstract class BaseSlot {
+  abstract readonly family: Family;
+  abstract readonly codec: FixedCodec;
+  abstract readonly resolved: boolean;
+  abstract readonly resolver: Resolver | undefined;
+
+  get byteLength(): number {
+    return this.codec.byteLength;
+  }
+
+  abstract describe(): string;
+  /** From now on only `resolver` may resolve the slot. */
+  abstract leaveTo(resolver: Resolver): void;
+  /** Checks `value` before it changes anything. `site` is blamed if there is no placeholder. */
+  abstract resolve(value: unknown, site: Site): void;
+  abstract update(value: unknown, site: Site): void;
+  /** Resolves the slot to whatever it shows, for an output that is only measured. */
+  abstract resolveAsIs(): void;
+  /** Visits at least the placeholders between two positions, of whichever fragment. */
+  abstract firstLooks(start: number, end: number, visit: FirstLook): void;
+
+  /** Whether `other` is this slot, given as a placeholder's `slotAt` gives it. */
+  is(other: unknown): boolean {
+    return other === this;
+  }
+}
+brand(BaseSlot, "a slot");
+
+export function isSlot(value: unknown): value is BaseSlot {
+  return value instanceof BaseSlot;
+}
+
+export function checkSlot(slot: unknown, fragment: Fragment): BaseSlot {
+  if (!(slot instanceof BaseSlot)) throw invalid("expected a slot", slot, fragment);
+  if (slot.family.includes(fragment.family)) return slot;
+  throw fragment.error("ERR_CONFLICT", `${slot.describe()} belongs to another writer`);
+}
+
+export function checkUnresolved(target: unknown, fragment: Fragment): BaseSlot {
+  const slot = checkSlot(target, fragment);
+  if (!slot.resolved && slot.resolver === undefined) return slot;
+  const state = slot.resolved ? "is resolved already" : "belongs to a checksum, which resolves it";
+  throw fragment.error("ERR_CONFLICT", `${slot.describe()} ${state}`);
+}

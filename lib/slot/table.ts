@@ -1,0 +1,270 @@
+import { checkCount, checkInteger } from "../base/arguments";
+import { BitSet } from "../base/bit-set";
+import { schedule, type Waiter, type Waiters, withWaiter } from "../base/task-queue";
+import type { Family } from "../fragment/family";
+import type { Fragment } from "../fragment/fragment";
+import { Placeholder } from "../fragment/placeholder";
+import { type FixedCodec, fixedCodecOf, type LateField } from "../pack/pack";
+import { describeLate, LateValue, type ValueHolder } from "../value/label-fields";
+import {
+  BaseSlot,
+  checkSlotOptions,
+  type FirstLook,
+  type Resolver,
+  type SlotSettings,
+} from "./base-slot";
+import { FillImage, imageOf } from "./image";
+import type { DeferredOptions } from "./types";
+
+const MAX_LENGTH = 2 ** 31 - 1;
+
+/** All placeholders of a table as one, with a bit for each. */
+class TablePlaceholder extends Placeholder implements ValueHolder {
+  readonly family: Family;
+  readonly stride: number;
+  /** Kept only for a layout. */
+  readonly values: unknown[] | undefined;
+  private resolvers: Map<number, Resolver> | undefined = undefined;
+  private readonly final: BitSet;
+  /** For the entries that are resolved but not final: the fields that wait for labels. */
+  private late: (readonly LateField[] | undefined)[] | undefined = undefined;
+  private remaining: number;
+  private entryWaiters: Map<number, Waiters> | undefined = undefined;
+  /** No entry before this one is open. */
+  private lowest = 0;
+
+  constructor(
+    fragment: Fragment,
+    readonly codec: FixedCodec,
+    readonly settings: SlotSettings,
+    readonly little: boolean,
+    readonly length: number,
+  ) {
+    super(fragment.anchors.current, fragment.position, fragment.scope, length * codec.byteLength);
+    this.family = fragment.family;
+    this.stride = codec.byteLength;
+    this.values = fragment.layout && [];
+    this.final = new BitSet(length);
+    this.remaining = length;
+  }
+
+  override get openCount(): number {
+    return this.remaining;
+  }
+
+  override *openPositions(): Iterable<number> {
+    const { final, length } = this;
+    for (let i = final.firstClear(0, length); i < length; i = final.firstClear(i + 1, length)) {
+      yield this.position + i * this.stride;
+    }
+  }
+
+  override firstOpen(start: number, end: number): number {
+    if (this.stride === 0) return end;
+    this.lowest = this.final.firstClear(this.lowest, this.length);
+    const stop = Math.min(this.length, Math.ceil((end - this.position) / this.stride));
+    const index = this.final.firstClear(Math.max(this.lowest, this.indexAt(start)), stop);
+    return index < stop ? Math.max(start, this.position + index * this.stride) : end;
+  }
+
+  override endAt(position: number): number {
+    return this.position + (this.indexAt(position) + 1) * this.stride;
+  }
+
+  override slotAt(position: number): TableEntry {
+    return new TableEntry(this, this.indexAt(position));
+  }
+
+  override wait(position: number, waiter: Waiter): void {
+    const waiters = (this.entryWaiters ??= new Map<number, Waiters>());
+    const index = this.indexAt(position);
+    waiters.set(index, withWaiter(waiters.get(index), waiter));
+  }
+
+  override keepIfOptional(): void {
+    if (!this.settings.optional) return;
+    for (let index = this.lowest; index < this.length; index++) {
+      if (!this.isResolved(index) && this.resolverOf(index) === undefined) this.closeEntry(index);
+    }
+  }
+
+  describe(position: number): string {
+    const entry = this.slotAt(position);
+    const late = this.late?.[this.indexAt(position)];
+    const wait = late
+      ? describeLate(late)
+      : (entry.resolver?.describeWait() ?? "was never resolved");
+    return `${entry.describe()} ${wait}`;
+  }
+
+  isResolved(index: number): boolean {
+    return this.final.has(index) || this.late?.[index] !== undefined;
+  }
+
+  resolverOf(index: number): Resolver | undefined {
+    return this.resolvers?.get(index);
+  }
+
+  leaveTo(index: number, resolver: Resolver): void {
+    (this.resolvers ??= new Map<number, Resolver>()).set(index, resolver);
+  }
+
+  show(index: number, value: unknown, isFinal: boolean): void {
+    const { codec } = this;
+    if (!codec.isNumeric || !this.patchNumber(index * this.stride, codec, value, this.little))
+      this.showEncoded(index, value, isFinal);
+    else if (isFinal) this.closeEntry(index);
+    if (this.values !== undefined) this.values[index] = this.settings.layout?.capture(value);
+  }
+
+  completed(offset: number): void {
+    const index = offset / this.stride;
+    (this.late as unknown[])[index] = undefined;
+    this.closeEntry(index);
+  }
+
+  closeEntry(index: number): void {
+    this.final.add(index);
+    this.resolvers?.delete(index);
+    if (this.entryWaiters !== undefined) {
+      schedule(this.entryWaiters.get(index));
+      this.entryWaiters.delete(index);
+    }
+    if (--this.remaining === 0) this.close();
+    else this.progress();
+  }
+
+  private showEncoded(index: number, value: unknown, isFinal: boolean): void {
+    const { codec, stride, little } = this;
+    const offset = index * stride;
+    const { bytes, late } = imageOf(codec, value, little, isFinal, this.plus(offset)).inOrder(
+      little,
+    );
+    this.patch(offset, bytes, stride);
+    if (late.length > 0) {
+      (this.late ??= [])[index] = late;
+      LateValue.complete(this, offset, late);
+    } else if (isFinal) this.closeEntry(index);
+  }
+
+  private indexAt(position: number): number {
+    if (this.stride === 0) return this.final.firstClear(0, this.length);
+    return Math.floor((position - this.position) / this.stride);
+  }
+}
+
+/** A passing handle: all of an entry's state is in its table. */
+class TableEntry extends BaseSlot {
+  constructor(
+    private readonly table: TablePlaceholder,
+    private readonly index: number,
+  ) {
+    super();
+  }
+
+  get family(): Family {
+    return this.table.family;
+  }
+
+  get codec(): FixedCodec {
+    return this.table.codec;
+  }
+
+  get resolved(): boolean {
+    return this.table.isResolved(this.index);
+  }
+
+  get resolver(): Resolver | undefined {
+    return this.table.resolverOf(this.index);
+  }
+
+  describe(): string {
+    const { name } = this.table.settings;
+    const table = name === undefined ? "a table" : `table "${name}"`;
+    return `entry ${this.index} of ${table} (${this.codec.name})`;
+  }
+
+  override is(other: unknown): boolean {
+    return other instanceof TableEntry && other.table === this.table && other.index === this.index;
+  }
+
+  leaveTo(resolver: Resolver): void {
+    this.table.leaveTo(this.index, resolver);
+  }
+
+  update(value: unknown): void {
+    this.table.show(this.index, value, false);
+  }
+
+  resolve(value: unknown): void {
+    this.table.show(this.index, value, true);
+  }
+
+  resolveAsIs(): void {
+    this.table.closeEntry(this.index);
+  }
+
+  firstLooks(_start: number, _end: number, visit: FirstLook): void {
+    const { fragment, position, stride, settings, little } = this.table.locate();
+    const shown = settings.initial?.inOrder(little).bytes ?? new Uint8Array(stride);
+    visit(fragment, position + this.index * stride, shown);
+  }
+}
+
+/** The table behind a `DeferredTable`. */
+class Table {
+  readonly length: number;
+  readonly byteLength: number;
+  readonly #placeholder: TablePlaceholder;
+
+  constructor(placeholder: TablePlaceholder) {
+    this.#placeholder = placeholder;
+    this.length = placeholder.length;
+    this.byteLength = placeholder.byteLength;
+  }
+
+  at(index: number): BaseSlot {
+    const table = this.#placeholder;
+    if (typeof index !== "number" || index >>> 0 !== index || index >= table.length) {
+      checkInteger("an index of this table", index, 0, table.length - 1, table);
+    }
+    return new TableEntry(table, index);
+  }
+}
+
+/** The fragment is ready. */
+export function writeTable(
+  fragment: Fragment,
+  pack: unknown,
+  count: unknown,
+  little: boolean,
+  options: DeferredOptions<unknown> | undefined,
+): Table {
+  const codec = fixedCodecOf(pack, fragment);
+  const settings = checkSlotOptions(fragment, codec, little, options);
+  const length = checkCount("a table's count", count, fragment);
+  if (length > MAX_LENGTH) {
+    throw fragment.error("ERR_LIMIT", `a table has at most ${MAX_LENGTH} entries, got ${length}`);
+  }
+  const { store } = fragment;
+  const { initial, name, initialNote } = settings;
+  store.reserve(length * codec.byteLength);
+  const table = new TablePlaceholder(fragment, codec, settings, little, length);
+  if (length > 0) fragment.placeholders.add(table);
+  if (initial === undefined || initial instanceof FillImage) {
+    store.fill(initial?.byte ?? 0, table.byteLength);
+  } else {
+    const { bytes } = initial.inOrder(little);
+    if (bytes.every((byte) => byte === bytes[0])) store.fill(bytes[0], table.byteLength);
+    else for (let i = 0; i < length; i++) store.append(bytes);
+  }
+  fragment.layout?.add({
+    kind: "table",
+    name,
+    place: table,
+    length: table.byteLength,
+    pack: codec.name,
+    read: () => Array.from({ length }, (_, i) => table.values?.[i] ?? initialNote),
+  });
+  return new Table(table);
+}

@@ -1,0 +1,62 @@
+import { hasMethods } from "../base/arguments";
+import { type Bytes, isBinary } from "../base/bytes";
+import { invalid, type Site } from "../base/errors";
+
+/** The part of a web `ReadableStream` that the library uses. */
+export interface WebReadable {
+  /** Locks the stream. */
+  getReader(): {
+    /** Gives the next chunk. */
+    read(): Promise<unknown>;
+    /** Gives the stream up. */
+    cancel(reason?: unknown): Promise<void>;
+    /** Unlocks the stream. */
+    releaseLock(): void;
+  };
+}
+
+/** What `writeFrom` reads: a Node or web stream, an iterable of chunks, a `Blob`, or one chunk. */
+export type Source =
+  | AsyncIterable<Bytes>
+  | Iterable<Bytes>
+  | WebReadable
+  | Record<"stream", () => WebReadable>
+  | Bytes;
+
+/** Any source, behind one interface. */
+export interface Chunks {
+  /** Gives an iterator result, or a promise of one. */
+  next(): unknown;
+  /** The source was read to its end. */
+  release?(): void;
+  /** It was not. */
+  cancel(reason: unknown): unknown;
+}
+
+export function chunksOf(source: unknown, site: Site): Chunks {
+  const isOneChunk = isBinary(source) || (Array.isArray(source) && typeof source[0] === "number");
+  if (isOneChunk) return chunksOf([source], site);
+  if (hasMethods(source, "getReader")) {
+    const reader = (source as WebReadable).getReader();
+    const release = (): void => reader.releaseLock();
+    return {
+      next: () => reader.read(),
+      release,
+      cancel: (why) => reader.cancel(why).then(release),
+    };
+  }
+  for (const key of [Symbol.asyncIterator, Symbol.iterator]) {
+    if (typeof source !== "object" || !hasMethods(source, key)) continue;
+    const iterator = (source as Record<symbol, () => AsyncIterator<unknown>>)[key]();
+    return {
+      next: () => iterator.next(),
+      cancel() {
+        // An iterator's `return` waits behind a pending `next`, which a Node stream may never end.
+        if (hasMethods(source, "pipe", "destroy")) (source as { destroy(): void }).destroy();
+        return iterator.return?.();
+      },
+    };
+  }
+  if (hasMethods(source, "stream")) return chunksOf((source as Blob).stream(), site);
+  throw invalid("writeFrom takes a stream, an iterable of bytes or a Blob", source, site);
+}

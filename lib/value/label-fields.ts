@@ -1,0 +1,168 @@
+import { lowestBit } from "../base/bit-set";
+import { Page } from "../base/bytes";
+import { placed } from "../base/errors";
+import type { Waiter } from "../base/task-queue";
+import type { Fragment } from "../fragment/fragment";
+import { Placeholder } from "../fragment/placeholder";
+import { describeWait, type Label } from "../label/label";
+import { failureOf, isSettled, valueOf, whenSettled } from "../label/solver";
+import { MAX_WIDTH } from "../pack/integer";
+import type { FixedCodec, LateField } from "../pack/pack";
+
+// Safe to share: no user code runs between encoding a label's field and the patch's copy of it.
+const scratch = /* @__PURE__ */ new Page(/* @__PURE__ */ new Uint8Array(MAX_WIDTH));
+
+/** Patches in a settled label. One that does not fit, or has failed, fails the placeholder's output. */
+function patchLabel(
+  placeholder: Placeholder,
+  offset: number,
+  codec: FixedCodec,
+  label: Label,
+  little: boolean,
+): void {
+  if (placeholder.patchNumber(offset, codec, valueOf(label), little)) return;
+  try {
+    if (failureOf(label) !== undefined) throw failureOf(label)?.error;
+    codec.put(scratch.view, 0, label, little);
+    placeholder.patch(offset, scratch.bytes, codec.byteLength);
+  } catch (error) {
+    placeholder.fragment.life.fail(placed(error, placeholder.plus(offset)));
+  }
+}
+
+/** A bit for each must fit a small integer. */
+const ROW_LENGTH = 30;
+
+/**
+ * Neighbouring integer fields of one kind that wait for their labels. Sharing a placeholder more
+ * than halves the memory that an index of labels takes, and so the time spent collecting garbage.
+ */
+export class LabelRow extends Placeholder implements Waiter {
+  /** Bit `i` is set while field `i` is open. */
+  private openBits = 1;
+  /** All labels, once there is more than the first. */
+  private labels: Label[] | undefined = undefined;
+
+  private constructor(
+    fragment: Fragment,
+    position: number,
+    private readonly codec: FixedCodec,
+    private readonly little: boolean,
+    private readonly first: Label,
+  ) {
+    super(fragment.anchors.current, position, fragment.scope, codec.byteLength);
+  }
+
+  /** Opens a field whose bytes are about to be written. Call `watch` once they are. */
+  static add(
+    fragment: Fragment,
+    position: number,
+    codec: FixedCodec,
+    little: boolean,
+    label: Label,
+  ): LabelRow {
+    const { last } = fragment.placeholders;
+    if (
+      last instanceof LabelRow &&
+      last.isOpen &&
+      last.position + last.byteLength === position &&
+      last.codec === codec &&
+      last.little === little &&
+      last.scope === fragment.scope &&
+      last.anchor === fragment.anchors.current &&
+      (last.labels ??= [last.first]).length < ROW_LENGTH
+    ) {
+      last.openBits |= 1 << (last.labels.push(label) - 1);
+      last.extend(codec.byteLength);
+      return last;
+    }
+    const row = new LabelRow(fragment, position, codec, little, label);
+    fragment.placeholders.add(row);
+    return row;
+  }
+
+  watch(label: Label): void {
+    if (isSettled(label)) this.wake();
+    else whenSettled(label, this);
+  }
+
+  /** Is called once for each field, so it patches one. */
+  wake(): void {
+    const { codec } = this;
+    let index = lowestBit(this.openBits);
+    while (!isSettled(this.labelAt(index))) index = lowestBit(this.openBits & (-2 << index));
+    patchLabel(this, index * codec.byteLength, codec, this.labelAt(index), this.little);
+    this.openBits ^= 1 << index;
+    if (this.openBits === 0) this.close();
+    else this.progress();
+  }
+
+  override get openCount(): number {
+    return [...this.openPositions()].length;
+  }
+
+  override *openPositions(): Iterable<number> {
+    for (let bits = this.openBits; bits !== 0; bits &= bits - 1) {
+      yield this.position + lowestBit(bits) * this.codec.byteLength;
+    }
+  }
+
+  override firstOpen(start: number, end: number): number {
+    const bits = this.openBits & (-1 << Math.max(0, this.indexAt(start)));
+    const position = this.position + lowestBit(bits) * this.codec.byteLength;
+    return bits === 0 ? end : Math.min(end, Math.max(start, position));
+  }
+
+  describe(position: number): string {
+    return `${this.codec.name} ${describeWait([this.labelAt(this.indexAt(position))])}`;
+  }
+
+  private labelAt(index: number): Label {
+    return this.labels === undefined ? this.first : this.labels[index];
+  }
+
+  private indexAt(position: number): number {
+    return Math.floor((position - this.position) / this.codec.byteLength);
+  }
+}
+
+/** A placeholder that shows a value at `offset`, but for the fields that wait for labels. */
+export interface ValueHolder extends Placeholder {
+  /** All fields of the value at `offset` are patched. */
+  completed(offset: number): void;
+}
+
+/** Patches each late field of a value as its label becomes known. */
+export class LateValue implements Waiter {
+  private remaining: number;
+
+  private constructor(
+    private readonly holder: ValueHolder,
+    private readonly offset: number,
+    private readonly late: readonly LateField[],
+  ) {
+    this.remaining = late.length;
+  }
+
+  static complete(holder: ValueHolder, offset: number, late: readonly LateField[]): void {
+    if (late.length === 0) return holder.completed(offset);
+    const value = new LateValue(holder, offset, late);
+    for (const field of late) {
+      if (isSettled(field.label)) value.patch(field);
+      else whenSettled(field.label, late.length === 1 ? value : { wake: () => value.patch(field) });
+    }
+  }
+
+  wake(): void {
+    this.patch(this.late[0]);
+  }
+
+  private patch({ offset, codec, label, little }: LateField): void {
+    patchLabel(this.holder, this.offset + offset, codec, label, little);
+    if (--this.remaining === 0) this.holder.completed(this.offset);
+  }
+}
+
+export function describeLate(late: readonly LateField[]): string {
+  return describeWait(late.map((field) => field.label));
+}

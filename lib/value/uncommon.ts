@@ -1,0 +1,145 @@
+import { bytesOfView, isTypedArray, swapBytes } from "../base/bytes";
+import { nativeEndian } from "../base/endian";
+import { invalid, isUnplaced, placed } from "../base/errors";
+import { runTasks } from "../base/task-queue";
+import type { Fragment } from "../fragment/fragment";
+import { placeIn } from "../fragment/place";
+import { isLabel, type Label } from "../label/label";
+import { valueOf } from "../label/solver";
+import { IN_CALLBACK } from "../output/life-cycle";
+import { LOST_MEMORY } from "../output/store";
+import { type Codec, type FixedCodec, type LateField, putExactly } from "../pack/pack";
+import { encode } from "./encode";
+import { LabelRow } from "./label-fields";
+
+/**
+ * Writes any value that the hot path turned down: one at a page's edge, one with labels, or one
+ * that is to be refused. The fragment is ready. Returns the byte count.
+ */
+export function writeUncommon(
+  fragment: Fragment,
+  codec: Codec,
+  value: unknown,
+  little: boolean,
+): number {
+  if (codec.integer === undefined || !isLabel(value))
+    return writeEncoded(fragment, codec, value, little, true);
+  writeLabel(fragment, codec as FixedCodec, value, little);
+  return (codec as FixedCodec).byteLength;
+}
+
+/** The cursor has moved while a value was being stored at `position`. */
+export function writeDisturbed(
+  fragment: Fragment,
+  position: number,
+  codec: Codec,
+  value: unknown,
+  little: boolean,
+): number {
+  fragment.life.checkUndisturbed(position);
+  // A flush from inside the pack leaves the position alone, but takes the page away. So does a
+  // write to another section that makes this one spill, which is no mistake.
+  if (!fragment.isSection) throw fragment.life.failWith("ERR_STATE", IN_CALLBACK);
+  fragment.ready();
+  return writeEncoded(fragment, codec, value, little, false);
+}
+
+/** A label on its own is common enough to skip the encoding that finds labels inside a value. */
+function writeLabel(fragment: Fragment, codec: FixedCodec, label: Label, little: boolean): void {
+  const { cursor } = fragment;
+  const { position, offset } = cursor;
+  const end = offset + codec.byteLength;
+  const known = valueOf(label);
+  if (known === undefined) {
+    const row = LabelRow.add(fragment, position, codec, little, label);
+    fragment.store.fill(0, codec.byteLength);
+    row.watch(label);
+    runTasks();
+  } else if (end <= cursor.limit && codec.quick(cursor.view, offset, known, little))
+    cursor.offset = end;
+  else writeEncoded(fragment, codec, label, little, true);
+  if (fragment.layout !== undefined) noteLabel(fragment, position, codec, label);
+}
+
+function noteLabel(fragment: Fragment, position: number, codec: FixedCodec, label: Label): void {
+  fragment.layout?.add({
+    kind: "placeholder",
+    place: placeIn(fragment, position),
+    length: codec.byteLength,
+    pack: codec.name,
+    value: label,
+  });
+}
+
+function writeEncoded(
+  fragment: Fragment,
+  codec: Codec,
+  value: unknown,
+  little: boolean,
+  mayUsePage: boolean,
+): number {
+  const { cursor, life } = fragment;
+  const { position, offset, view } = cursor;
+  let late: readonly LateField[];
+  let bytes: Uint8Array | undefined;
+  let byteCount: number;
+  try {
+    byteCount = codec.size(value);
+    if (mayUsePage && cursor.view === view && offset + byteCount <= cursor.limit) {
+      const fields: LateField[] = (late = []);
+      putExactly(codec, byteCount, view, offset, value, little, fields);
+    } else {
+      ({ bytes, late } = encode(codec, value, little, true));
+      byteCount = bytes.length;
+    }
+  } catch (error) {
+    life.checkUndisturbed(position);
+    const isLimit = isUnplaced(error) && error.code === "ERR_LIMIT";
+    throw isLimit ? life.failHere(error) : placed(error, fragment);
+  }
+  life.checkUndisturbed(position);
+  if (!mayUsePage) fragment.ready();
+  else if (cursor.limit < 0 || cursor.offset !== offset)
+    return writeDisturbed(fragment, position, codec, value, little);
+
+  const origin = bytes === undefined ? position - offset : position;
+  const rows = late.map((field) =>
+    LabelRow.add(fragment, origin + field.offset, field.codec, field.little, field.label),
+  );
+  if (bytes === undefined) cursor.offset += byteCount;
+  else fragment.store.append(bytes);
+  for (let i = 0; i < late.length; i++) rows[i].watch(late[i].label);
+  runTasks();
+  for (const field of late) noteLabel(fragment, origin + field.offset, field.codec, field.label);
+  return byteCount;
+}
+
+export function writeTypedArray(fragment: Fragment, array: unknown, little: boolean): void {
+  if (!isTypedArray(array)) throw invalid("expected a typed array", array, fragment);
+  const { store, cursor } = fragment;
+  const bytes = bytesOfView(array);
+  const { length } = bytes;
+  const width = array.BYTES_PER_ELEMENT;
+  if (width === 1 || little === (nativeEndian === "le")) return store.append(bytes);
+  store.reserve(length);
+  for (let done = 0; done < length;) {
+    if (bytes.length !== length) throw fragment.life.failWith("ERR_VALUE", LOST_MEMORY);
+    const room = Math.min(cursor.capacity - cursor.offset, length - done);
+    const whole = room - (room % width);
+    if (whole > 0) {
+      const target = cursor.bytes.subarray(cursor.offset, cursor.offset + whole);
+      target.set(bytes.subarray(done, done + whole));
+      swapBytes(target, width);
+      cursor.offset += whole;
+    } else {
+      store.append(bytes.slice(done, done + width).reverse()); // This element turns the page.
+    }
+    done += whole || width;
+  }
+}
+
+export function writePadding(fragment: Fragment, count: number, byte: number): number {
+  if (count > 0) fragment.layout?.add({ kind: "padding", place: placeIn(fragment), length: count });
+  fragment.store.fill(byte, count);
+  return count;
+}

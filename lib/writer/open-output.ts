@@ -1,0 +1,104 @@
+import { checkCount } from "../base/arguments";
+import { extendPlatform, platform } from "../base/platform";
+import { Family } from "../fragment/family";
+import { Fragment, type FragmentSetup } from "../fragment/fragment";
+import { Place } from "../fragment/place";
+import { sectionStart } from "../label/label";
+import { LayoutRecorder } from "../layout/recorder";
+import { Cursor } from "../output/cursor";
+import { MemoryStore } from "../output/memory-store";
+import { SectionMemory } from "../output/section-memory";
+import { SinkStore } from "../output/sink-store";
+import type { Store, StoreOwner } from "../output/store";
+import { TempSpace } from "../output/temp-space";
+import { scopeOf } from "../section/section-state";
+import { extrasOf, type Sink } from "../sink/sink";
+import type { Settings } from "./options";
+import { Output } from "./output";
+
+function setUp(start: number, { layout }: Settings): FragmentSetup {
+  return {
+    cursor: new Cursor(start),
+    family: new Family(true),
+    layout: layout && new LayoutRecorder(),
+  };
+}
+
+/** Makes a fragment that the user's signal and layout know of. */
+function observed<S extends Store>(
+  setup: FragmentSetup,
+  { signal, layout }: Settings,
+  makeStore: (owner: StoreOwner) => S,
+): Fragment<S> {
+  const fragment = new Fragment(setup, makeStore);
+  if (layout !== undefined) extendPlatform({ hasLayouts: true });
+  layout?.observe(() =>
+    (setup.layout as LayoutRecorder).snapshot(fragment, fragment.store.start, fragment.fixedEnd),
+  );
+  if (signal !== undefined) fragment.life.failOnAbort(signal);
+  return fragment;
+}
+
+/** Lets go of the sink even if the caller never comes back, but only once the stack has unwound. */
+function abandonOnFailure(output: Output): Output {
+  output.fragment.life.onFailure(
+    (failure) => void Promise.resolve().then(() => output.abandon(failure)),
+  );
+  return output;
+}
+
+/** `seekable` is what the writer claims, if that is not the sink's own answer. */
+export function openOutput(sink: Sink, settings: Settings, seekable?: boolean): Output {
+  const { position = 0 } = sink;
+  const { tempDir, pageSize, maxBuffered } = settings;
+  const setup = setUp(checkCount("a sink's position", position), settings);
+  const space = new TempSpace(
+    tempDir !== undefined ? [tempDir] : [...new Set([extrasOf(sink)?.folder, undefined])],
+  );
+  const fragment = observed(
+    setup,
+    settings,
+    (owner) => new SinkStore(owner, sink, settings, space, true),
+  );
+  const memory = new SectionMemory(space, tempDir !== undefined, pageSize, maxBuffered);
+  return abandonOnFailure(new Output<Fragment>(fragment, settings, memory, seekable));
+}
+
+const borrowingStore = (owner: StoreOwner): MemoryStore => new MemoryStore(owner).borrowPage();
+
+export function openInMemory(settings: Settings): Output<Fragment<MemoryStore>> {
+  return new Output(observed(setUp(0, settings), settings, borrowingStore), settings, undefined);
+}
+
+/** A section on its own cannot tell whether its parent will have a layout, only whether any may. */
+export function openSection(
+  settings: Settings,
+  name: string | undefined,
+): Output<Fragment<MemoryStore>> {
+  const layout = settings.layout || platform.hasLayouts ? new LayoutRecorder() : undefined;
+  const zero = sectionStart(name);
+  const setup = {
+    cursor: new Cursor(0),
+    family: new Family(false),
+    layout,
+    scope: scopeOf(name),
+    zero,
+  };
+  const fragment = observed(setup, settings, (owner) => new MemoryStore(owner));
+  layout?.mark(zero, new Place(fragment.anchors.root, 0, undefined));
+  return new Output(fragment, settings, undefined);
+}
+
+/** The input of a transform in `outer`. It acts as a pipe, to `sink` or else to memory. */
+export function openInput(outer: Output, sink: Sink | undefined): Output {
+  const { family, scope } = outer.fragment;
+  const setup = { cursor: new Cursor(0), family, layout: undefined, scope };
+  const settings = { ...outer.settings, onProgress: undefined };
+  const memory = outer.sectionMemory;
+  const fragment = new Fragment<Store>(setup, (owner) =>
+    sink === undefined
+      ? new MemoryStore(owner, false).borrowPage()
+      : new SinkStore(owner, sink, settings, memory.space, false),
+  );
+  return new Output(fragment, settings, memory);
+}
