@@ -12,6 +12,9 @@ import type { Endian } from "../base/endian";
 // Taken once: a global is slow to read in a sandbox such as Jest's.
 const ByteArray = Uint8Array;
 
+/** Longer typed arrays go across pages, rather than leave the end of one unused. */
+const SHORT_BYTES = 4096;
+
 /** The part of a {@link Writer} that writes bytes, text and the values of packs. */
 export abstract class ValueWriter<E extends Endian> extends NumberWriter<E> {
   /** @internal The cursor moved while a value was being stored at `position`. */
