@@ -1,4 +1,5 @@
 // npm run bench -- [WORKLOAD...] [--rounds N] [--tenfold] [--docs]
+// npm run bench -- --calls [GROUP|WORD...] [--rounds N]
 // Each contender runs in a process of its own, in turns, on the built package.
 import { execFileSync } from "node:child_process";
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
@@ -7,6 +8,7 @@ import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { buildSync } from "esbuild";
 import { format } from "prettier";
+import { timeCalls } from "./call-table.js";
 import type { Sample } from "./child.js";
 import { chart, type Figure, type Result, TABLE_HEAD, tableRows } from "./report.js";
 import type { Workload } from "./workload.js";
@@ -17,10 +19,15 @@ const { values: flags, positionals: keys } = parseArgs({
   options: {
     rounds: { type: "string", default: "5" },
     tenfold: { type: "boolean" },
+    calls: { type: "boolean" },
     docs: { type: "boolean" },
   },
 });
 const rounds = Number(flags.rounds);
+if (flags.calls) {
+  timeCalls(keys, 2 * rounds);
+  process.exit();
+}
 const known = [...workloads.map(({ key }) => key), "delay"];
 if (!(rounds >= 1) || keys.some((key) => !known.includes(key))) {
   console.error(
