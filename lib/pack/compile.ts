@@ -25,7 +25,7 @@ const DIRECT: Readonly<Record<string, readonly [string, string] | undefined>> = 
 };
 
 /** Past about this many parts the rest are called, so that nesting cannot multiply the source. */
-const MAX_VARIABLES = 200;
+const MAX_VARIABLES = 400;
 
 /**
  * One function for a pack and all its parts. A loop over the parts would reach them through one
@@ -99,10 +99,11 @@ function link(program: Program, parameter: string, body: string): unknown {
   if (linker === undefined) {
     if (linkers.size === MAX_CACHED) linkers.clear();
     const names = program.constants.map((_, i) => `c${i} = constants[${i}]`).join();
-    // The number keeps V8 from merging the programs that `callees` has told apart.
+    // The number keeps V8 from merging the programs that `callees` has told apart, and
+    // subtracting 0 tells it early that the offset is a number.
     const source = `"use strict"; var ${names};
       return function pack${linkers.size}(${parameter}, offset, value, order) {
-        const little = order === true; ${body}
+        const little = order === true; offset -= 0; ${body}
       };`;
     try {
       // eslint-disable-next-line @typescript-eslint/no-implied-eval -- see Program

@@ -93,10 +93,13 @@ function sequence(name: "struct" | "tuple", fields: readonly Field[]): Codec {
     put: (view, offset, value, little, late) =>
       walk(value, offset, (codec, part, at) => codec.put(view, at, part, little, late)),
     emit(emitter, value, little) {
-      const parts = fields.map(({ key, codec }) => {
-        const literal = JSON.stringify(key);
-        return emitter.part(codec, `${value}[${literal}]`, little, literal);
-      });
+      const keys = fields.map(({ key }) => JSON.stringify(key));
+      const names = fields.map(() => emitter.variable());
+      // All reads come first: after a store, V8 would check the value's shape again.
+      const parts = [
+        ...keys.map((key, i) => `const ${names[i]} = ${value}[${key}];`),
+        ...fields.map(({ codec }, i) => emitter.part(codec, names[i], little, keys[i])),
+      ];
       if (!isTuple) return emitRecordCheck(value) + parts.join("");
       const count = emitter.variable();
       const check = `if (${count} !== ${fields.length}) break fail;`;
