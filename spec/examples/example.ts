@@ -1,4 +1,5 @@
 import { spawnSync } from "node:child_process";
+import { createHash } from "node:crypto";
 import * as fs from "node:fs";
 import { join } from "node:path";
 import { writeBytes } from "backpatch";
@@ -22,6 +23,17 @@ export function outputOf(command: string, args: string[], cwd = project) {
   });
   return stdout;
 }
+
+/** As `outputOf`, for a program that prints bytes. */
+export function binaryOutputOf(command: string, ...args: string[]) {
+  const { error, status, stdout, stderr } = spawnSync(command, args, { maxBuffer: 1 << 28 });
+  expect({ error, status, stderr: String(stderr) }).toEqual({ status: 0, stderr: "" });
+  return stdout;
+}
+
+/** Bytes that look random, and are the same for the same `seed`. */
+export const noise = (seed: string, outputLength: number) =>
+  createHash("shake128", { outputLength }).update(seed).digest();
 
 /** `outputOf`, with a file that holds `bytes` as the last argument. */
 export function outputOn(bytes: Uint8Array, command: string, ...args: string[]) {
