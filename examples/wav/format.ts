@@ -1,10 +1,22 @@
 // Writes PCM audio of unknown length as WAV. If it turns out to pass 4 GiB, the header is patched
 // into that of RF64 (EBU Tech 3306), and no sample moves.
-import { fixedString, type Range, type Source, struct, u32, u64, type Writer } from "backpatch";
+import {
+  fixedString,
+  type Range,
+  type Source,
+  struct,
+  u16,
+  u32,
+  u64,
+  type Writer,
+} from "backpatch";
 
 /** In RF64, a 32-bit size of all ones means "see the ds64 chunk". */
 const MAX_32 = 0xffffffff;
 const WAVE_FORMAT_PCM = 1;
+const WAVE_FORMAT_EXTENSIBLE = 0xfffe;
+/** By the number of channels: front center, or front left and right. */
+const USUAL_SPEAKERS: Partial<Record<number, number>> = { 1: 0b100, 2: 0b011 };
 
 const fourCC = fixedString(4, { encoding: "ascii" });
 const ds64 = struct({ riffSize: u64, dataSize: u64, sampleCount: u64, tableLength: u32 });
@@ -15,12 +27,13 @@ export interface PcmFormat {
   readonly sampleRate: number;
   /** Samples of 8 bits are unsigned; wider ones are signed and little-endian. */
   readonly bitsPerSample: 8 | 16 | 24 | 32;
+  /** A bit for each channel's speaker. By default, more than two channels are assigned to none. */
+  readonly channelMask?: number;
 }
 
 /** Writes a whole file. `samples` gives the bytes of the frames, with channels interleaved. */
 export async function writeWav(w: Writer<"le">, format: PcmFormat, samples: Source): Promise<void> {
-  const { channelCount, sampleRate, bitsPerSample } = format;
-  const frameLength = (channelCount * bitsPerSample) / 8;
+  const frameLength = frameLengthOf(format);
 
   // These stand as they are in a plain WAV file, whose readers pass over a JUNK chunk.
   const riffId = w.deferred(fourCC, { initial: "RIFF", optional: true });
@@ -39,14 +52,7 @@ export async function writeWav(w: Writer<"le">, format: PcmFormat, samples: Sour
     w.prefixed(u32, () => w.writePlaceholder(longSizes));
 
     w.ascii("fmt "); // ckID
-    w.prefixed(u32, () => {
-      w.u16(WAVE_FORMAT_PCM); // wFormatTag
-      w.u16(channelCount); // nChannels
-      w.u32(sampleRate); // nSamplesPerSec
-      w.u32(sampleRate * frameLength); // nAvgBytesPerSec
-      w.u16(frameLength); // nBlockAlign
-      w.u16(bitsPerSample); // wBitsPerSample
-    });
+    w.prefixed(u32, () => writeFormat(w, format));
 
     w.ascii("data"); // ckID
     w.writePlaceholder(dataSize); // ckSize
@@ -70,4 +76,27 @@ export async function writeWav(w: Writer<"le">, format: PcmFormat, samples: Sour
       tableLength: 0,
     });
   }
+}
+
+/** The plain form serves only mono and stereo of up to 16 bits, and cannot name speakers. */
+function writeFormat(w: Writer<"le">, format: PcmFormat): void {
+  const { channelCount, sampleRate, bitsPerSample, channelMask } = format;
+  const isExtensible = bitsPerSample > 16 || channelCount > 2 || channelMask !== undefined;
+  w.u16(isExtensible ? WAVE_FORMAT_EXTENSIBLE : WAVE_FORMAT_PCM); // wFormatTag
+  w.u16(channelCount); // nChannels
+  w.u32(sampleRate); // nSamplesPerSec
+  w.u32(sampleRate * frameLengthOf(format)); // nAvgBytesPerSec
+  w.u16(frameLengthOf(format)); // nBlockAlign
+  w.u16(bitsPerSample); // wBitsPerSample
+  if (!isExtensible) return;
+  // cbSize
+  w.prefixed(u16, () => {
+    w.u16(bitsPerSample); // wValidBitsPerSample
+    w.u32(channelMask ?? USUAL_SPEAKERS[channelCount] ?? 0); // dwChannelMask
+    w.u32(WAVE_FORMAT_PCM).u16(0x0000).u16(0x0010).be.u64(0x8000_00aa_0038_9b71n); // SubFormat
+  });
+}
+
+function frameLengthOf({ channelCount, bitsPerSample }: PcmFormat): number {
+  return (channelCount * bitsPerSample) / 8;
 }

@@ -14,7 +14,7 @@ describe("the WAV example", () => {
       const frameCount = 30_000 * 48_000 + 101;
       await writeFile(path, "le", (w) => writeWav(w, TONE_FORMAT, tone(frameCount)));
 
-      const header = Buffer.alloc(80);
+      const header = Buffer.alloc(104);
       const fd = fs.openSync(path, "r");
       fs.readSync(fd, header);
       fs.closeSync(fd);
@@ -26,8 +26,9 @@ describe("the WAV example", () => {
         3 * frameCount,
         frameCount,
       ]);
-      expect(hex(header.subarray(72))).toBe(bytesOf("64617461 ffffffff"));
-      expect(fs.statSync(path).size).toBe(80 + 3 * frameCount + 1);
+      expect(hex(header.subarray(48, 58))).toBe(bytesOf("666d7420 28000000 feff"));
+      expect(hex(header.subarray(96))).toBe(bytesOf("64617461 ffffffff"));
+      expect(fs.statSync(path).size).toBe(104 + 3 * frameCount + 1);
 
       expect(Number(execFileSync("sox", ["--info", "-s", path]))).toBe(frameCount);
       const tail = execFileSync("sox", [path, "-L", "-t", "raw", "-", "trim", "30000"]);
