@@ -1,5 +1,6 @@
 // A glTF 2.0 model in one binary file. Shows padding bytes and typed arrays.
-import { u32, type Writer } from "backpatch";
+import { type Outcome, type Range, u32, type Writer } from "backpatch";
+import { after } from "../after";
 
 export interface Mesh {
   /** x, y and z of each vertex. */
@@ -33,13 +34,20 @@ export function writeGlb(w: Writer<"le">, mesh: Mesh): void {
   writeChunk(w, "BIN", 0x00, () => w.append(buffer));
 }
 
-function writeChunk(w: Writer<"le">, type: string, padding: number, writeData: () => void): void {
-  const writeTypeAndData = (): void => {
+/** Gives a promise if `writeData` does. */
+export function writeChunk<R>(
+  w: Writer<"le">,
+  type: string,
+  padding: number,
+  writeData: () => R,
+): Outcome<R, Range> {
+  const writeTypeAndData = (): R => {
     w.ascii(type.padEnd(4, "\0")); // chunkType
-    writeData(); // chunkData
-    w.align(4, padding);
+    return after(writeData(), () => w.align(4, padding)); // chunkData
   };
-  w.subregion(type, () => w.prefixed(u32, writeTypeAndData, { name: "chunkLength", exclude: 4 }));
+  return w.subregion(type, () =>
+    w.prefixed(u32, writeTypeAndData, { name: "chunkLength", exclude: 4 }),
+  ) as Outcome<R, Range>;
 }
 
 function bufferView(

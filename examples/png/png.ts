@@ -1,6 +1,7 @@
-// A PNG image. Shows `prefixed`, and a CRC for each chunk.
+// A PNG image. Shows `prefixed`, a CRC for each chunk, and `through`.
 import { deflateSync } from "node:zlib";
-import { crc32, u32, writeBytes, type Writer } from "backpatch";
+import { crc32, type Outcome, type Range, u32, type Writer } from "backpatch";
+import { after } from "../after";
 
 export interface Picture {
   readonly title: string;
@@ -26,28 +27,31 @@ export function writePng(w: Writer<"be">, picture: Picture): void {
     w.cstring("Title", "latin1"); // Keyword, Null separator
     w.string(picture.title, "latin1"); // Text string
   });
-  writeChunk(w, "IDAT", () => w.bytes(deflateSync(scanlines(picture))));
+  writeChunk(w, "IDAT", () => w.through(deflateSync, (z) => writeScanlines(z, picture)));
   writeChunk(w, "IEND", () => {});
 }
 
-function writeChunk(w: Writer<"be">, type: string, writeData: () => void): void {
-  w.subregion(type, () => {
+/** Gives a promise if `writeData` does. */
+export function writeChunk<R>(
+  w: Writer<"be">,
+  type: string,
+  writeData: () => R,
+): Outcome<R, Range> {
+  const writeTypeAndData = (): R => {
+    w.ascii(type); // Chunk Type
+    return writeData(); // Chunk Data
+  };
+  return w.subregion(type, () => {
     const crc = w.deferred(u32, { name: "CRC" });
-    const writeTypeAndData = (): void => {
-      w.ascii(type); // Chunk Type
-      writeData(); // Chunk Data
-    };
     const length = { name: "Length", exclude: type.length }; // It counts only the data.
-    w.prefixed(u32, () => w.checksum(crc, crc32, writeTypeAndData), length);
-    w.writePlaceholder(crc); // CRC
-  });
+    const written = w.prefixed(u32, () => w.checksum(crc, crc32, writeTypeAndData), length);
+    return after(written, () => w.writePlaceholder(crc)); // CRC
+  }) as Outcome<R, Range>;
 }
 
-function scanlines({ width, height, colorAt }: Picture): Uint8Array {
-  return writeBytes("be", (w) => {
-    for (let y = 0; y < height; y++) {
-      w.u8(0); // Filter type: none
-      for (let x = 0; x < width; x++) w.bytes(colorAt(x, y));
-    }
-  });
+function writeScanlines(w: Writer, { width, height, colorAt }: Picture): void {
+  for (let y = 0; y < height; y++) {
+    w.u8(0); // Filter type: none
+    for (let x = 0; x < width; x++) w.bytes(colorAt(x, y));
+  }
 }

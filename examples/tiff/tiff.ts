@@ -2,7 +2,7 @@
 // Shows slot tables: where a tile lies is known only once those before it are compressed.
 import { deflateSync } from "node:zlib";
 import { array, type DeferredTable, type FixedPack, type Integer, Label } from "backpatch";
-import { tuple, u16, u32, u64, writeBytes, type Writer } from "backpatch";
+import { tuple, u16, u32, u64, type Writer } from "backpatch";
 
 export interface Raster {
   readonly width: number;
@@ -46,7 +46,9 @@ export async function writeTiff(w: Writer, raster: Raster, tileSize = 256): Prom
 
   for (let index = 0; index < tileCount; index++) {
     const [left, top] = [(index % across) * tileSize, Math.floor(index / across) * tileSize];
-    const tile = w.subregion("tile", () => w.bytes(compressTile(raster, left, top, tileSize)));
+    const tile = w.subregion("tile", () =>
+      w.through(deflateSync, (z) => writeTile(z, raster, left, top, tileSize)),
+    );
     w.resolve(offsets.at(index), tile.start);
     w.resolve(byteCounts.at(index), tile.length);
     await w.drain();
@@ -97,13 +99,10 @@ function writeDirectory(w: Writer, raster: Raster, tileSize: number, tileCount: 
 }
 
 /** A tile is always whole: what lies past the raster's edge is black. */
-function compressTile(raster: Raster, left: number, top: number, size: number): Uint8Array {
-  const pixels = writeBytes("le", (w) => {
-    for (let y = top; y < top + size; y++) {
-      for (let x = left; x < left + size; x++) {
-        w.bytes(x < raster.width && y < raster.height ? raster.colorAt(x, y) : [0, 0, 0]);
-      }
+function writeTile(w: Writer, raster: Raster, left: number, top: number, size: number): void {
+  for (let y = top; y < top + size; y++) {
+    for (let x = left; x < left + size; x++) {
+      w.bytes(x < raster.width && y < raster.height ? raster.colorAt(x, y) : [0, 0, 0]);
     }
-  });
-  return deflateSync(pixels);
+  }
 }

@@ -1,5 +1,7 @@
-// A WebAssembly module. Shows sizes in the shortest LEB128, nested in one another.
-import { uleb128, type Writer } from "backpatch";
+// A WebAssembly module. Shows `sized` and `counted`, and sizes in the shortest LEB128, nested in
+// one another.
+import { counted, type Outcome, type Pack, type Range, sized, string, struct } from "backpatch";
+import { tuple, u8, uleb128, type Writer } from "backpatch";
 
 const SECTION = {
   custom: 0,
@@ -13,6 +15,7 @@ const SECTION = {
 };
 const KIND = { func: 0, memory: 2 };
 const I32 = 0x7f;
+const FUNCTION_TYPE = 0x60;
 const END = 0x0b;
 
 /** Where the message lies in the module's memory. */
@@ -21,6 +24,13 @@ const PAGE_SIZE = 65_536;
 
 /** Indices of functions, and of their types. Imported functions come first. */
 const FUNC = { print: 0, greet: 1, gcd: 2 };
+
+const vec = <T>(item: Pack<T>): Pack<ArrayLike<T>> => counted(uleb128, item);
+const name = sized(uleb128, string());
+const functionTypes = vec(struct({ form: u8, parameters: vec(u8), results: vec(u8) }));
+const imports = vec(struct({ module: name, name, kind: u8, type: uleb128 }));
+const exported = vec(struct({ name, kind: u8, index: uleb128 }));
+const nameMap = vec(tuple(uleb128, name));
 
 /**
  * Writes a module that exports `gcd(a, b)`, its `memory`, and `greet()`, which passes `message` to
@@ -33,47 +43,45 @@ export function writeWasm(w: Writer<"le">, message = "Hello from WebAssembly!"):
   w.u32(1); // version
 
   section(w, "type", () =>
-    vector(w, [
-      () => functionType(w, [I32, I32], []), // print
-      () => functionType(w, [], []), // greet
-      () => functionType(w, [I32, I32], [I32]), // gcd
+    w.write(functionTypes, [
+      { form: FUNCTION_TYPE, parameters: [I32, I32], results: [] }, // print
+      { form: FUNCTION_TYPE, parameters: [], results: [] }, // greet
+      { form: FUNCTION_TYPE, parameters: [I32, I32], results: [I32] }, // gcd
     ]),
   );
-  section(w, "import", () => {
-    w.uleb128(1); // count
-    name(w, "env"); // module
-    name(w, "print"); // name
-    w.u8(KIND.func).uleb128(FUNC.print); // importdesc
-  });
-  section(w, "function", () => vector(w, [() => w.uleb128(FUNC.greet), () => w.uleb128(FUNC.gcd)]));
+  section(w, "import", () =>
+    w.write(imports, [{ module: "env", name: "print", kind: KIND.func, type: FUNC.print }]),
+  );
+  section(w, "function", () => w.write(vec(uleb128), [FUNC.greet, FUNC.gcd]));
   section(w, "memory", () => {
     w.uleb128(1); // count
     w.u8(0); // limits: no maximum
     w.uleb128(Math.ceil((MESSAGE_ADDRESS + text.length) / PAGE_SIZE)); // min
   });
   section(w, "export", () =>
-    vector(w, [
-      () => name(w, "memory").u8(KIND.memory).uleb128(0),
-      () => name(w, "greet").u8(KIND.func).uleb128(FUNC.greet),
-      () => name(w, "gcd").u8(KIND.func).uleb128(FUNC.gcd),
+    w.write(exported, [
+      { name: "memory", kind: KIND.memory, index: 0 },
+      { name: "greet", kind: KIND.func, index: FUNC.greet },
+      { name: "gcd", kind: KIND.func, index: FUNC.gcd },
     ]),
   );
-  section(w, "code", () => vector(w, [() => greet(w, text.length), () => gcd(w)]));
+  section(w, "code", () => {
+    w.uleb128(2); // count
+    greet(w, text.length);
+    gcd(w);
+  });
   section(w, "data", () => {
     w.uleb128(1); // count
     w.uleb128(0); // mode: active, in memory 0
     w.u8(0x41).sleb128(MESSAGE_ADDRESS).u8(END); // offset: i32.const
-    w.prefixed(uleb128, () => w.bytes(text)); // init
+    w.write(vec(u8), text); // init
   });
   // Names for stack traces lie three sizes deep: the section's, the subsection's and their own.
   section(w, "custom", () => {
-    name(w, "name");
+    const names = Object.entries(FUNC).map(([id, index]) => [index, id] as const);
+    w.write(name, "name");
     w.u8(1); // subsection: function names
-    w.prefixed(uleb128, () => {
-      const names = Object.entries(FUNC);
-      w.uleb128(names.length); // count
-      for (const [id, index] of names) name(w.uleb128(index), id); // idx, name
-    });
+    w.write(sized(uleb128, nameMap), names);
   });
 }
 
@@ -105,22 +113,14 @@ function gcd(w: Writer<"le">): void {
   });
 }
 
-function section(w: Writer<"le">, id: keyof typeof SECTION, writeContents: () => void): void {
-  w.subregion(id, () => w.u8(SECTION[id]).prefixed(uleb128, writeContents));
-}
-
-function vector(w: Writer<"le">, elements: (() => void)[]): void {
-  w.uleb128(elements.length);
-  for (const writeElement of elements) writeElement();
-}
-
-function name(w: Writer<"le">, text: string): Writer<"le"> {
-  w.prefixed(uleb128, () => w.string(text));
-  return w;
-}
-
-function functionType(w: Writer<"le">, parameters: number[], results: number[]): void {
-  w.u8(0x60); // func
-  w.uleb128(parameters.length).bytes(parameters);
-  w.uleb128(results.length).bytes(results);
+/** Gives a promise if `writeContents` does. */
+export function section<R>(
+  w: Writer<"le">,
+  id: keyof typeof SECTION,
+  writeContents: () => R,
+): Outcome<R, Range> {
+  return w.subregion(id, () => w.u8(SECTION[id]).prefixed(uleb128, writeContents)) as Outcome<
+    R,
+    Range
+  >;
 }
