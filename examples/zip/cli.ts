@@ -7,13 +7,14 @@ import { archive } from "./archive";
 import { counted, describeError, printable } from "./messages";
 import { ProgressBar } from "./progress";
 
-const USAGE = `Usage: npm start -- [--store] [FOLDER [OUT.zip]]
+const USAGE = `Usage: npm start -- [--store] [--jobs N] [FOLDER [OUT.zip]]
 
 Archives the content of FOLDER, and prints the size of each section of the archive.
 
   FOLDER      by default the project's lib
   OUT.zip     by default the project's out/FOLDER.zip; - for stdout
   --store     leave files as they are, and do not deflate them
+  --jobs N    deflate N files at a time; by default one for each core
   -h, --help  show this text
 
 Links, devices and unreadable files are skipped, each with a line on stderr.
@@ -23,22 +24,23 @@ npm prints a banner on stdout, so silence it when the archive goes there:
 
 const STDOUT = "-";
 
-interface Job {
+interface Command {
   readonly folder: string;
   readonly out: string;
   readonly store: boolean;
+  readonly jobs: number | undefined;
 }
 
 /** Runs the command, and gives its exit code. The default paths lie in the folder `project`. */
 export async function run(args: string[], project: string): Promise<number> {
-  let job: Job | "help";
+  let command: Command | "help";
   try {
-    job = parse(args, project);
+    command = parse(args, project);
   } catch (error) {
     console.error(`zip: ${printable(describeError(error))} (see --help)`);
     return 2;
   }
-  if (job === "help") {
+  if (command === "help") {
     console.log(USAGE);
     return 0;
   }
@@ -47,7 +49,7 @@ export async function run(args: string[], project: string): Promise<number> {
   // Not `once`: Ctrl-C can arrive twice, from the terminal and again through npm.
   for (const name of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(name, () => stop.abort(name));
   try {
-    await perform(job, stop.signal);
+    await perform(command, stop.signal);
     return 0;
   } catch (error) {
     if (stop.signal.aborted) {
@@ -56,19 +58,25 @@ export async function run(args: string[], project: string): Promise<number> {
     }
     // Errors of reading come worded already, so one straight from the system is the output's.
     const isOfOutput = (error as NodeJS.ErrnoException).errno !== undefined;
-    const context = isOfOutput ? `cannot write ${nameOf(job.out)}: ` : "";
+    const context = isOfOutput ? `cannot write ${nameOf(command.out)}: ` : "";
     console.error(`zip: ${context}${describeError(error)}`);
     return 1;
   }
 }
 
-function parse(args: string[], project: string): Job | "help" {
-  const options = { store: { type: "boolean" }, help: { type: "boolean", short: "h" } } as const;
+function parse(args: string[], project: string): Command | "help" {
+  const options = {
+    store: { type: "boolean" },
+    jobs: { type: "string" },
+    help: { type: "boolean", short: "h" },
+  } as const;
+  let jobs: number | undefined;
   const parsed = parseArgs({ args, options, strict: false, tokens: true });
   for (const token of parsed.tokens) {
     if (token.kind !== "option") continue;
     if (!Object.hasOwn(options, token.name)) throw new Error(`unknown option ${token.rawName}`);
-    if (token.value !== undefined) throw new Error(`${token.rawName} takes no value`);
+    if (token.name === "jobs") jobs = parseJobs(token.value);
+    else if (token.value !== undefined) throw new Error(`${token.rawName} takes no value`);
   }
   if (parsed.values.help) return "help";
 
@@ -79,7 +87,13 @@ function parse(args: string[], project: string): Job | "help" {
   const out = positionals.at(1) ?? defaultOut(folder, project);
   const isStdout = out === STDOUT || out === "/dev/stdout";
   if (isStdout && process.stdout.isTTY) throw new Error("stdout is a terminal: redirect it");
-  return { folder, out: isStdout ? STDOUT : out, store: parsed.values.store === true };
+  return { folder, out: isStdout ? STDOUT : out, store: parsed.values.store === true, jobs };
+}
+
+function parseJobs(text = ""): number {
+  const jobs = Number(text);
+  if (/^\d+$/.test(text) && Number.isSafeInteger(jobs) && jobs >= 1) return jobs;
+  throw new Error(`--jobs takes a whole number from 1 up${text && `, got ${text}`}`);
 }
 
 function defaultOut(folder: string, project: string): string {
@@ -88,12 +102,13 @@ function defaultOut(folder: string, project: string): string {
   return relative(".", path);
 }
 
-async function perform({ folder, out, store }: Job, signal: AbortSignal): Promise<void> {
+async function perform({ folder, out, store, jobs }: Command, signal: AbortSignal): Promise<void> {
   const bar = new ProgressBar(process.stderr);
   const layout = new Layout();
   let skippedCount = 0;
   const { entryCount, byteLength } = await archive(folder, out === STDOUT ? process.stdout : out, {
     store,
+    jobs,
     signal,
     layout,
     onProgress: (progress) => bar.update(progress),

@@ -1,14 +1,23 @@
-// Writes a ZIP archive to any writer. Each local header goes out before its content is read, and
-// gets its CRC and sizes afterwards; so a pipe receives the same bytes as a file.
-import { pipeline } from "node:stream/promises";
+// Writes a ZIP archive to any writer, with the same bytes on a pipe as in a file.
+//
+// Small files are deflated side by side, each into a section that waits for its turn. A large one
+// is streamed: its local header goes out first, and gets its CRC and sizes afterwards.
+import { availableParallelism } from "node:os";
 import { createDeflateRaw, deflateRawSync } from "node:zlib";
-import { crc32, type Hasher, type Writer } from "backpatch";
+import { crc32, Section, type Writer } from "backpatch";
+import { Deflater } from "./deflater";
 import { DEFLATED, type Header, MAX_32, STORED, type Totals } from "./records";
-import { writeCentralHeader, writeEnd, writeLocalHeader } from "./records";
+import { writeCentralHeader, writeEnd, writeKnownLocalHeader, writeLocalHeader } from "./records";
 
-/** Up to this size, waiting for a stream costs more than writing the file on the spot. */
-const SMALL_FILE = 64 * 1024;
-const DEFLATE_CHUNK = 256 * 1024;
+const KIB = 1024;
+const MIB = 1024 * KIB;
+/** Up to this size, handing a file to another thread costs more than deflating it. */
+const TINY_FILE = KIB;
+/** Past these sizes, a file is streamed. */
+const SMALL_FILE = { [STORED]: 64 * KIB, [DEFLATED]: 16 * MIB };
+/** How far reading runs ahead of writing, so that one slow file does not leave the other jobs idle. */
+const MAX_AHEAD = { entryCount: 1024, byteCount: 32 * MIB };
+const DEFLATE_CHUNK = 256 * KIB;
 
 /** A file's bytes. */
 export interface Content {
@@ -34,96 +43,190 @@ export interface Entry {
 export interface ZipOptions {
   /** Whether to leave files as they are. By default they are deflated. */
   readonly store?: boolean;
+  /** How many files are deflated at a time; by default one for each core. No byte depends on it. */
+  readonly jobs?: number;
 }
 
-/** The CRC and size of the original bytes, which the writer never sees if they are deflated. */
-interface Tally {
-  readonly crc: Hasher<number>;
-  size: number;
+/** An entry that has been read, and waits for those before it to be written. */
+interface Queued {
+  readonly entry: Entry;
+  readonly tally: Tally;
+  readonly data: Uint8Array | Section<"le">;
+  /** The deflating of `data`, until that has succeeded. */
+  work?: Promise<void>;
 }
 
 /** Writes a whole archive, and returns the number of its entries. */
 export async function writeZip(
   w: Writer<"le">,
   entries: Iterable<Entry> | AsyncIterable<Entry>,
-  { store = false }: ZipOptions = {},
+  { store = false, jobs = availableParallelism() }: ZipOptions = {},
 ): Promise<number> {
-  const written: [Header, Totals][] = [];
-  for await (const entry of entries) {
-    written.push(await writeEntry(w, entry, store));
-    await w.drain();
+  if (!Number.isSafeInteger(jobs) || jobs < 1) {
+    throw new RangeError(`jobs must be a whole number from 1 up, got ${jobs}`);
   }
-  const directory = await w.subregion("central directory", async () => {
-    for (const [header, totals] of written) {
-      writeCentralHeader(w, header, totals);
-      if (w.needsDrain) await w.drain();
-    }
-  });
-  writeEnd(w, written.length, directory);
-  return written.length;
+  const deflater = new Deflater(jobs);
+  const zip = new ZipWriter(w, store, deflater);
+  try {
+    for await (const entry of entries) await zip.add(entry);
+    return await zip.end();
+  } catch (error) {
+    await zip.abort(error);
+    throw error;
+  } finally {
+    await deflater.close();
+  }
 }
 
-async function writeEntry(
-  w: Writer<"le">,
-  { name, mode, mtimeMs, content }: Entry,
-  store: boolean,
-): Promise<[Header, Totals]> {
-  const { maxSize, chunks } = content ?? { maxSize: 0, chunks: [] };
-  const method = store || maxSize === 0 ? STORED : DEFLATED;
-  const header: Header = {
-    name,
-    isFolder: content === undefined,
-    mode,
-    mtimeMs,
-    method,
-    position: w.position,
-    isLarge: (method === STORED ? maxSize : maxDeflatedSize(maxSize)) >= MAX_32,
-  };
-  const slots = writeLocalHeader(w, header);
+/** An archive in the making. Its entries appear in the order of `add`, whichever is done first. */
+class ZipWriter {
+  private readonly directory: Section<"le">;
+  private readonly queue: Queued[] = [];
+  private queuedBytes = 0;
+  private entryCount = 0;
 
-  const tally: Tally = { crc: crc32(), size: 0 };
-  const original = tallied(chunks, tally);
-  const data =
-    maxSize <= SMALL_FILE
-      ? w.subregion("file data", () => writeSmall(w, original, method))
-      : await w.subregion("file data", () => writeStreamed(w, original, method));
+  constructor(
+    private readonly w: Writer<"le">,
+    private readonly store: boolean,
+    private readonly deflater: Deflater,
+  ) {
+    this.directory = w.section();
+  }
 
-  const totals: Totals = {
-    crc: w.resolve(slots.crc, tally.crc.digest()),
-    compressedSize: w.resolve(slots.compressedSize, data.length),
-    size: w.resolve(slots.size, tally.size),
-  };
-  return [header, totals];
+  /** Reads the entry to its end. */
+  async add(entry: Entry): Promise<void> {
+    const { queue } = this;
+    const maxSize = entry.content?.maxSize ?? 0;
+    if (maxSize > SMALL_FILE[this.methodOf(entry)]) {
+      while (queue.length > 0) await this.writeOldest();
+      await this.writeStreamed(entry);
+    } else {
+      while (!this.hasRoomFor(maxSize)) await this.writeOldest();
+      this.enqueue(entry);
+      while (queue.length > 0 && queue[0].work === undefined) await this.writeOldest();
+    }
+  }
+
+  /** Writes what is left, and gives the number of entries. */
+  async end(): Promise<number> {
+    const { w } = this;
+    while (this.queue.length > 0) await this.writeOldest();
+    const directory = w.subregion("central directory", () => w.append(this.directory));
+    writeEnd(w, this.entryCount, directory);
+    return this.entryCount;
+  }
+
+  /** Gives up all that has not reached the output. */
+  async abort(reason: unknown): Promise<void> {
+    for (const { data } of this.queue) if (data instanceof Section) await data.abort(reason);
+    await this.directory.abort(reason);
+  }
+
+  private hasRoomFor(byteCount: number): boolean {
+    const { queue, queuedBytes } = this;
+    if (queue.length === 0) return true;
+    return queue.length < MAX_AHEAD.entryCount && queuedBytes + byteCount <= MAX_AHEAD.byteCount;
+  }
+
+  private enqueue(entry: Entry): void {
+    const tally = new Tally();
+    const chunks = tally.count(entry);
+    const method = this.methodOf(entry);
+    if (method === STORED || (entry.content?.maxSize ?? 0) <= TINY_FILE) {
+      const bytes = Buffer.concat(Array.from(chunks, (chunk) => Buffer.from(chunk)));
+      const data = method === STORED ? bytes : deflateRawSync(bytes, { chunkSize: 2 * TINY_FILE });
+      this.queue.push({ entry, tally, data });
+    } else {
+      const data = this.w.section("file data");
+      const queued: Queued = { entry, tally, data };
+      this.queue.push(queued);
+      const deflating = data.through(this.deflater.deflate, (z) => {
+        for (const chunk of chunks) z.bytes(chunk);
+      });
+      queued.work = Promise.resolve(deflating).then(() => (queued.work = undefined));
+      queued.work.catch(() => {}); // A failure surfaces when its entry is due.
+    }
+    this.queuedBytes += tally.size;
+  }
+
+  private async writeOldest(): Promise<void> {
+    const { w } = this;
+    const [{ entry, tally, data, work }] = this.queue;
+    if (work !== undefined) await work;
+    const header = this.headerOf(entry);
+    const totals = tally.totalsWith(data instanceof Section ? data.size : data.length);
+    writeKnownLocalHeader(w, header, totals);
+    if (data instanceof Section) w.append(data);
+    else w.subregion("file data", () => w.bytes(data));
+    this.queue.shift();
+    this.queuedBytes -= tally.size;
+    await this.endEntry(header, totals);
+  }
+
+  private async writeStreamed(entry: Entry): Promise<void> {
+    const { w } = this;
+    const tally = new Tally();
+    const chunks = tally.count(entry);
+    const header = this.headerOf(entry);
+    const slots = writeLocalHeader(w, header);
+    const data = await w.subregion("file data", () =>
+      header.method === STORED
+        ? w.writeFrom(chunks)
+        : w.through(createDeflateRaw({ chunkSize: DEFLATE_CHUNK }), (z) => z.writeFrom(chunks)),
+    );
+    const totals = tally.totalsWith(data.length);
+    w.resolve(slots.crc, totals.crc);
+    w.resolve(slots.compressedSize, totals.compressedSize);
+    w.resolve(slots.size, totals.size);
+    await this.endEntry(header, totals);
+  }
+
+  private endEntry(header: Header, totals: Totals): Promise<void> {
+    writeCentralHeader(this.directory, header, totals);
+    this.entryCount++;
+    return this.w.drain();
+  }
+
+  /** For an entry that starts at the output's present position. */
+  private headerOf(entry: Entry): Header {
+    const { name, mode, mtimeMs, content } = entry;
+    const maxSize = content?.maxSize ?? 0;
+    const method = this.methodOf(entry);
+    return {
+      name,
+      isFolder: content === undefined,
+      mode,
+      mtimeMs,
+      method,
+      position: this.w.position,
+      isLarge: (method === STORED ? maxSize : maxDeflatedSize(maxSize)) >= MAX_32,
+    };
+  }
+
+  private methodOf({ content }: Entry): Header["method"] {
+    return this.store || !content?.maxSize ? STORED : DEFLATED;
+  }
+}
+
+/** The CRC and size of a file's original bytes, which the output never sees if they are deflated. */
+class Tally {
+  size = 0;
+  private readonly crc = crc32();
+
+  *count({ content }: Entry): Generator<Uint8Array> {
+    for (const chunk of content?.chunks ?? []) {
+      this.crc.update(chunk);
+      this.size += chunk.length;
+      yield chunk;
+    }
+  }
+
+  totalsWith(compressedSize: number): Totals {
+    return { crc: this.crc.digest(), compressedSize, size: this.size };
+  }
 }
 
 /** Data that does not compress grows, under zlib's default settings by about 1 byte in 3,300. */
 function maxDeflatedSize(size: number): number {
   return size + Math.ceil(size / 1000) + 64;
-}
-
-function writeSmall(w: Writer<"le">, chunks: Iterable<Uint8Array>, method: number): void {
-  if (method === DEFLATED) w.bytes(deflateRawSync(Buffer.concat([...copies(chunks)])));
-  else for (const chunk of chunks) w.bytes(chunk);
-}
-
-function writeStreamed(
-  w: Writer<"le">,
-  chunks: Iterable<Uint8Array>,
-  method: number,
-): Promise<unknown> {
-  if (method === STORED) return w.writeFrom(chunks);
-  const deflate = createDeflateRaw({ chunkSize: DEFLATE_CHUNK });
-  return Promise.all([w.writeFrom(deflate), pipeline(copies(chunks), deflate)]);
-}
-
-function* tallied(chunks: Iterable<Uint8Array>, tally: Tally): Generator<Uint8Array> {
-  for (const chunk of chunks) {
-    tally.crc.update(chunk);
-    tally.size += chunk.length;
-    yield chunk;
-  }
-}
-
-function* copies(chunks: Iterable<Uint8Array>): Generator<Uint8Array> {
-  for (const chunk of chunks) yield Buffer.from(chunk);
 }

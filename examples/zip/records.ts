@@ -1,7 +1,7 @@
 // The records of a ZIP archive. Section numbers are those of PKWARE's APPNOTE.TXT.
 import { isUtf8 } from "node:buffer";
-import { bitfield, type Integer, type Range, type Slot } from "backpatch";
-import { u16, u32, u64, type Writer } from "backpatch";
+import { bitfield, i32, type Integer, type Range, sized, type Slot, struct } from "backpatch";
+import { u8, u16, u32, u64, type Writer } from "backpatch";
 
 export const STORED = 0;
 export const DEFLATED = 8;
@@ -15,6 +15,17 @@ const VERSION_ZIP64 = 45;
 const MADE_ON_UNIX = (3 << 8) | VERSION_ZIP64;
 const UTF8_NAME = 1 << 11;
 const DOS_FOLDER = 0x10;
+const LOCAL_HEADER = 0x04034b50;
+
+// An extra field is an ID, and then its data after the size of that (4.5.1).
+const ZIP64_ID = 0x0001;
+const zip64Field = struct({
+  id: u16,
+  data: sized(u16, struct({ size: u64, compressedSize: u64, position: u64 })),
+});
+const TIMESTAMP_ID = 0x5455;
+const timestampField = struct({ id: u16, data: sized(u16, struct({ flags: u8, mtime: i32 })) });
+const HAS_MTIME = 1;
 
 const dosTime = bitfield(u16, { twoSeconds: 5, minute: 6, hour: 5 });
 const dosDate = bitfield(u16, { day: 5, month: 4, year: 7 });
@@ -45,7 +56,7 @@ export function writeLocalHeader(w: Writer<"le">, header: Header): Totals<Slot<I
   const size = w.deferred(isLarge ? u64 : u32, { name: "uncompressed size" });
 
   w.subregion("local header", () => {
-    w.u32(0x04034b50); // local file header signature
+    w.u32(LOCAL_HEADER); // local file header signature
     writeCommonFields(w, header);
     w.writePlaceholder(crc); // crc-32
     if (isLarge) {
@@ -59,7 +70,7 @@ export function writeLocalHeader(w: Writer<"le">, header: Header): Totals<Slot<I
     w.bytes(header.name); // file name
     const extra = w.subregion(() => {
       if (isLarge) {
-        writeZip64Field(w, () => {
+        w.u16(ZIP64_ID).prefixed(u16, () => {
           w.writePlaceholder(size); // original size
           w.writePlaceholder(compressedSize); // compressed size
         });
@@ -69,6 +80,21 @@ export function writeLocalHeader(w: Writer<"le">, header: Header): Totals<Slot<I
     w.resolve(extraLength, extra.length);
   });
   return { crc, compressedSize, size };
+}
+
+/** 4.3.7 again, for an entry that is not large and whose content is at hand. */
+export function writeKnownLocalHeader(w: Writer<"le">, header: Header, totals: Totals): void {
+  w.subregion("local header", () => {
+    w.u32(LOCAL_HEADER); // local file header signature
+    writeCommonFields(w, header);
+    w.u32(totals.crc); // crc-32
+    w.u32(totals.compressedSize); // compressed size
+    w.u32(totals.size); // uncompressed size
+    w.u16(header.name.length); // file name length
+    w.u16(timestampLength(header)); // extra field length
+    w.bytes(header.name); // file name
+    writeTimestampField(w, header);
+  });
 }
 
 /** 4.3.12 */
@@ -81,24 +107,16 @@ export function writeCentralHeader(w: Writer<"le">, header: Header, totals: Tota
   w.u32(isZip64 ? MAX_32 : totals.compressedSize); // compressed size
   w.u32(isZip64 ? MAX_32 : totals.size); // uncompressed size
   w.u16(header.name.length); // file name length
-  const extraLength = w.writeDeferred(u16); // extra field length
+  w.u16((isZip64 ? zip64Field.byteLength : 0) + timestampLength(header)); // extra field length
   w.u16(0); // file comment length
   w.u16(0); // disk number start
   w.u16(0); // internal file attributes
   w.u16(header.isFolder ? DOS_FOLDER : 0).u16(header.mode); // external file attributes
   w.u32(isZip64 ? MAX_32 : header.position); // relative offset of local header
   w.bytes(header.name); // file name
-  const extra = w.subregion(() => {
-    if (isZip64) {
-      writeZip64Field(w, () => {
-        w.u64(totals.size); // original size
-        w.u64(totals.compressedSize); // compressed size
-        w.u64(header.position); // relative header offset
-      });
-    }
-    writeTimestampField(w, header);
-  });
-  w.resolve(extraLength, extra.length);
+  if (isZip64)
+    w.write(zip64Field, { id: ZIP64_ID, data: { ...totals, position: header.position } });
+  writeTimestampField(w, header);
 }
 
 /** 4.3.16, after the ZIP64 records if one of its fields overflows. */
@@ -163,19 +181,15 @@ function writeCommonFields(w: Writer<"le">, header: Header): void {
   });
 }
 
-/** 4.5.3 */
-function writeZip64Field(w: Writer<"le">, writeValues: () => void): void {
-  w.u16(0x0001); // header ID
-  w.prefixed(u16, writeValues);
+/** Info-ZIP's extended timestamp. Unlike the DOS time it is exact and in UTC, from 1901 to 2038. */
+function writeTimestampField(w: Writer<"le">, header: Header): void {
+  if (timestampLength(header) === 0) return;
+  const mtime = Math.floor(header.mtimeMs / 1000);
+  w.write(timestampField, { id: TIMESTAMP_ID, data: { flags: HAS_MTIME, mtime } });
 }
 
-/** Info-ZIP's extended timestamp. Unlike the DOS time it is exact and in UTC, from 1901 to 2038. */
-function writeTimestampField(w: Writer<"le">, { mtimeMs }: Header): void {
+/** A time outside those years gets no such field. */
+function timestampLength({ mtimeMs }: Header): number {
   const seconds = Math.floor(mtimeMs / 1000);
-  if ((seconds | 0) !== seconds) return;
-  w.u16(0x5455); // header ID
-  w.prefixed(u16, () => {
-    w.u8(1); // flags: only the modification time follows
-    w.i32(seconds); // modification time
-  });
+  return (seconds | 0) === seconds ? timestampField.byteLength : 0;
 }

@@ -62,6 +62,13 @@ describe("the ZIP command", () => {
       expect(await namesIn(join(root, "self.zip"))).toEqual(["a"]);
     }));
 
+  it("writes the same bytes for any --jobs", async () => {
+    const [one, three] = [zip("--jobs", "1", "lib", "-"), zip("lib", "-", "--jobs=3")];
+    expect([one.status, three.status]).toEqual([0, 0]);
+    expect(await namesIn(three.bytes)).toContain("writer/writer.ts");
+    expect(three.bytes.equals(one.bytes)).toBe(true);
+  });
+
   it("explains itself", () => {
     expect(zip("--help")).toMatchObject({
       status: 0,
@@ -75,6 +82,10 @@ describe("the ZIP command", () => {
     [["lib", "missing/x.zip"], 1, "cannot write missing/x.zip: no such file or directory"],
     [["--fast"], 2, "unknown option --fast (see --help)"],
     [["--store=no"], 2, "--store takes no value (see --help)"],
+    [["--jobs"], 2, "--jobs takes a whole number from 1 up (see --help)"],
+    [["--jobs=0"], 2, "--jobs takes a whole number from 1 up, got 0 (see --help)"],
+    [["--jobs", "1e1"], 2, "--jobs takes a whole number from 1 up, got 1e1 (see --help)"],
+    [["--jobs", "lib"], 2, "--jobs takes a whole number from 1 up, got lib (see --help)"],
     [["a", "b", "c"], 2, "unexpected argument c (see --help)"],
     [[""], 2, "a path is empty (see --help)"],
   ])("refuses %j in one line", (args, status, message) => {

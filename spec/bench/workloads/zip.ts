@@ -1,3 +1,4 @@
+import { execFileSync, spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import * as fs from "node:fs";
 import { join } from "node:path";
@@ -11,19 +12,26 @@ async function fingerprint(path: string) {
     open(path, (error, zip) => {
       if (error) return reject(error);
       const found: string[] = [];
-      zip.on("entry", (e) => found.push(`${e.fileName} ${e.compressedSize} ${e.crc32}`));
+      zip.on("entry", (e) => found.push(`${e.fileName} ${e.uncompressedSize} ${e.crc32}`));
       zip.on("error", reject).on("end", () => resolve(found));
     }),
   );
   return createHash("sha256").update(entries.sort().join("\n")).digest("hex");
 }
 
-function zip(key: string, title: string, fill: (input: string, scale: number) => void): Workload {
-  function prepare(scale: number, folder: string) {
+type Fill = (input: string, scale: number) => void;
+
+/** Gives a function that makes the input folder on first need, and gives its path. */
+function preparer(key: string, fill: Fill) {
+  return (scale: number, folder: string) => {
     const input = join(folder, `${key}-${scale}`);
     if (fs.mkdirSync(input, { recursive: true })) fill(input, scale);
     return input;
-  }
+  };
+}
+
+function zip(key: string, title: string, fill: Fill): Workload {
+  const prepare = preparer(key, fill);
   return {
     key,
     title,
@@ -32,7 +40,7 @@ function zip(key: string, title: string, fill: (input: string, scale: number) =>
     fingerprint,
     contenders: {
       async backpatch(scale, folder) {
-        const { archive } = await import("../../../examples/zip/archive");
+        const { archive } = await import("../../../examples/zip/archive.js");
         const input = prepare(scale, folder);
         return (path) => archive(input, path, { store: true });
       },
@@ -51,6 +59,50 @@ function zip(key: string, title: string, fill: (input: string, scale: number) =>
   };
 }
 
+/** Text that deflates to about a third, in sizes like a source tree's: most small, a few large. */
+function fillWithText(input: string, scale: number) {
+  const random = new Uint32Array(noise(4 * MIB).buffer);
+  const words = Array.from(random.subarray(0, 1024), (x) => (x >>> 4).toString(36));
+  const text = Buffer.from(
+    Array.from(random, (x) => words[(x >>> 22) >> ((x >>> 19) & 7)]).join(" "),
+  );
+  for (let i = 0; i < 22_000 * scale; i++) {
+    const folder = join(input, `folder-${Math.floor(i / 50)}`);
+    if (i % 50 === 0) fs.mkdirSync(folder);
+    const share = (((i * 7919) % 22_000) + 1) / 22_000;
+    const size = Math.min(Math.floor(1000 / share), 4 * MIB);
+    const start = (i * 104_729) % (text.length - size);
+    fs.writeFileSync(join(folder, `file-${i}.txt`), text.subarray(start, start + size));
+  }
+}
+
+const prepareText = preparer("zip-deflate", fillWithText);
+
+const deflating: Workload = {
+  key: "zip-deflate",
+  title: "The ZIP example, deflated, on 22,000 files",
+  limits: { zip: 1 },
+  flatMemory: false,
+  oneSize: true,
+  unavailable: spawnSync("zip", ["-h"]).error && "zip is not installed",
+  fingerprint,
+  contenders: {
+    async backpatch(scale, folder) {
+      const { archive } = await import("../../../examples/zip/archive.js");
+      const input = prepareText(scale, folder);
+      return (path) => archive(input, path);
+    },
+    // At zlib's default level. Its memory is another process's, so the figure is not its own.
+    zip(scale, folder) {
+      const cwd = prepareText(scale, folder);
+      return (path) => {
+        execFileSync("zip", ["-6", "-qr", `${path}.zip`, "."], { cwd }); // It insists on a suffix.
+        fs.renameSync(`${path}.zip`, path);
+      };
+    },
+  },
+};
+
 export const zips = [
   zip("zip-many", "The ZIP example, stored, on 10,000 small files", (input, scale) => {
     const bytes = noise(4096);
@@ -65,4 +117,5 @@ export const zips = [
       fs.fsyncSync(fd); // Or the system would write it out while a contender runs.
     });
   }),
+  deflating,
 ];
