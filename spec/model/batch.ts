@@ -1,7 +1,8 @@
 import * as fc from "fast-check";
-import { compare, type Tally } from "./compare";
+import { compare } from "./compare";
 import { programs, seeds } from "./program";
 import { venueKinds } from "./sinks";
+import type { Tally } from "./tally";
 
 const lottery = venueKinds.flatMap((kind) => Array<typeof kind>(kind.isSlow ? 1 : 12).fill(kind));
 
@@ -12,8 +13,8 @@ const mostlyShort = fc.oneof(
 
 /** Checks `numRuns` programs, each on one sink, and shrinks the first that fails. */
 export function checkBatch(seed: number, numRuns: number, tally: Tally) {
-  const property = fc.asyncProperty(mostlyShort, seeds, async (program, ticket) =>
-    tally.add(await compare(program, lottery[ticket % lottery.length])),
+  const property = fc.asyncProperty(mostlyShort, seeds, (program, ticket) =>
+    compare(program, lottery[ticket % lottery.length], tally),
   );
   return fc.check(property, { seed, numRuns });
 }

@@ -1,5 +1,7 @@
 import * as backpatch from "backpatch";
 import type { Writer } from "backpatch";
+import { watchTempFiles } from "../support/temp-files";
+import { casesIn } from "./census";
 import { drive } from "./coroutine";
 import { Dice } from "./dice";
 import { play } from "./play";
@@ -7,6 +9,7 @@ import type { Program } from "./program";
 import { type Library, openReference, reference } from "./reference";
 import { Scene, type Setting } from "./scene";
 import { pause, type VenueKind } from "./sinks";
+import { SPILLS_SECTION, type Tally, USES_TEMP_FILE } from "./tally";
 import { type Entry, errorOutcome, render, valueOutcome } from "./transcript";
 
 type Run = (build: (w: Writer) => unknown) => Promise<Uint8Array>;
@@ -27,9 +30,9 @@ const agree = (a: Entry, b: Entry | undefined) => a.member === b?.member && a.ou
 
 /**
  * Runs a program on the model and on the library, and throws their transcripts unless every call
- * and the whole came out the same. Gives the outcome: the bytes, or "throws" and a code.
+ * and the whole came out the same. Counts it in `tally`.
  */
-export async function compare(program: Program, kind: VenueKind): Promise<string> {
+export async function compare(program: Program, kind: VenueKind, tally: Tally): Promise<void> {
   const { endian, pageSize } = program;
   const timing = new Dice(~program.seed);
   const venue = kind.open(timing);
@@ -40,21 +43,35 @@ export async function compare(program: Program, kind: VenueKind): Promise<string
   const expected = await perform(reference, program, atOnce, model.run);
 
   // The body of a variable-size prefix has to fit, on any sink. So does a value that is refused,
-  // since one that is also past the limit may get either error.
+  // since one that is also past the limit may get either error. A stream of `through` is a sink
+  // that keeps its writer waiting, and gives some bytes even of a body that then fails.
   const refuses = expected.scene.entries.some(({ outcome }) => outcome === "throws ERR_VALUE");
   const { mostAdrift } = model.output;
-  const needed = mostAdrift + (refuses && mostAdrift > 0 ? 1024 : 0);
+  const streamed = model.streamedByteCount();
+  const needed = mostAdrift + 2 * streamed + (refuses && mostAdrift + streamed > 0 ? 1024 : 0);
   const maxBuffered = venue.maxBuffered && Math.max(venue.maxBuffered, needed);
   const options = { pageSize, maxBuffered };
   const erratic = { ...atOnce, pause: () => pause(timing) };
-  const actual = await perform(backpatch, program, erratic, (build) =>
-    venue.run(endian, options, build),
+  const tempFileCalls = new Set<string>();
+  let actual!: typeof expected;
+  const misuse = await watchTempFiles(
+    (name) => tempFileCalls.add(name),
+    async () => {
+      actual = await perform(backpatch, program, erratic, (build) =>
+        venue.run(endian, options, build),
+      );
+    },
   );
 
   const [wanted, got] = [expected.scene.entries, actual.scene.entries];
   const index = wanted.findIndex((entry, i) => !agree(entry, got[i]));
-  if (index < 0 && wanted.length === got.length && expected.outcome === actual.outcome) {
-    return actual.outcome;
+  const isSame = index < 0 && wanted.length === got.length && expected.outcome === actual.outcome;
+  if (isSame && misuse.length === 0) {
+    // Where nothing is held back, only a section can have put bytes in the temporary file.
+    const holdsBack =
+      !venue.seekable || wanted.some(({ member }) => /^(checksum|through)/.test(member));
+    const spills = tempFileCalls.has("read") ? [holdsBack ? USES_TEMP_FILE : SPILLS_SECTION] : [];
+    return tally.add(actual.outcome, [...casesIn(wanted, pageSize), ...spills]);
   }
   const [modelLines, lines] = [expected, actual].map(({ scene }) =>
     render(scene.entries, scene.names, scene.shapes),
@@ -63,27 +80,9 @@ export async function compare(program: Program, kind: VenueKind): Promise<string
     `On ${kind.name}, ${endian}, at ${position}, with ${JSON.stringify(options)}:`,
     ...lines.map((line, i) => (i === index ? `${line}\n  ^ the model: ${modelLines[i]}` : line)),
     ...(got[index]?.result instanceof Error ? [String(got[index].result)] : []),
+    ...misuse.map((what) => `the temporary file: ${what}`),
     `the library: ${actual.outcome}`,
     `the model:   ${expected.outcome}`,
   ];
   throw new Error(report.join("\n"));
 }
-
-/** Counts the outcomes of many programs. */
-export class Tally {
-  readonly counts: Record<string, number> = {};
-  total = 0;
-
-  add(outcome: string): void {
-    const key = outcome.startsWith("throws ") ? outcome.slice("throws ".length) : "bytes";
-    this.counts[key] = (this.counts[key] ?? 0) + 1;
-    this.total++;
-  }
-
-  /** The share of programs that came to an output, whose bytes were compared. */
-  get successShare(): number {
-    return (this.counts.bytes ?? 0) / this.total;
-  }
-}
-
-export const LEAST_SUCCESS_SHARE = 0.7;

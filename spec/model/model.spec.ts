@@ -1,15 +1,37 @@
 import * as fc from "fast-check";
-import { compare, LEAST_SUCCESS_SHARE, Tally } from "./compare";
+import { compare } from "./compare";
 import { programs } from "./program";
-import { venueKinds } from "./sinks";
+import { type VenueKind, venueKinds } from "./sinks";
+import { LEAST_SUCCESS_SHARE, SPILLS_SECTION, Tally } from "./tally";
 
-describe.each(venueKinds.map((kind, seed) => ({ ...kind, seed })))("on $name", (kind) => {
-  it("gives the model's bytes and error codes", async () => {
-    const tally = new Tally();
-    await fc.assert(
-      fc.asyncProperty(programs(60), async (program) => tally.add(await compare(program, kind))),
-      { seed: kind.seed, numRuns: 120, includeErrorInReport: true },
+const tallies = new Map<VenueKind, Promise<Tally>>();
+
+/** Runs the programs of one kind of sink, once for all the tests that ask. */
+function tallyOf(kind: VenueKind): Promise<Tally> {
+  const tally = new Tally();
+  const run = () =>
+    fc.assert(
+      fc.asyncProperty(programs(60), (program) => compare(program, kind, tally)),
+      { seed: venueKinds.indexOf(kind), numRuns: 100, includeErrorInReport: true },
     );
-    expect(tally.successShare).toBeGreaterThan(LEAST_SUCCESS_SHARE);
+  if (!tallies.has(kind))
+    tallies.set(
+      kind,
+      run().then(() => tally),
+    );
+  return tallies.get(kind) as Promise<Tally>;
+}
+
+describe.each(venueKinds)("on $name", (kind) => {
+  it("gives the model's bytes and error codes", async () => {
+    expect((await tallyOf(kind)).successShare).toBeGreaterThan(LEAST_SUCCESS_SHARE);
   });
 });
+
+it("has programs on both sides of each boundary, and sections that spill", async () => {
+  const all: Tally[] = [];
+  for (const kind of venueKinds) all.push(await tallyOf(kind));
+  const total = (name: string) => all.reduce((sum, { cases }) => sum + cases[name], 0);
+  expect(all[0].missingCases.filter((name) => total(name) === 0)).toEqual([]);
+  expect(total(SPILLS_SECTION)).toBeGreaterThan(3);
+}, 600_000);

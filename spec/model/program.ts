@@ -1,19 +1,34 @@
 import type { Endian } from "backpatch";
 import * as fc from "fast-check";
+import * as bits from "./actions/bits";
 import * as io from "./actions/io";
 import * as labels from "./actions/labels";
 import * as regions from "./actions/regions";
+import * as rooms from "./actions/rooms";
 import * as sections from "./actions/sections";
 import * as slots from "./actions/slots";
+import * as transforms from "./actions/through";
 import * as values from "./actions/values";
 
-export const actions = { ...values, ...slots, ...labels, ...regions, ...sections, ...io };
+export const actions = {
+  ...values,
+  ...bits,
+  ...slots,
+  ...labels,
+  ...regions,
+  ...sections,
+  ...rooms,
+  ...transforms,
+  ...io,
+};
 
 /** How often each kind of step comes. `leave` ends the innermost region. */
 const WEIGHTS = {
   number: 5,
   packed: 6,
   bytes: 5,
+  bulk: 3,
+  bits: 2,
   typedArray: 2,
   string: 3,
   padding: 6,
@@ -21,20 +36,29 @@ const WEIGHTS = {
   table: 2,
   placeholder: 5,
   resolve: 7,
+  resolveInOrder: 1,
   update: 3,
   label: 4,
   labelField: 3,
   arithmetic: 3,
+  map: 3,
+  foretellMap: 1,
+  convert: 1,
   constrain: 3,
   foretell: 1,
   mark: 3,
   delay: 2,
   subregion: 1,
-  prefixed: 4,
+  prefixed: 6,
   checksum: 5,
   checksumRange: 3,
-  leave: 10,
+  through: 3,
+  leave: 12,
   section: 3,
+  plainSections: 2,
+  longSection: 2,
+  room: 3,
+  fillRoom: 4,
   refocus: 3,
   append: 3,
   toBytes: 1,
@@ -65,22 +89,36 @@ export interface Program {
   steps: Step[];
 }
 
-const lottery = Object.entries(WEIGHTS).flatMap(([action, weight]) =>
-  Array<Step["action"]>(weight).fill(action as Step["action"]),
-);
+/** A program may favour a few kinds of step, so that rare combinations of them come up. */
+const THEMES: Step["action"][][] = [
+  [],
+  [],
+  ["section", "room", "fillRoom", "append", "refocus", "checksum", "bulk", "leave"],
+  ["longSection", "bulk", "slot", "resolve", "labelField", "checksum", "refocus", "append"],
+  ["prefixed", "bulk", "slot", "label", "room", "checksum", "checksumRange", "plainSections"],
+  ["through", "prefixed", "checksum", "section", "placeholder", "fillRoom", "leave"],
+  ["table", "bulk", "resolveInOrder", "resolve", "checksum", "wait"],
+];
 
 export const seeds = fc.noShrink(fc.noBias(fc.nat()));
 
-const steps = seeds.map((seed): Step => ({ action: lottery[seed % lottery.length], seed }));
+function stepsOf(theme: Step["action"][], maxLength: number): fc.Arbitrary<Step[]> {
+  const lottery = (Object.keys(WEIGHTS) as Step["action"][]).flatMap((action) =>
+    Array<Step["action"]>(WEIGHTS[action] + (theme.includes(action) ? 25 : 0)).fill(action),
+  );
+  const step = seeds.map((seed): Step => ({ action: lottery[seed % lottery.length], seed }));
+  return fc.array(step, { maxLength, size: "max" });
+}
 
 export const programs = (maxStepCount: number): fc.Arbitrary<Program> =>
   fc.record({
     endian: fc.constantFrom("le", "be"),
     pageSize: fc.oneof(
-      { weight: 8, arbitrary: fc.integer({ min: 16, max: 48 }) },
-      { weight: 2, arbitrary: fc.integer({ min: 16, max: 2048 }) },
+      { weight: 5, arbitrary: fc.integer({ min: 16, max: 48 }) },
+      { weight: 3, arbitrary: fc.noBias(fc.integer({ min: 48, max: 1024 })) },
+      { weight: 2, arbitrary: fc.constantFrom(4096, 1 << 20) },
     ),
     isRash: fc.noBias(fc.constantFrom(false, false, false, false, true)),
     seed: seeds,
-    steps: fc.noBias(fc.array(steps, { maxLength: maxStepCount, size: "max" })),
+    steps: fc.noBias(fc.oneof(...THEMES.map((theme) => stepsOf(theme, maxStepCount)))),
   });

@@ -1,4 +1,4 @@
-import type { Label, Range, Slot, Writer } from "backpatch";
+import type { DeferredSection, Label, Range, Slot, Writer } from "backpatch";
 import { type Coroutine, isThenable } from "./coroutine";
 import type { Dice } from "./dice";
 import type { Library } from "./reference";
@@ -13,11 +13,20 @@ export interface Setting {
   pause(): Promise<void>;
 }
 
-/** The root writer or a section. */
+/** The root writer, a section, or the input of a transform. */
 export interface Place {
   writer: Writer;
+  firstPosition: number;
   openRegionCount: number;
   ranges: Range[];
+  /** Whether it is a section that has had only plain values, and so cannot have failed. */
+  isPlain?: boolean;
+}
+
+export interface RoomNote {
+  room: DeferredSection;
+  isOptional: boolean;
+  isTaken: boolean;
 }
 
 export interface SlotNote {
@@ -36,23 +45,27 @@ export class Scene {
   readonly entries: Entry[] = [];
   readonly names = new Map<unknown, string>();
   readonly shapes: Shapes;
-  readonly root: Place;
+  /** Inside `through`, the writer that it gives. */
+  root: Place;
+  /** Inside `through`, the writers that there were before it. */
+  outerPlaces: Place[] = [];
   /** Sections that still take calls, and those that do not. */
-  sections: Place[] = [];
+  readonly sections: Place[] = [];
   readonly endedSections: Place[] = [];
   focus: Place;
   readonly slots: SlotNote[] = [];
+  readonly rooms: RoomNote[] = [];
   readonly labels: Label[] = [];
   /** Those of `labels` that may well be negative. */
   readonly differences = new Set<Label>();
   /** Labels that the program has yet to set. */
-  freeLabels: Label[] = [];
+  readonly freeLabels: Label[] = [];
   hasRangeChecksum = false;
   /** The first writer found to refuse all calls. */
   broken: Place | undefined;
   depth = 0;
   /** Plays the steps inside a region. */
-  playBody!: () => Coroutine;
+  playBody!: (dice: Dice) => Coroutine;
 
   constructor(
     readonly lib: Library,
@@ -62,7 +75,12 @@ export class Scene {
     readonly isRash: boolean,
   ) {
     this.shapes = shapesOf(lib);
-    this.focus = this.root = { writer, openRegionCount: 0, ranges: [] };
+    this.focus = this.root = {
+      writer,
+      firstPosition: setting.position,
+      openRegionCount: 0,
+      ranges: [],
+    };
     this.names.set(writer, "w").set(lib.Label, "Label").set(this.make, "new");
   }
 
@@ -70,10 +88,20 @@ export class Scene {
   readonly make = {
     Label: () => new this.lib.Label(),
     Section: (endian: "le" | "be") => new this.lib.Section(endian),
+    Number: (label: Label) => Number(label),
   };
 
   dares(dice: Dice): boolean {
     return this.isRash && dice.oneIn(6);
+  }
+
+  /** Looks for a writer that refuses all calls. It leaves plain sections as small as they are. */
+  findBroken(): Place | undefined {
+    this.focus.isPlain = false;
+    const places = [this.root, ...this.sections, ...this.outerPlaces];
+    return (this.broken ??= places.find(
+      (place) => !place.isPlain && !this.endedSections.includes(place) && this.refusesCalls(place),
+    ));
   }
 
   /** The writer in focus, now and then in a byte order of its own. */
@@ -121,6 +149,17 @@ export class Scene {
       return succeed<T>(entry, yield result);
     } catch (error) {
       return fail(entry, error);
+    }
+  }
+
+  /** Making a slot changes nothing, but throws a failure that was kept. */
+  private refusesCalls({ writer }: Place): boolean {
+    try {
+      writer.deferred(this.lib.u8);
+      return false;
+    } catch {
+      this.call(writer, "deferred", this.lib.u8);
+      return true;
     }
   }
 

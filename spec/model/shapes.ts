@@ -151,6 +151,14 @@ function makeShapes(lib: Library) {
     /** Integers that hold any size or position in a program. */
     sizes,
     shortest: [...shortest, vlq],
+    /** Less usual packs for a size. */
+    prefixes: [
+      shape("zigzag(uleb128)", lib.zigzag(lib.uleb128), u16),
+      shape("sized(u8, vlq)", lib.sized(lib.u8, lib.vlq), u16),
+      shape('digits(9, { pad: " " })', lib.digits(9, { pad: " " }), u16),
+      shape("sparsePack", lib === reference ? adopt(sparsePack) : sparsePack, u16),
+      floats[2],
+    ],
     variable,
     u8: integers[0],
     fixed: [...fixed, ...records, ...records, ...records],

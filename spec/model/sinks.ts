@@ -65,7 +65,7 @@ export const venueKinds: VenueKind[] = [
       name: `${target.name} with a small maxBuffered`,
       isSlow: isSlow(target),
       open(dice: Dice) {
-        const maxBuffered = 128 + dice.below(dice.pick([64, 512, 4096 - 128]));
+        const maxBuffered = 128 + dice.below(dice.pick([64, 64, 512, 4096 - 128]));
         return { ...target, position: 0, maxBuffered };
       },
     })),

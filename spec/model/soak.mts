@@ -1,7 +1,7 @@
 /** Checks many programs against the model: `npm run test:soak [-- COUNT [SEED]]`. */
 import { randomInt } from "node:crypto";
 import { checkBatch } from "./batch.js";
-import { LEAST_SUCCESS_SHARE, Tally } from "./compare.js";
+import { LEAST_SUCCESS_SHARE, Tally } from "./tally.js";
 
 /** Each batch has a seed of its own, so that a failure comes again within seconds. */
 const BATCH_SIZE = 5000;
@@ -29,8 +29,12 @@ async function soak(count = 1_000_000, firstSeed = randomInt(2 ** 30)): Promise<
     console.log(`${tally.total} programs agree, ${Math.round(process.uptime())} s (seed ${seed})`);
   }
   console.table(tally.counts);
+  console.table(tally.cases);
   if (count >= 1000 && tally.successShare < LEAST_SUCCESS_SHARE) {
     fail(`Only ${tally.successShare} of the programs came to an output.`);
+  }
+  if (count >= 20_000 && tally.missingCases.length > 0) {
+    fail("No program had:", ...tally.missingCases);
   }
   process.exitCode = 0;
 }

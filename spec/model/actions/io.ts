@@ -77,8 +77,20 @@ export const endEarly: Action = function* (scene, dice) {
 export function forgetToAwait(scene: Scene, dice: Dice): void {
   const { writer } = scene.root;
   const { position } = scene.setting;
-  const kind = dice.pick(["subregion", "writeFrom", ...(scene.hasRangeChecksum ? [] : ["derive"])]);
+  const kind = dice.pick([
+    "subregion",
+    "writeFrom",
+    "through",
+    ...(scene.hasRangeChecksum ? [] : ["derive"]),
+  ]);
   if (kind === "subregion") scene.call(writer, kind, async () => {});
   if (kind === "writeFrom") scene.call(writer, kind, [dice.bytes()]);
+  if (kind === "through")
+    scene.call(
+      writer,
+      kind,
+      async (body: unknown) => body,
+      () => {},
+    );
   if (kind === "derive") scene.call(writer, kind, { start: position, end: position }, () => 0);
 }

@@ -18,7 +18,7 @@ function takeLabel(scene: Scene, dice: Dice): Label {
   const other = dice.oneIn(6) ? anyLabel(scene, dice) : undefined;
   if (other?.bigValue !== undefined) return other;
   const label = dice.recent(scene.freeLabels) ?? newLabel(scene);
-  scene.freeLabels = scene.freeLabels.filter((free) => free !== label);
+  scene.freeLabels.splice(0, Infinity, ...scene.freeLabels.filter((free) => free !== label));
   return label;
 }
 
@@ -52,6 +52,55 @@ export const arithmetic: Action = (scene, dice) => {
   if (method === "minus" || differences.has(left) || differences.has(right as Label)) {
     differences.add(result);
   }
+};
+
+const MAPS = [
+  (n: number) => Math.abs(n) % 251,
+  (n: number) => BigInt(Math.abs(n)) / 4n,
+  (n: number) => 2 * Math.abs(n) + 1,
+];
+
+const thrower = (code: string) => () => {
+  throw { code };
+};
+
+/** All give one code, since which of two failures in one `set` comes first is left open. */
+const FAILING_MAPS = [
+  (n: number) => Math.abs(n) / 2,
+  () => "1",
+  () => 2 ** 53,
+  thrower("ERR_VALUE"),
+];
+
+export const map: Action = (scene, dice) => {
+  const source = anyLabel(scene, dice);
+  const mayFail = scene.isRash && dice.oneIn(2);
+  const compute = dice.oneIn(40) ? 4 : dice.pick<unknown>(mayFail ? FAILING_MAPS : MAPS);
+  const result = scene.call<Label>(source, "map", compute);
+  if (!result) return;
+  scene.labels.push(result);
+  if (dice.oneIn(2)) scene.call(scene.view(dice), "u32", result);
+};
+
+/** Sets the result of a map before its source, or tries to set one that has failed. */
+export const foretellMap: Action = (scene, dice) => {
+  const source = scene.call(scene.make, "Label") as Label;
+  const compute = dice.pick([...MAPS, ...FAILING_MAPS, thrower("the map's own error")]);
+  const result = scene.call(source, "map", compute) as Label;
+  if (scene.isRash) scene.call(scene.focus.writer, "u16", scene.call(result, "plus", 1));
+  const steps = [
+    () => scene.call(result, "set", 10),
+    () => scene.call(source, "set", dice.pick([10, 20, 21, 40])),
+  ];
+  for (const step of dice.oneIn(2) ? steps : steps.reverse()) step();
+  scene.get(result, "value");
+  if (result.bigValue === undefined) scene.call(scene.focus.writer, "mark", result);
+};
+
+export const convert: Action = (scene, dice) => {
+  const label = anyLabel(scene, dice);
+  scene.call(scene.make, "Number", label);
+  scene.call(scene.focus.writer, "ascii", `${label}`);
 };
 
 export const constrain: Action = (scene, dice) => {

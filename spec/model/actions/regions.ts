@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import type { Range, RangeLike, Writer } from "backpatch";
+import { algorithmsOf } from "../algorithms";
 import { type Coroutine, drive } from "../coroutine";
 import type { Dice } from "../dice";
 import type { Action, Scene } from "../scene";
@@ -12,7 +13,7 @@ function* body(scene: Scene, dice: Dice, first?: (writer: Writer) => void): Coro
   place.openRegionCount++;
   scene.depth++;
   first?.(place.writer);
-  yield* scene.playBody();
+  yield* scene.playBody(dice);
   scene.depth--;
   place.openRegionCount--;
   if (scene.dares(dice) && dice.oneIn(4)) throw { code: "the callback's own error" };
@@ -42,7 +43,7 @@ export function drawRange(scene: Scene, dice: Dice): RangeLike {
     : focus;
   const returned = dice.oneIn(2) && dice.recent(place.ranges);
   if (returned) return returned;
-  const first = focus === root ? scene.setting.position : 0;
+  const first = focus.firstPosition;
   const { size } = focus.writer;
   const start = dice.oneIn(3) ? 0 : dice.below(size + 1);
   const end = dice.oneIn(3) ? size : start + dice.below(size - start + 1);
@@ -59,19 +60,38 @@ export const subregion: Action = (scene, dice) =>
   region(scene, dice, "subregion", (build) => (dice.oneIn(2) ? [build] : ["name", build]));
 
 export const prefixed: Action = (scene, dice) => {
-  const { u8, sizes, shortest } = scene.shapes;
-  const { pack } = scene.dares(dice) ? u8 : dice.pick(dice.oneIn(2) ? sizes : shortest);
-  return region(scene, dice, "prefixed", (build) => [pack, build, { inclusive: dice.oneIn(3) }]);
+  const { u8, sizes, shortest, prefixes } = scene.shapes;
+  const { pack } = scene.dares(dice)
+    ? u8
+    : dice.pick(dice.pick([sizes, sizes, shortest, shortest, prefixes]));
+  const exclude = dice.oneIn(4) ? dice.below(6) : 0;
+  const options = {
+    inclusive: dice.oneIn(3),
+    ...(exclude > 0 && { exclude: dice.oneIn(20) ? -1 : exclude }),
+    ...(dice.oneIn(4) && { name: "size" }),
+  };
+  const rest = exclude === 0 && dice.oneIn(2) ? [] : [options];
+  return region(
+    scene,
+    dice,
+    "prefixed",
+    (build) => [pack, build, ...rest],
+    (writer) => {
+      if (exclude > 0 && !scene.isRash) scene.call(writer, "bytes", dice.bytes(exclude));
+    },
+  );
 };
 
 function drawChecksum(scene: Scene, dice: Dice) {
-  const { lib, shapes, slots } = scene;
+  const { shapes, slots } = scene;
   const spare = slots.filter((n) => shapes.crcs.includes(n.shape) && (!n.isTaken || dice.oneIn(8)));
   const shape = scene.dares(dice) ? shapes.u8 : dice.pick([...shapes.crcs, shapes.md5]);
   const note = (dice.oneIn(2) && dice.recent(spare)) || makeSlot(scene, dice, shape);
   if (!note) return undefined;
-  const algorithm =
-    note.shape === shapes.md5 ? md5 : dice.pick([lib.crc32, lib.crc32c, lib.adler32]);
+  const { narrow, wide } = algorithmsOf(scene.lib);
+  const fitting = note.shape.pack.byteLength === 8 && dice.oneIn(2) ? wide : narrow;
+  const [name, algorithm] = note.shape === shapes.md5 ? ["md5", md5] : dice.pick(fitting);
+  scene.names.set(algorithm, name);
   // Checksums that cover each other's placeholders finish only if one ignores the other.
   const ignored = slots.filter((n) => dice.oneIn(n.isTaken && !n.slot.resolved ? 2 : 6));
   const options = dice.oneIn(3) ? undefined : { ignore: ignored.map((n) => n.slot) };

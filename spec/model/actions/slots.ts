@@ -26,6 +26,7 @@ export function makeSlot(scene: Scene, dice: Dice, shape: Shape): SlotNote | und
 }
 
 function drawShape({ shapes }: Scene, dice: Dice): Shape {
+  if (dice.oneIn(5)) return dice.pick(shapes.sizes);
   return dice.pick(dice.oneIn(30) ? shapes.variable : dice.oneIn(4) ? shapes.crcs : shapes.fixed);
 }
 
@@ -63,6 +64,15 @@ export const resolve: Action = (scene, dice) => {
   if (!note) return;
   const value = note.shape.draw(dice, scene.labelSource(dice));
   if (scene.call(scene.view(dice), "resolve", note.slot, value) !== undefined) note.isTaken = true;
+};
+
+/** Resolves slots in the order that they were made, so that their patches follow one another. */
+export const resolveInOrder: Action = (scene, dice) => {
+  const open = scene.slots.filter((note) => !note.isTaken);
+  for (const note of open.slice(dice.oneIn(2) ? 0 : dice.below(open.length + 1))) {
+    const value = note.shape.draw(dice);
+    note.isTaken = scene.call(scene.focus.writer, "resolve", note.slot, value) !== undefined;
+  }
 };
 
 export const update: Action = (scene, dice) => {

@@ -24,6 +24,13 @@ export const bytes: Action = (scene, dice) => {
   data.fill(0xee); // The caller may reuse it at once.
 };
 
+/** Enough to pass a one-byte prefix, a small section's size or a small `maxBuffered`. */
+export const bulk: Action = (scene, dice) => {
+  const byteCount = dice.pick([100, 100, 500]) + dice.below(dice.pick([40, 600]));
+  if (dice.oneIn(4)) scene.call(scene.focus.writer, "fill", dice.pick([0, 0xab]), byteCount);
+  else scene.call(scene.focus.writer, "bytes", dice.bytes(byteCount));
+};
+
 export const typedArray: Action = (scene, dice) => {
   const Type = dice.pick([Uint8Array, Uint16Array, Uint32Array, BigUint64Array]);
   const array = new Type(dice.bytes(8 * dice.below(10)).buffer as ArrayBuffer);

@@ -1,11 +1,11 @@
-function overAllBytes(digest: (bytes: number[]) => number) {
+function overAllBytes(digest: (bytes: number[]) => number | bigint) {
   return () => {
     const bytes: number[] = [];
     return { update: (chunk: Uint8Array) => bytes.push(...chunk), digest: () => digest(bytes) };
   };
 }
 
-function crc(polynomial: number) {
+function reflectedCrc32(polynomial: number) {
   return overAllBytes((bytes) => {
     let state = ~0;
     for (const byte of bytes) {
@@ -16,8 +16,8 @@ function crc(polynomial: number) {
   });
 }
 
-export const crc32 = crc(0xedb88320);
-export const crc32c = crc(0x82f63b78);
+export const crc32 = reflectedCrc32(0xedb88320);
+export const crc32c = reflectedCrc32(0x82f63b78);
 
 export const adler32 = overAllBytes((bytes) => {
   let [a, b] = [1, 0];
@@ -27,3 +27,32 @@ export const adler32 = overAllBytes((bytes) => {
   }
   return b * 65536 + a;
 });
+
+interface CrcModel {
+  width: number;
+  poly: number | bigint;
+  init?: number | bigint;
+  refin?: boolean;
+  refout?: boolean;
+  xorout?: number | bigint;
+}
+
+/** Long division, a bit at a time. */
+export function crc(model: CrcModel) {
+  const { width, poly, init = 0, refin = false, refout = refin, xorout = 0 } = model;
+  const top = 1n << BigInt(width);
+  const divisor = top | BigInt(poly);
+  return overAllBytes((bytes) => {
+    let rest = BigInt(init);
+    for (const byte of bytes) {
+      for (let i = 0; i < 8; i++) {
+        rest <<= 1n;
+        if ((byte >> (refin ? i : 7 - i)) & 1) rest ^= top;
+        if (rest >= top) rest ^= divisor;
+      }
+    }
+    const digits = [...rest.toString(2).padStart(width, "0")];
+    const digest = BigInt(`0b${(refout ? digits.reverse() : digits).join("")}`) ^ BigInt(xorout);
+    return typeof poly === "bigint" ? digest : Number(digest);
+  });
+}

@@ -6,7 +6,7 @@ import type * as backpatch from "backpatch";
 import { forgetTasks } from "./agenda";
 import * as algorithms from "./algorithms";
 import { forgetLabels, Label } from "./label";
-import { bytesOf, forgetOutputs, Output } from "./output";
+import { bytesOf, forgetOutputs, Output, outputs } from "./output";
 import * as packs from "./packs";
 import { Section, Writer } from "./writer";
 
@@ -34,6 +34,8 @@ export function openReference(endian: string, { readable, position }: SinkTraits
   const output = new Output(Label.of(position), position, readable);
   return {
     output,
+    /** How many bytes have gone into the streams of `through`. */
+    streamedByteCount: () => outputs.reduce((n, o) => n + (o.isStreamed ? o.cells.length : 0), 0),
     async run(build: (w: backpatch.Writer) => unknown): Promise<Uint8Array> {
       await build(new Writer(output, endian) as unknown as backpatch.Writer);
       if (output.failure || !output.hasEnded) output.finish();

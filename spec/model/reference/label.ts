@@ -1,9 +1,16 @@
 import { runReadyTasks } from "./agenda";
-import { demand } from "./refusal";
+import { demand, Refusal } from "./refusal";
 
 let labels: Label[] = [];
-/** Sums and differences that could not be computed yet. */
-let formulas: { result: Label; compute(): bigint | undefined }[] = [];
+
+interface Formula {
+  result: Label;
+  isReady(): boolean;
+  compute(): bigint;
+}
+
+/** Sums, differences and maps that could not be computed yet. */
+let formulas: Formula[] = [];
 
 export function forgetLabels(): void {
   labels = [];
@@ -17,7 +24,8 @@ export function integer(value: unknown): bigint {
 
 /** `unknown + offset`, where `unknown` is an object that only stands for itself. */
 export class Label {
-  private unknown: object | undefined = {};
+  /** It has an `error` if a formula has failed to give it a value. */
+  private unknown: { error?: unknown } | undefined = {};
   private offset = 0n;
 
   constructor() {
@@ -38,30 +46,70 @@ export class Label {
     return Number(this.offset);
   }
 
+  /** Whether there is nothing more to wait for. */
+  get isSettled(): boolean {
+    return !this.unknown || "error" in this.unknown;
+  }
+
+  /** The value, for a caller that cannot wait. */
+  get known(): bigint {
+    this.checkSound();
+    demand(!this.unknown);
+    return this.offset;
+  }
+
+  valueOf(): number {
+    this.checkSound();
+    demand(!this.unknown);
+    return this.value as number;
+  }
+
+  toString(): string {
+    return String(this.bigValue ?? "‹not known yet›");
+  }
+
   plus(other: unknown): Label {
     if (!(other instanceof Label)) return this.shifted(integer(other));
-    return Label.formula(() =>
-      this.unknown || other.unknown ? undefined : this.offset + other.offset,
+    return Label.formula(
+      () => this.isSettled && other.isSettled,
+      () => this.known + other.known,
     );
   }
 
   minus(other: unknown): Label {
     if (!(other instanceof Label)) return this.shifted(-integer(other));
-    return Label.formula(() => this.distanceFrom(other));
+    return Label.formula(
+      () => this.unknown === other.unknown || (this.isSettled && other.isSettled),
+      () => (this.checkSound(), this.distanceFrom(other) ?? this.known - other.known),
+    );
+  }
+
+  map(compute: (value: number) => unknown): Label {
+    demand(typeof compute === "function");
+    return Label.formula(
+      () => this.isSettled,
+      () => integer(compute(this.valueOf())),
+    );
   }
 
   set(value: unknown): void {
     const other = value instanceof Label ? value : Label.of(value);
     demand(this.canBe(other), "ERR_CONFLICT");
     this.equate(other);
-    const isConsistent = Label.computeFormulas();
+    const contradictions = Label.computeFormulas();
     runReadyTasks();
-    demand(isConsistent, "ERR_CONFLICT");
+    if (contradictions.length > 0) throw contradictions[0];
   }
 
   /** False for a direct contradiction. */
   canBe(other: Label): boolean {
+    this.checkSound();
+    other.checkSound();
     return (this.distanceFrom(other) ?? 0n) === 0n;
+  }
+
+  private checkSound(): void {
+    if (this.unknown && "error" in this.unknown) throw this.unknown.error;
   }
 
   private distanceFrom(other: Label): bigint | undefined {
@@ -83,21 +131,28 @@ export class Label {
     }
   }
 
-  private static formula(compute: () => bigint | undefined): Label {
+  private static formula(isReady: () => boolean, compute: () => bigint): Label {
     const result = new Label();
-    formulas.push({ result, compute });
+    formulas.push({ result, isReady, compute });
     Label.computeFormulas();
     return result;
   }
 
-  private static computeFormulas(): boolean {
-    let isConsistent = true;
-    for (let index; (index = formulas.findIndex((f) => f.compute() !== undefined)) >= 0;) {
+  /** Gives an error for each result that was set to something else before. */
+  private static computeFormulas(): unknown[] {
+    const contradictions: unknown[] = [];
+    for (let index; (index = formulas.findIndex((f) => f.isReady())) >= 0;) {
       const [{ result, compute }] = formulas.splice(index, 1);
-      const value = Label.of(compute());
-      if (result.canBe(value)) result.equate(value);
-      else isConsistent = false;
+      if (result.unknown && result.isSettled) continue;
+      try {
+        const value = Label.of(compute());
+        if (result.canBe(value)) result.equate(value);
+        else contradictions.push(new Refusal("ERR_CONFLICT"));
+      } catch (error) {
+        if (result.unknown) result.unknown.error = error;
+        else contradictions.push(error);
+      }
     }
-    return isConsistent;
+    return contradictions;
   }
 }

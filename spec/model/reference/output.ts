@@ -11,7 +11,11 @@ export interface Cell {
   /** In a slot's placeholder: that slot, and the byte that showed first. */
   slot?: Slot;
   firstByte?: number;
+  /** In a room that has its section: the cell that has taken this one's place. */
+  replacement?: Cell;
 }
+
+export const latest = (cell: Cell): Cell => (cell.replacement ? latest(cell.replacement) : cell);
 
 const FINAL_CELLS = Array.from({ length: 256 }, (_, byte): Cell => ({ byte, isOpen: false }));
 
@@ -33,6 +37,7 @@ export class Output {
   /** The label and index of the first cell, and of the body of each open variable-size prefix. */
   readonly origins: { label: Label; index: number }[];
   readonly ranges: Range[] = [];
+  readonly rooms: { resolved: boolean; isOptional: boolean; close(): void }[] = [];
   /** The largest body that a variable-size prefix has had. */
   largestBody = 0;
   padding = 0;
@@ -40,10 +45,16 @@ export class Output {
   openRegionCount = 0;
   unawaitedCount = 0;
   isCopying = false;
+  /** Whether `bits` or `through` is running, which keeps other bytes out. */
+  isBusy = false;
   isFlushing = false;
   hasEnded = false;
-  failure: unknown;
-  appendedTo: Output | undefined;
+  hasFinished = false;
+  /** Whether this is the input of a stream. */
+  isStreamed = false;
+  appendedAt: Range | undefined;
+  /** An output and the inputs of its running transforms fail together. */
+  fate: { failure?: unknown } = {};
   /** Equal for outputs that share their slots. */
   family: object;
 
@@ -59,9 +70,17 @@ export class Output {
     outputs.push(this);
   }
 
+  get failure(): unknown {
+    return this.fate.failure;
+  }
+
+  set failure(error: unknown) {
+    this.fate.failure = error;
+  }
+
   /** The output that has this one's cells now. */
   get holder(): Output {
-    return this.appendedTo?.holder ?? this;
+    return this.appendedAt?.output.holder ?? this;
   }
 
   get isAdrift(): boolean {
@@ -87,6 +106,11 @@ export class Output {
     if (this.failure) throw this.failure;
     demand(!this.hasEnded, "ERR_STATE");
     this.keeping(() => demand(!this.isCopying, "ERR_STATE"));
+  }
+
+  checkWritable(): void {
+    this.check();
+    this.keeping(() => demand(!this.isBusy, "ERR_STATE"));
   }
 
   /** Runs the part of a call whose failure is kept. */
@@ -142,7 +166,7 @@ export class Output {
       for (const cell of field) cell.byte = 0;
       holeCount++;
       this.when(
-        () => part.label.bigValue !== undefined,
+        () => part.label.isSettled,
         () => {
           part.encode().forEach((byte, i) => (field[i].byte = byte));
           if (--holeCount === 0) close(cells);
@@ -177,14 +201,23 @@ export class Output {
       close(lapsing);
       // A table's entry has no other placeholder that a value could still go to.
       for (const { slot } of lapsing) if (slot?.isTableEntry) slot.resolved = true;
+      const rooms = outputs.flatMap((o) => (o.holder === this ? o.rooms : []));
+      for (const room of rooms) if (room.isOptional) room.close();
       this.flush();
-      const hasLooseSection = outputs.some((o) => o.maker?.holder === this && !o.hasEnded);
+      demand(
+        rooms.every((room) => room.resolved || room.isOptional),
+        "ERR_UNRESOLVED",
+      );
+      const hasLooseSection = outputs.some(
+        (o) => o.maker?.holder === this && !o.appendedAt && !o.hasFinished,
+      );
       demand(!hasLooseSection && !this.cells.some((cell) => cell.isOpen), "ERR_UNRESOLVED");
     });
+    this.hasFinished = true;
   }
 }
 
-function close(cells: Cell[]): void {
+export function close(cells: Cell[]): void {
   for (const cell of cells) cell.isOpen = false;
 }
 
@@ -202,6 +235,16 @@ export class Range {
     this.length = output.cells.length - index;
     this.isAdrift = output.isAdrift;
     output.ranges.push(this);
+  }
+
+  get indexInHolder(): number {
+    return this.index + (this.output.appendedAt?.indexInHolder ?? 0);
+  }
+
+  /** Where the range is now, though its section may have been appended. */
+  get positionInHolder(): number {
+    const { appendedAt } = this.output;
+    return this.start + (appendedAt?.positionInHolder ?? 0);
   }
 
   get start(): number {

@@ -28,7 +28,7 @@ export function bytesNow(pack: Pack, value: unknown, little: boolean): number[] 
   return parts as number[];
 }
 
-const known = (value: unknown) => integer(value instanceof Label ? value.bigValue : value);
+const known = (value: unknown) => (value instanceof Label ? value.known : integer(value));
 
 const ordered = (bigEndian: number[], little: boolean) =>
   little ? bigEndian.reverse() : bigEndian;

@@ -1,5 +1,5 @@
 import { Label } from "./label";
-import { type Cell, finalCell, openCells, Range } from "./output";
+import { type Cell, finalCell, latest, openCells, Range } from "./output";
 import { bytesNow, type Pack } from "./packs";
 import { demand, whole } from "./refusal";
 import { Slot, type SlotOptions } from "./slot";
@@ -70,8 +70,8 @@ export class SlotWriter extends ValueWriter {
   delay(pack: Pack, labels: Label[], compute: (...values: unknown[]) => unknown): this {
     const slot = this.writeDeferred(pack);
     this.output.when(
-      () => labels.every((label) => label.bigValue !== undefined),
-      () => slot.resolve(compute(...labels.map((label) => label.value))),
+      () => labels.every((label) => label.isSettled),
+      () => slot.resolve(compute(...labels.map((label) => label.valueOf()))),
     );
     this.output.settle();
     return this;
@@ -82,14 +82,17 @@ export class SlotWriter extends ValueWriter {
     return this.region(args.at(-1) as Build, () => {});
   }
 
-  prefixed(pack: Pack, build: Build, { inclusive = false } = {}) {
+  prefixed(pack: Pack, build: Build, { inclusive = false, exclude = 0, name = "" } = {}) {
     const { output, little } = this;
     output.check();
-    if (pack.byteLength === undefined) return this.prefixedShortest(pack, build, inclusive);
+    whole(exclude);
+    demand(typeof name === "string");
+    const count = (body: Range) => whole(body.length - exclude);
+    if (pack.byteLength === undefined) return this.prefixedShortest(pack, build, count, inclusive);
     const prefix = openCells(pack.byteLength);
     output.cells.push(...prefix);
     return this.region(build, (body) => {
-      output.showFinal(prefix, pack.parts(body.length + (inclusive ? prefix.length : 0), little));
+      output.showFinal(prefix, pack.parts(count(body) + (inclusive ? prefix.length : 0), little));
     });
   }
 
@@ -103,10 +106,12 @@ export class SlotWriter extends ValueWriter {
       output.when(
         () =>
           (!written || output.holder.isFlushing) &&
-          cells.every((cell) => !cell.isOpen || ignored.has(cell.slot)),
+          cells.map(latest).every((cell) => !cell.isOpen || ignored.has(cell.slot)),
         () => {
           const hasher = algorithm();
-          const bytes = cells.map((c) => (ignored.has(c.slot) ? (c.firstByte as number) : c.byte));
+          const bytes = cells
+            .map(latest)
+            .map((c) => (ignored.has(c.slot) ? (c.firstByte as number) : c.byte));
           hasher.update(new Uint8Array(bytes));
           slot.resolve(hasher.digest());
         },
@@ -148,14 +153,19 @@ export class SlotWriter extends ValueWriter {
     return slot;
   }
 
-  private prefixedShortest(pack: Pack, build: Build, inclusive: boolean) {
+  private prefixedShortest(
+    pack: Pack,
+    build: Build,
+    count: (body: Range) => number,
+    inclusive: boolean,
+  ) {
     const { output, little } = this;
     const origin = { label: new Label(), index: this.size };
     const earlierRangeCount = output.ranges.length;
     output.origins.push(origin);
     return this.region(build, (body) => {
       output.largestBody = output.mostAdrift;
-      const encode = (extra: number) => bytesNow(pack, body.length + extra, little);
+      const encode = (extra: number) => bytesNow(pack, count(body) + extra, little);
       let extra = 0;
       while (inclusive && encode(extra).length !== extra) extra++;
       const prefix = encode(extra);

@@ -1,3 +1,5 @@
+import { runReadyTasks } from "./agenda";
+import { BitWriter } from "./bit-writer";
 import type { Output } from "./output";
 import { cstring, numbers, type Pack, plainBytes, string, uint } from "./packs";
 import { byte, demand, whole } from "./refusal";
@@ -28,8 +30,28 @@ export class ValueWriter {
   }
 
   write(pack: Pack, value: unknown): number {
-    this.output.check();
-    return this.output.push(pack.parts(value, this.little));
+    this.output.checkWritable();
+    const byteCount = this.output.push(pack.parts(value, this.little));
+    runReadyTasks(); // A label that has failed already fails the output, but not this call.
+    return byteCount;
+  }
+
+  bits(build: (bits: BitWriter) => unknown): this {
+    const { output } = this;
+    output.checkWritable();
+    const bits = new BitWriter(output, this.little);
+    output.isBusy = true;
+    try {
+      output.keeping(() => {
+        build(bits);
+        output.check();
+        demand(bits.bitCount % 8 === 0);
+      });
+    } finally {
+      output.isBusy = false;
+      bits.hasEnded = true;
+    }
+    return this;
   }
 
   bytes(data: unknown): this {
@@ -67,7 +89,7 @@ export class ValueWriter {
   }
 
   skip(count: number, value = this.output.padding): number {
-    this.output.check();
+    this.output.checkWritable();
     return this.output.push(Array(whole(count)).fill(byte(value)));
   }
 

@@ -2,7 +2,10 @@ import { Label } from "./label";
 import { bytesOf, Output, outputs, Range } from "./output";
 import { type Pack, plainBytes } from "./packs";
 import { demand, Refusal } from "./refusal";
+import { Room, type RoomOptions } from "./room";
+import type { Slot } from "./slot";
 import { type RangeLike, SlotWriter } from "./slot-writer";
+import { through, type Transform } from "./through";
 import { leastCommonMultiple } from "./value-writer";
 
 function readerOf(bytes: Uint8Array) {
@@ -22,6 +25,32 @@ function readerOf(bytes: Uint8Array) {
 }
 
 type Read = (reader: ReturnType<typeof readerOf>) => unknown;
+
+/** Refuses a section that cannot go to `spot`. Gives the rest of the move, whose failure is kept. */
+function planMove(section: Output, spot: Range, start: Label | undefined, aligns: boolean) {
+  const { holder } = spot.output;
+  const size = Label.of(section.cells.length);
+  demand(section !== holder, "ERR_CONFLICT");
+  if (section.failure) holder.keeping(() => section.check());
+  demand(!section.hasEnded, "ERR_CONFLICT");
+  const alignment = aligns ? section.alignment : 1;
+  demand(alignment === 1 || spot.positionInHolder % alignment === 0);
+  demand((!start || section.start.canBe(start)) && section.finalSize.canBe(size), "ERR_CONFLICT");
+  return (putCells: () => void) => {
+    holder.keeping(() => {
+      section.end();
+      section.appendedAt = spot;
+      putCells();
+      holder.alignment = leastCommonMultiple(holder.alignment, alignment);
+      for (const kin of outputs.filter((o) => o.family === section.family)) {
+        kin.family = holder.family;
+      }
+      if (start) section.start.set(start);
+      section.finalSize.set(size);
+    });
+    holder.settle();
+  };
+}
 
 /** Views, sections, reading back and the calls that wait. */
 export class Writer extends SlotWriter {
@@ -50,27 +79,35 @@ export class Writer extends SlotWriter {
 
   append({ output: section }: Writer, { place = true, unaligned = false } = {}): this {
     const { output } = this;
-    const here = this.here();
-    const size = Label.of(section.cells.length);
-    demand(section !== output, "ERR_CONFLICT");
-    if (section.failure) output.keeping(() => section.check());
-    demand(!section.hasEnded, "ERR_CONFLICT");
-    const alignment = place && !unaligned ? section.alignment : 1;
-    demand(alignment === 1 || this.position % alignment === 0);
-    demand((!place || section.start.canBe(here)) && section.finalSize.canBe(size), "ERR_CONFLICT");
-    output.keeping(() => {
-      section.end();
-      section.appendedTo = output;
-      output.cells.push(...section.cells);
-      output.alignment = leastCommonMultiple(output.alignment, alignment);
-      for (const kin of outputs.filter((o) => o.family === section.family)) {
-        kin.family = output.family;
-      }
-      if (place) section.start.set(here);
-      section.finalSize.set(size);
-    });
-    output.settle();
+    const label = this.here();
+    const spot = new Range(output, this.size);
+    const move = planMove(section, spot, place ? label : undefined, place && !unaligned);
+    move(() => output.cells.push(...section.cells));
     return this;
+  }
+
+  writeDeferredSection(byteCount: number, options?: RoomOptions): Room {
+    this.output.checkWritable();
+    return new Room(this.output, byteCount, options);
+  }
+
+  override resolve(room: Slot | Room, section: unknown): unknown {
+    if (!(room instanceof Room)) return super.resolve(room, section);
+    const { output } = this;
+    const { holder } = room.spot.output;
+    output.check();
+    demand(section instanceof Writer);
+    demand(holder.family === output.family && !room.resolved, "ERR_CONFLICT");
+    holder.check();
+    const move = planMove(section.output, room.spot, room.label, true);
+    demand(section.size <= room.byteLength);
+    output.keeping(() => move(() => room.take(section.output.cells)));
+    output.settle();
+    return section;
+  }
+
+  through(transform: Transform, build: (w: Writer) => PromiseLike<unknown> | undefined) {
+    return through(this.output, transform, (input) => build(new Writer(input, this.endian)));
   }
 
   deriveSync(range: RangeLike, read: Read, { placeholders = false } = {}): unknown {

@@ -1,0 +1,66 @@
+import type { Range, Writer } from "backpatch";
+import { type Coroutine, drive } from "../coroutine";
+import { Dice } from "../dice";
+import type { Action, Place, Scene } from "../scene";
+import { transforms } from "../transforms";
+import { closeAll } from "./wrap-up";
+
+/** Takes some of `items` out of the program's reach, and gives a function that puts them back. */
+function hide<T>(items: T[], staysInReach: (item: T) => boolean): () => void {
+  const hidden = items.filter((item) => !staysInReach(item));
+  items.splice(0, items.length, ...items.filter((item) => !hidden.includes(item)));
+  return () => void items.unshift(...hidden);
+}
+
+/**
+ * Makes the inner writer the root of the scene. Of what the program has made so far, it mostly
+ * keeps in reach what it can close before the body ends. Gives a function that undoes this.
+ */
+function enter(scene: Scene, dice: Dice, inner: Place): () => void {
+  const { root, focus, slots, labels, freeLabels, sections, rooms, outerPlaces } = scene;
+  const sharesAll = scene.dares(dice);
+  const sharesSections = dice.oneIn(4);
+  const free = freeLabels.filter(() => dice.oneIn(3));
+  scene.outerPlaces = [...outerPlaces, root, ...sections];
+  const undos = [
+    hide(slots, (note) => sharesAll || (!note.isTaken && dice.oneIn(2))),
+    hide(labels, (label) => sharesAll || label.bigValue !== undefined || free.includes(label)),
+    hide(freeLabels, (label) => free.includes(label)),
+    hide(sections, (s) => s !== focus && !s.openRegionCount && (s.isPlain || sharesSections)),
+    hide(rooms, () => dice.oneIn(3)),
+  ];
+  scene.focus = scene.root = inner;
+  scene.depth++;
+  return () => {
+    scene.depth--;
+    for (const undo of undos) undo();
+    Object.assign(scene, { root, focus, outerPlaces });
+    if (scene.broken === inner) scene.broken = focus;
+  };
+}
+
+function* body(scene: Scene, dice: Dice, writer: Writer, name: string): Coroutine {
+  const outer = scene.focus.writer;
+  scene.names.set(writer, name);
+  const leave = enter(scene, dice, { writer, firstPosition: 0, openRegionCount: 0, ranges: [] });
+  yield* scene.playBody(dice);
+  if (scene.dares(dice)) scene.call(outer, dice.pick(["u8", "uleb128", "skip"]), 1);
+  if (!scene.findBroken()) closeAll(scene, dice);
+  leave();
+  if (scene.dares(dice) && dice.oneIn(4)) throw { code: "the callback's own error" };
+}
+
+export const through: Action = function* (scene, dice) {
+  const { setting, focus } = scene;
+  const kinds = Object.keys(transforms) as (keyof typeof transforms)[];
+  const kind = setting.awaits && !dice.oneIn(4) ? dice.pick(kinds) : "a function";
+  const transform = transforms[kind](new Dice(dice.below(999)), setting.pause);
+  scene.names.set(transform, kind);
+  const name = `z${scene.entries.length}`;
+  const build = (writer: Writer) => drive(body(scene, dice, writer, name));
+  const range = yield* scene.await<Range>(scene.view(dice), "through", transform, build);
+  if (!range) return;
+  focus.ranges.push(range);
+  scene.get(range, "inputLength");
+  scene.get(range, dice.pick(["start", "end", "length"]));
+};

@@ -1,0 +1,109 @@
+import type { Entry } from "./transcript";
+
+/** A call of the model that went through, with those that the program made meanwhile. */
+interface Call {
+  member: string;
+  args: unknown[];
+  /** Of the range that it gave. */
+  length: number;
+  /** The calls inside it, on any writer or on its own. */
+  inside: string[];
+  insideHere: string[];
+  /** For `append` and a room's `resolve`: the calls that the section has had. */
+  section?: { size: number; before: string[]; after: string[] };
+}
+
+type Test = (call: Call, pageSize: number) => boolean;
+
+const has = (members: string[], ...wanted: string[]) => wanted.some((m) => members.includes(m));
+const packOf = ({ args }: Call) => args[0] as { byteLength?: number };
+
+const isFixed = (call: Call) => call.member === "prefixed" && packOf(call).byteLength !== undefined;
+const isVariable = (call: Call) => call.member === "prefixed" && !isFixed(call);
+const moves = (call: Call) => isVariable(call) && call.length >= 128;
+const isChecksum = ({ member, args }: Call) =>
+  member === "checksum" && typeof args[2] === "function";
+const isCustom = ({ args }: Call) => ["md5", "rollingSum"].includes((args[1] as () => 0).name);
+const isFilled = ({ member, section }: Call) => member === "resolve" && section !== undefined;
+const isSmall: Test = ({ length }, pageSize) => length > 0 && 8 * length < pageSize;
+
+const PLAIN = /^([uif]\d+|[us]leb128|bytes|write|c?string|alignment|start)$/;
+const isPlain = ({ section }: Call) => section?.before.every((m) => PLAIN.test(m)) === true;
+const sizeOf = ({ section }: Call) => section?.size ?? 0;
+
+/** The cases on either side of where the engine changes its way, as far as the calls tell them. */
+const CASES: Record<string, Test> = {
+  "a fixed prefix, far smaller than a page": (c, page) => isFixed(c) && isSmall(c, page),
+  "a fixed prefix, larger than a page": (c, page) => isFixed(c) && c.length > page,
+  "a variable prefix of one byte": (c) => isVariable(c) && c.length < 64 && c.args.length === 2,
+  "a body that moves within a page": (c, page) => moves(c) && 2 * c.length < page,
+  "a body that moves and outgrows a page": (c, page) => moves(c) && c.length > page,
+  "a body that moves with a slot": (c) => moves(c) && has(c.insideHere, "writeDeferred"),
+  "a body that moves with a label": (c) => moves(c) && has(c.insideHere, "here", "mark"),
+  "a body that moves with a prefix": (c) => moves(c) && has(c.insideHere, "prefixed"),
+  "a body that moves with a checksum": (c) => moves(c) && has(c.insideHere, "checksum"),
+  "a body that moves with a section": (c) => moves(c) && has(c.insideHere, "append", "pointer"),
+  "a body that moves with a room": (c) => moves(c) && has(c.insideHere, "writeDeferredSection"),
+  "a built-in checksum, far smaller than a page": (c, page) =>
+    isChecksum(c) && !isCustom(c) && isSmall(c, page),
+  "a built-in checksum, larger than a page": (c, page) =>
+    isChecksum(c) && !isCustom(c) && c.length > page,
+  "a custom checksum, far smaller than a page": (c, page) =>
+    isChecksum(c) && isCustom(c) && isSmall(c, page),
+  "a custom checksum, larger than a page": (c, page) =>
+    isChecksum(c) && isCustom(c) && c.length > page,
+  "a checksum over a room": (c) => isChecksum(c) && has(c.insideHere, "writeDeferredSection"),
+  "a checksum over a transform": (c) => isChecksum(c) && has(c.insideHere, "through"),
+  "a plain section of a few bytes": (c, page) =>
+    isPlain(c) && sizeOf(c) > 0 && sizeOf(c) < Math.min(page, 512),
+  "a plain section past 512 bytes": (c) => isPlain(c) && sizeOf(c) > 512,
+  "a plain section, used after its end": (c) =>
+    isPlain(c) && has(c.section?.after ?? [], "u8", "skip"),
+  "a room whose section has a slot": (c) =>
+    isFilled(c) && has(c.section?.before ?? [], "writeDeferred"),
+  "a room whose section has a checksum": (c) =>
+    isFilled(c) && has(c.section?.before ?? [], "checksum"),
+  "a room whose section has a room": (c) =>
+    isFilled(c) && has(c.section?.before ?? [], "writeDeferredSection"),
+  "a transform with a slot": (c) => c.member === "through" && has(c.inside, "writeDeferred"),
+  "a transform with a transform": (c) => c.member === "through" && has(c.inside, "through"),
+  "a transform in a variable prefix": (c) => isVariable(c) && has(c.insideHere, "through"),
+  "a transform in a section": (c) => has(c.section?.before ?? [], "through"),
+};
+
+export const boundaryCases = Object.keys(CASES);
+
+const outputOf = (writer: unknown) =>
+  (writer as { output?: { cells: unknown[] } } | undefined)?.output;
+const memberOf = ({ member }: Entry) => member.split(" ")[0];
+
+function callAt(entries: Entry[], index: number): Call {
+  const { subject, args = [], depth, result } = entries[index];
+  const end = entries.findIndex((entry, i) => i > index && entry.depth <= depth);
+  const inside = entries.slice(index + 1, end < 0 ? undefined : end);
+  const membersOn = (output: unknown, some: Entry[]) =>
+    some.filter((entry) => outputOf(entry.subject) === output).map(memberOf);
+  const section = args.map(outputOf).find((output) => output?.cells);
+  return {
+    member: memberOf(entries[index]),
+    args,
+    length: (result as { length?: number } | undefined)?.length ?? 0,
+    inside: inside.map(memberOf),
+    insideHere: membersOn(outputOf(subject), inside),
+    section: section && {
+      size: section.cells.length,
+      before: membersOn(section, entries.slice(0, index)),
+      after: membersOn(section, entries.slice(index)),
+    },
+  };
+}
+
+/** The cases that the model's transcript of one program holds. */
+export function casesIn(entries: Entry[], pageSize: number): string[] {
+  const calls = entries.flatMap((entry, index) =>
+    entry.outcome === "ok" && /^(prefixed|checksum|through|append|resolve)/.test(entry.member)
+      ? [callAt(entries, index)]
+      : [],
+  );
+  return boundaryCases.filter((name) => calls.some((call) => CASES[name](call, pageSize)));
+}

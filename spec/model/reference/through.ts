@@ -1,0 +1,61 @@
+import { Label } from "./label";
+import { bytesOf, Output, Range } from "./output";
+import { plainBytes } from "./packs";
+
+type Convert = (body: Uint8Array) => unknown;
+
+/** A function, or a stream that says as `convert` what it makes of a whole body. */
+export type Transform = Convert | { convert: Convert };
+
+const isPending = (value: unknown): value is PromiseLike<unknown> =>
+  typeof (value as PromiseLike<unknown> | undefined)?.then === "function";
+
+/** Builds the whole body in an output of its own, and only then converts it. */
+export function through(outer: Output, transform: Transform, build: (input: Output) => unknown) {
+  const input = new Output(Label.of(0), 0, false);
+  const isStream = typeof transform !== "function";
+
+  function fail(error: unknown): never {
+    throw (outer.failure ??= error);
+  }
+
+  /** Calls `next` with what `act` gives, and waits only if it must. */
+  function chain(act: () => unknown, next: (value: unknown) => unknown): unknown {
+    try {
+      const value = act();
+      return isPending(value) ? Promise.resolve(value).then(next).catch(fail) : next(value);
+    } catch (error) {
+      return fail(error);
+    }
+  }
+
+  function convert(): unknown {
+    if (input.failure || !input.hasEnded) input.finish();
+    input.fate = {};
+    return (isStream ? transform.convert : transform)(bytesOf(input.cells));
+  }
+
+  function write(bytes: unknown) {
+    const index = outer.cells.length;
+    outer.check();
+    outer.push(plainBytes(bytes));
+    outer.isBusy = false;
+    return Object.assign(new Range(outer, index), { inputLength: input.cells.length });
+  }
+
+  function run(): unknown {
+    outer.checkWritable();
+    outer.isBusy = true;
+    input.isStreamed = isStream;
+    input.family = outer.family;
+    input.fate = outer.fate;
+    return chain(
+      () => build(input),
+      () => chain(convert, write),
+    );
+  }
+
+  if (isStream) return outer.later(run);
+  const result = run();
+  return isPending(result) ? outer.later(() => result) : result;
+}
