@@ -4,7 +4,7 @@ import { runTasks } from "../base/task-queue";
 import { floatingError, type Fragment } from "../fragment/fragment";
 import { type Place, placeIn } from "../fragment/place";
 import { checkSettable, setLabel } from "../label/label";
-import { ZERO } from "../label/solver";
+import { type Term, ZERO } from "../label/solver";
 import type { Run } from "../output/run";
 import type { SectionState } from "./section-state";
 
@@ -19,16 +19,19 @@ export interface AppendOptions {
 /** Where a section goes, and how. */
 export interface Destination {
   readonly at: Place;
-  /** Whether the section's start is set, and whether its alignment is checked. */
-  readonly places: boolean;
+  /** The section's start is set to `startBase + startOffset`, unless there is no base. */
+  readonly startBase: Term | undefined;
+  readonly startOffset: number;
+  /** Whether its alignment is checked. */
   readonly aligns: boolean;
   /** Stores the bytes, and takes over what is open in them and what a layout shows of them. */
   receive(section: SectionState, runs: Run[], size: number): void;
 }
 
 /** Refuses a section that cannot go to `destination`, and changes nothing unless it has failed. */
-export function checkFits(section: SectionState, { at, places, aligns }: Destination): void {
-  const { fragment: host, anchor, position } = at;
+export function checkFits(section: SectionState, destination: Destination): void {
+  const { at, startBase, startOffset, aligns } = destination;
+  const { fragment: host } = at;
   const { body } = section;
   const own = body?.fragment;
   const conflict =
@@ -39,7 +42,7 @@ export function checkFits(section: SectionState, { at, places, aligns }: Destina
   if (own?.life.failed) throw host.life.fail(own.life.failure);
   if (own !== undefined && aligns) checkAligned(own.alignment, at);
   try {
-    if (places) checkSettable(section.start, anchor.base, position);
+    if (startBase !== undefined) checkSettable(section.start, startBase, startOffset);
     if (body?.sizeLabel !== undefined) checkSettable(body.sizeLabel, ZERO, section.size);
   } catch (error) {
     throw placed(error, at);
@@ -58,8 +61,8 @@ function checkAligned(alignment: number, at: Place): void {
 
 /** Consumes a section that has passed `checkFits`. Any failure is kept by the destination. */
 export function moveSection(section: SectionState, destination: Destination): void {
-  const { at, places, aligns } = destination;
-  const { fragment: host, anchor, position } = at;
+  const { at, startBase, startOffset, aligns } = destination;
+  const { fragment: host } = at;
   const { body, size } = section;
   const own = body?.fragment;
   try {
@@ -70,7 +73,7 @@ export function moveSection(section: SectionState, destination: Destination): vo
     own?.life.checkHealthy();
     own?.life.complete();
     section.dismiss();
-    if (places) setLabel(section.start, anchor.base, position);
+    if (startBase !== undefined) setLabel(section.start, startBase, startOffset);
     body?.sizeLabel?.set(size);
     runTasks();
   } catch (error) {
@@ -81,11 +84,17 @@ export function moveSection(section: SectionState, destination: Destination): vo
 
 /** The end of a fragment. */
 class End implements Destination {
+  readonly startBase: Term | undefined;
+  readonly startOffset: number;
+
   constructor(
     readonly at: Place,
-    readonly places: boolean,
+    places: boolean,
     readonly aligns: boolean,
-  ) {}
+  ) {
+    this.startBase = places ? at.anchor.base : undefined;
+    this.startOffset = at.position;
+  }
 
   receive({ body, name }: SectionState, runs: Run[], size: number): void {
     const { at } = this;

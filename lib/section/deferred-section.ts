@@ -3,6 +3,7 @@ import { brand } from "../base/errors";
 import type { Fragment } from "../fragment/fragment";
 import type { Place } from "../fragment/place";
 import { Placeholder } from "../fragment/placeholder";
+import type { Term } from "../label/solver";
 import type { Note } from "../layout/recorder";
 import type { Run } from "../output/run";
 import { checkFits, type Destination, moveSection } from "./append";
@@ -33,7 +34,9 @@ export interface DeferredSectionOptions {
 /** The placeholder behind a {@link DeferredSection}. */
 export class SectionRoom extends Placeholder implements Destination {
   resolved = false;
-  readonly places = true;
+  /** As `here` gave it: the room may lie in a section whose start is set to an address. */
+  readonly startBase: Term;
+  readonly startOffset: number;
   readonly aligns = true;
   private readonly note: Note | undefined;
 
@@ -44,6 +47,8 @@ export class SectionRoom extends Placeholder implements Destination {
     private readonly optional: boolean,
   ) {
     super(fragment.anchors.current, fragment.position, fragment.scope, byteLength);
+    this.startBase = this.anchor.base;
+    this.startOffset = this.position;
     this.note = fragment.layout?.add({
       kind: "region",
       name: name ?? "deferred section",

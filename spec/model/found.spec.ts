@@ -43,3 +43,19 @@ it("a checksum does not wait for the prefix of the region around it", () => {
   });
   expect(hex(bytes)).toBe(bytesOf("09 313233343536373839"));
 });
+
+it.each(["before", "after"])(
+  "a room that is resolved %s its section is appended counts from that section's start",
+  (when) => {
+    const bytes = writeBytes("be", (w) => {
+      const [outer, inner] = [w.section(), w.section()];
+      const room = outer.u8(0xff).writeDeferredSection(2);
+      inner.u16(inner.start);
+      if (when === "before") w.resolve(room, inner);
+      w.append(outer, { place: false });
+      if (when === "after") w.resolve(room, inner);
+      outer.start.set(0x1000);
+    });
+    expect(hex(bytes)).toBe(bytesOf("ff 1001"));
+  },
+);
