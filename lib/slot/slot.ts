@@ -200,6 +200,8 @@ class ValueSlot extends BaseSlot {
 
   private show(value: unknown, mayWait: boolean, site: Site): void {
     const { first, codec } = this;
+    if (this.settings.optional && this.placeholders.some((p) => !p.isOpen && !p.fragment.isSection))
+      throw site.error("ERR_CONFLICT", `${this.describe()} has gone through a transform as it was`);
     const image = imageOf(codec, value, first?.little ?? true, mayWait, first ?? site);
     this.encoded = image;
     this.note = this.settings.layout?.capture(value);

@@ -59,3 +59,20 @@ it.each(["before", "after"])(
     expect(hex(bytes)).toBe(bytesOf("ff 1001"));
   },
 );
+
+it.each(["resolve", "update"] as const)(
+  "%s refuses an optional slot that has gone through a transform as it was",
+  (method) => {
+    const bytes = writeBytes("be", (w) => {
+      const slot = w.writeDeferred(u8, { name: "count", initial: 5, optional: true });
+      w.through(
+        (body) => body,
+        (z) => z.writePlaceholder(slot),
+      );
+      expect(thrownBy(() => w[method](slot, 7))).toEqual(
+        writerError("ERR_CONFLICT", 'slot "count" (u8) has gone through a transform as it was'),
+      );
+    });
+    expect(hex(bytes)).toBe(bytesOf("05 05"));
+  },
+);
