@@ -5,7 +5,7 @@ import { casesIn } from "./census";
 import { drive } from "./coroutine";
 import { Dice } from "./dice";
 import { play } from "./play";
-import type { Program } from "./program";
+import type { Program, Step } from "./program";
 import { type Library, openReference, reference } from "./reference";
 import { Scene, type Setting } from "./scene";
 import { pause, type VenueKind } from "./sinks";
@@ -32,10 +32,13 @@ const agree = (a: Entry, b: Entry | undefined) => a.member === b?.member && a.ou
  * Runs a program on the model and on the library, and throws their transcripts unless every call
  * and the whole came out the same. Counts it in `tally`.
  */
-export async function compare(program: Program, kind: VenueKind, tally: Tally): Promise<void> {
-  const { endian, pageSize } = program;
-  const timing = new Dice(~program.seed);
+export async function compare(drawn: Program, kind: VenueKind, tally: Tally): Promise<void> {
+  const { endian, pageSize, seed } = drawn;
+  const timing = new Dice(~seed);
   const venue = kind.open(timing);
+  // Where sections can spill, half of the programs start with one that is large enough.
+  const first: Step[] = venue.maxBuffered && seed % 2 ? [{ action: "longSection", seed }] : [];
+  const program = { ...drawn, steps: [...first, ...drawn.steps] };
   const { sync, awaits, position } = venue;
 
   const model = openReference(endian, venue);
@@ -65,8 +68,14 @@ export async function compare(program: Program, kind: VenueKind, tally: Tally): 
 
   const [wanted, got] = [expected.scene.entries, actual.scene.entries];
   const index = wanted.findIndex((entry, i) => !agree(entry, got[i]));
-  const isSame = index < 0 && wanted.length === got.length && expected.outcome === actual.outcome;
-  if (isSame && misuse.length === 0) {
+  // Once an output has failed, a call that needs its sections' bytes may find them gone.
+  const isMoot = (got[index]?.result as Error | undefined)?.message?.endsWith(
+    "its temporary file is gone",
+  );
+  const isSame = isMoot
+    ? actual.outcome.startsWith("throws")
+    : index < 0 && wanted.length === got.length;
+  if (isSame && expected.outcome === actual.outcome && misuse.length === 0) {
     // Where nothing is held back, only a section can have put bytes in the temporary file.
     const holdsBack =
       !venue.seekable || wanted.some(({ member }) => /^(checksum|through)/.test(member));

@@ -33,5 +33,5 @@ it("has programs on both sides of each boundary, and sections that spill", async
   for (const kind of venueKinds) all.push(await tallyOf(kind));
   const total = (name: string) => all.reduce((sum, { cases }) => sum + cases[name], 0);
   expect(all[0].missingCases.filter((name) => total(name) === 0)).toEqual([]);
-  expect(total(SPILLS_SECTION)).toBeGreaterThan(3);
+  expect(total(SPILLS_SECTION)).toBeGreaterThan(5);
 }, 600_000);

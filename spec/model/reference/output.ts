@@ -50,7 +50,8 @@ export class Output {
   isFlushing = false;
   hasEnded = false;
   hasFinished = false;
-  /** Whether this is the input of a stream. */
+  /** Whether this is the input of a transform, and whether that is a stream. */
+  isInput = false;
   isStreamed = false;
   appendedAt: Range | undefined;
   /** An output and the inputs of its running transforms fail together. */

@@ -47,14 +47,22 @@ export class Slot {
   }
 
   update(value: unknown): void {
+    this.checkInReach();
     this.shown = { le: bytesNow(this.pack, value, true), be: bytesNow(this.pack, value, false) };
     this.showEverywhere();
   }
 
   resolve(value: unknown): void {
+    this.checkInReach();
     this.shown = { le: this.pack.parts(value, true), be: this.pack.parts(value, false) };
     this.resolved = true;
     this.showEverywhere();
+  }
+
+  /** A placeholder that has gone through a transform takes no other value. */
+  private checkInReach(): void {
+    const lapsed = this.placeholders.filter(({ cells }) => !cells[0].isOpen);
+    demand(!lapsed.some(({ output }) => output.holder.isInput), "ERR_CONFLICT");
   }
 
   private showEverywhere(): void {

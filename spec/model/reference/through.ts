@@ -46,6 +46,7 @@ export function through(outer: Output, transform: Transform, build: (input: Outp
   function run(): unknown {
     outer.checkWritable();
     outer.isBusy = true;
+    input.isInput = true;
     input.isStreamed = isStream;
     input.family = outer.family;
     input.fate = outer.fate;
