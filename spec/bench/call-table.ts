@@ -10,7 +10,7 @@ export interface CallResult {
   used: Cost;
 }
 
-const ratio = ({ ours, byHand }: Cost) => ours / byHand;
+export const ratio = ({ ours, byHand }: Cost) => ours / byHand;
 export const worstRatio = ({ fresh, used }: CallResult) => Math.max(ratio(fresh), ratio(used));
 
 /** The rows of the given groups, and those with one of the given words or names. All, if none is given. */

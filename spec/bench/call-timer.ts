@@ -15,6 +15,7 @@ const MOST_USES = 10_000;
 const MOST_BYTES = 256 * 1024;
 /** Long enough to include its share of garbage collection. */
 const SAMPLE_MS = 5;
+const WARM_UP_ROUNDS = 4;
 
 function sample(output: (count: number) => unknown, count: number) {
   const start = performance.now();
@@ -33,7 +34,7 @@ function time(call: Call, rounds: number): Cost {
     throw new Error(`${call.name}: the two sides wrote different bytes`);
   }
   const best = [Infinity, Infinity];
-  for (let round = 0; round < rounds; round++) {
+  for (let round = 0; round < WARM_UP_ROUNDS + 2 * rounds; round++) {
     sides.forEach((side, i) => (best[i] = Math.min(best[i], sample(side, count) / call.uses)));
   }
   return { ours: best[0], byHand: best[1] };

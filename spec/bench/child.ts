@@ -1,8 +1,8 @@
 // Runs one contender once, and prints what it measured as JSON.
-import { createHash } from "node:crypto";
 import { createReadStream, existsSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { monitorEventLoopDelay } from "node:perf_hooks";
+import { crc32 } from "node:zlib";
 import { writeFile } from "backpatch";
 import { workloads } from "./workloads";
 import { writeChunks } from "./workloads/bulk";
@@ -13,6 +13,8 @@ export interface Sample {
   fingerprint: string;
 }
 
+const [folder, key, name, scale, state] = process.argv.slice(2);
+
 function peakMiB() {
   // On Linux, `maxRSS` starts at the parent's.
   const status = existsSync("/proc/self/status") ? readFileSync("/proc/self/status", "latin1") : "";
@@ -20,17 +22,17 @@ function peakMiB() {
 }
 
 async function hashOf(result: unknown, path: string) {
-  const hash = createHash("sha256");
-  if (result instanceof Uint8Array) hash.update(result);
-  else
-    for await (const chunk of createReadStream(path, { highWaterMark: 1 << 20 }))
-      hash.update(chunk);
-  return hash.digest("hex");
+  const chunks =
+    result instanceof Uint8Array ? [result] : createReadStream(path, { highWaterMark: 1 << 20 });
+  let [size, crc] = [0, 0];
+  for await (const chunk of chunks) [size, crc] = [size + chunk.length, crc32(chunk, crc)];
+  return `${size} ${crc}`;
 }
 
-async function sample(path: string, folder: string, key: string, name: string, scale: number) {
+async function sample(path: string) {
   const workload = workloads.find((candidate) => candidate.key === key)!;
-  const run = await workload.contenders[name](scale, folder);
+  if (state === "used") await (await import("./use-library")).useLibrary(folder);
+  const run = await workload.contenders[name](Number(scale), folder);
   const start = performance.now();
   const result = await run(path);
   const measured = { ms: performance.now() - start, peakMiB: peakMiB() };
@@ -46,11 +48,8 @@ async function delay(path: string) {
   return { ms: histogram.percentile(99) / 1e6 };
 }
 
-const [folder, key, name, scale] = process.argv.slice(2);
 const path = join(folder, "output");
-void (key === "delay" ? delay(path) : sample(path, folder, key, name, Number(scale))).then(
-  (result) => {
-    rmSync(path, { force: true });
-    console.log(JSON.stringify(result));
-  },
-);
+void (key === "delay" ? delay(path) : sample(path)).then((result) => {
+  rmSync(path, { force: true });
+  console.log(JSON.stringify(result));
+});

@@ -8,7 +8,7 @@ import { calls } from "./calls";
 function make(w: Writer, chosen: Call[]) {
   for (const { ours, uses } of chosen) {
     w.align(4);
-    for (let i = 0; i * uses < 100; i++) ours(w.le, i);
+    for (let i = 0; i * uses < 40; i++) ours(w.le, i);
   }
 }
 

@@ -14,6 +14,10 @@ export interface Workload {
   contenders: Record<string, Contender>;
   /** The most that our time may be, as a multiple of another contender's. */
   limits: Record<string, number>;
+  /** The same for a process that has used the rest of the library, as a multiple of a fresh one's. */
+  usedLimit?: number;
+  /** The most that our peak memory may be, as a multiple of another contender's. */
+  memoryLimits?: Record<string, number>;
   /** Whether ten times the size must fit in 128 MiB. */
   flatMemory: boolean;
   /** Set if there is no room for ten times the size. */

@@ -1,9 +1,22 @@
 import type { Workload } from "./workload";
 import { bulk } from "./workloads/bulk";
+import { checksums } from "./workloads/checksums";
+import { formats } from "./workloads/formats";
+import { idioms } from "./workloads/idioms";
 import { patches } from "./workloads/patches";
 import { records } from "./workloads/records";
 import { s3 } from "./workloads/s3";
 import { small } from "./workloads/small";
 import { zips } from "./workloads/zip";
 
-export const workloads: Workload[] = [...records, ...patches, ...bulk, ...small, ...zips, s3];
+export const workloads: Workload[] = [
+  ...formats,
+  ...idioms,
+  ...records,
+  ...patches,
+  ...bulk,
+  ...checksums,
+  ...small,
+  ...zips,
+  s3,
+];

@@ -5,10 +5,10 @@ import { zeros } from "./by-hand";
 
 /** Flat, as text is that was read from somewhere. */
 function texts(length: number, ending = "") {
-  return cycle((k) => {
-    const body = `${k} of many `.repeat(length).slice(0, length - ending.length);
-    return Buffer.from(body + ending).toString();
-  });
+  const body = "lorem ipsum ".repeat(length / 12 + 2);
+  const kinds = [0, 1, 2, 3].map((k) => body.slice(k, k + length - ending.length) + ending);
+  const flat = kinds.map((text) => Buffer.from(text).toString());
+  return cycle((k) => flat[k & 3]);
 }
 
 function strings(kind: string, encoding: Encoding, ending?: string): Call[] {

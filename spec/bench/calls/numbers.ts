@@ -100,7 +100,7 @@ export const numbers: Call[] = [
     (b, i) => b.writeUInt16LE((i & 7) | ((-1 & 15) << 3) | ((i & 511) << 7)),
   ),
   call(
-    "bits, each of 1,000 fields",
+    "bits, each of 1000 fields",
     (w) => w.bits((bits) => {
       for (let k = 0; k < 1000; k++) bits.u(11, k);
     }),

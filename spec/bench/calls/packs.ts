@@ -4,7 +4,6 @@ import { sized, string, struct, tuple, u8, u16, u32, u64, uint, uleb128 } from "
 import { via, vlq, zigzag } from "backpatch";
 import type { SmartBuffer } from "smart-buffer";
 import { type Call, call, cycle } from "../call";
-import { noise } from "../workload";
 import { midiNumber, patchSize, reserve, uleb, zeros } from "./by-hand";
 
 type Store<T> = (b: SmartBuffer, value: T) => unknown;
@@ -25,7 +24,7 @@ function both<T>(name: string, pack: Pack<NoInfer<T>>, make: (k: number) => T, s
     alone(
       `struct of u8, ${name}`,
       struct({ tag: u8, value: pack }),
-      (k) => ({ tag: k, value: make(k) }),
+      (k: number) => ({ tag: k, value: make(k) }),
       (b, { tag, value }) => store(b.writeUInt8(tag), value),
     ),
   ];
@@ -61,7 +60,7 @@ const link = struct({ id: u32, next: u32 });
 
 // prettier-ignore
 export const packs: Call[] = [
-  ...both("u64, bigint", u64, (k) => BigInt(k) << 40n, (b, v) => b.writeBigUInt64LE(v)),
+  ...both("u64, bigint", u64, (k: number) => BigInt(k) << 40n, (b, v) => b.writeBigUInt64LE(v)),
   ...both("uint(6)", uint(6), count, (b, v) => b.writeUInt32LE(v >>> 0).writeUInt16LE((v / 2 ** 32) | 0)),
   ...both("int(5)", int(5), signed, (b, v) => b.writeUInt32LE(v >>> 0).writeInt8(Math.floor(v / 2 ** 32))),
   ...both("vlq", vlq, count, midiNumber),
@@ -72,7 +71,7 @@ export const packs: Call[] = [
     b.writeUInt8(v >>> 28);
   }),
   ...both("digits(10)", digits(10), count, (b, v) => b.writeString(String(v).padStart(10, "0"))),
-  ...both("fixedBytes(16)", fixedBytes(16), () => Buffer.from(noise(16)), (b, v) => b.writeBuffer(v)),
+  ...both("fixedBytes(16)", fixedBytes(16), (k: number) => Buffer.alloc(16, k), (b, v) => b.writeBuffer(v)),
   ...both("string()", string(), word, (b, v) => b.writeString(v)),
   ...both("cstring()", cstring(), word, (b, v) => b.writeStringNT(v)),
   ...both("fixedString(32)", fixedString(32), word, (b, v) => zeros(b.writeString(v), 32 - Buffer.byteLength(v))),
@@ -80,21 +79,21 @@ export const packs: Call[] = [
   ...both("counted(u8, u16) of 8", counted(u8, u16), list, (b, v) => storeList(b.writeUInt8(v.length), v)),
   ...both("array(u16) of 8", array(u16), list, storeList),
   ...both("be(u32)", be(u32), count, (b, v) => b.writeUInt32BE(v)),
-  ...both("via(u32)", via(u32, (date: Date) => date.getTime() / 1000), (k) => new Date(k * 1000), (b, v) => b.writeUInt32LE(v.getTime() / 1000)),
+  ...both("via(u32)", via(u32, (date: Date) => date.getTime() / 1000), (k: number) => new Date(k * 1000), (b, v) => b.writeUInt32LE(v.getTime() / 1000)),
   ...both(
     "bitfield(u16)",
     bitfield(u16, { on: 1, level: 3, id: 12 }),
-    (k) => ({ on: k % 2 === 0, level: k & 7, id: k }),
+    (k: number) => ({ on: k % 2 === 0, level: k & 7, id: k }),
     (b, v) => b.writeUInt16LE(Number(v.on) | (v.level << 1) | (v.id << 4)),
   ),
-  ...both("custom, fixed", fixedPoint, (k) => k / 4, (b, v) => b.writeInt32LE(v * 65536)),
+  ...both("custom, fixed", fixedPoint, (k: number) => k / 4, (b, v) => b.writeInt32LE(v * 65536)),
   ...both("custom, variable", byteList, list, (b, v) => v.forEach((byte) => b.writeUInt8(byte & 255))),
   alone("le(u32)", le(u32), count, (b, v) => b.writeUInt32LE(v)),
   alone("struct of 4 numbers", record, makeRecord, storeRecord),
-  alone("tuple(f32, f32, f32)", tuple(f32, f32, f32), (k) => [k, 0.5, -k] as const, (b, v) => b.writeFloatLE(v[0]).writeFloatLE(v[1]).writeFloatLE(v[2])),
-  alone("array(u16, 8), typed", array(u16, 8), (k) => Uint16Array.from(list(k)), storeList),
-  alone("array(struct) of 8", array(record), (k) => list(k).map(makeRecord), (b, v) => v.forEach((r) => storeRecord(b, r))),
-  alone("array(cstring()) of 8", array(cstring()), (k) => list(k).map(word), (b, v) => v.forEach((s) => b.writeStringNT(s))),
+  alone("tuple(f32, f32, f32)", tuple(f32, f32, f32), (k: number) => [k, 0.5, -k] as const, (b, v) => b.writeFloatLE(v[0]).writeFloatLE(v[1]).writeFloatLE(v[2])),
+  alone("array(u16, 8), typed", array(u16, 8), (k: number) => Uint16Array.from(list(k)), storeList),
+  alone("array(struct) of 8", array(record), (k: number) => list(k).map(makeRecord), (b, v) => v.forEach((r) => storeRecord(b, r))),
+  alone("array(cstring()) of 8", array(cstring()), (k: number) => list(k).map(word), (b, v) => v.forEach((s) => b.writeStringNT(s))),
   alone("sized(u32, struct)", sized(u32, record), makeRecord, (b, v) => {
     const at = reserve(b);
     storeRecord(b, v);

@@ -146,7 +146,7 @@ export const sections: Call[] = [
     },
   ),
   call(
-    "pointer, append, each of 1,000 open",
+    "pointer, append, each of 1000 open",
     (w) => {
       const open = [];
       for (let k = 0; k < MANY; k++) open.push(w.pointer(u32).u32(k));

@@ -84,7 +84,7 @@ export const slots: Call[] = [
     patchAfterField,
   ),
   call(
-    "writeDeferred(u32), resolve, each of 1,000 open",
+    "writeDeferred(u32), resolve, each of 1000 open",
     (w) => {
       const open = [];
       for (let k = 0; k < MANY; k++) open.push(w.writeDeferred(u32));
@@ -98,7 +98,7 @@ export const slots: Call[] = [
   ),
   ...[4, MANY].map((length) =>
     call(
-      `writeDeferredTable(u32), resolve, each of ${length.toLocaleString("en")}`,
+      `writeDeferredTable(u32), resolve, each of ${length}`,
       (w) => {
         const table = w.writeDeferredTable(u32, length);
         for (let k = 0; k < length; k++) {
@@ -130,7 +130,7 @@ export const labels: Call[] = [
     patchAfterField,
   ),
   call(
-    "u32(new label), mark, each of 1,000 open",
+    "u32(new label), mark, each of 1000 open",
     (w) => {
       const open: Label[] = [];
       for (let k = 0; k < MANY; k++) w.u32((open[k] = new Label()));

@@ -1,6 +1,6 @@
 import { writeSync } from "node:fs";
 import * as zlib from "node:zlib";
-import { crc32, nativeEndian, u32, writeFile, type Writer } from "backpatch";
+import { crc32, nativeEndian, u32, u64, writeFile, type Writer } from "backpatch";
 import { MIB, noise, withFile, type Workload } from "../workload";
 
 const CHUNK = noise(64 * 1024);
@@ -11,6 +11,9 @@ export async function writeChunks(w: Writer, scale: number) {
 }
 
 const floats = () => Float32Array.from({ length: MIB / 4 }, (_, i) => Math.sin(i));
+
+const COLUMN_SIZE = 128 * MIB;
+const columnChunks = () => Array.from({ length: 8 }, (_, i) => CHUNK.map((byte) => byte ^ i));
 
 export const bulk: Workload[] = [
   {
@@ -28,26 +31,25 @@ export const bulk: Workload[] = [
   },
   {
     key: "crc",
-    title: "The same under a crc32 checksum",
+    title: "512 MiB behind their CRC-32",
     limits: { "loop with zlib.crc32": 1.15 },
     flatMemory: true,
     contenders: {
       backpatch: (scale) => (path) =>
-        writeFile(path, "le", async (w) => {
-          const crc = w.deferred(u32);
-          await w.checksum(crc, crc32, () => writeChunks(w, scale));
-          w.writePlaceholder(crc);
-        }),
+        writeFile(path, "le", (w) =>
+          w.checksum(w.writeDeferred(u32), crc32, () => writeChunks(w, scale)),
+        ),
       "loop with zlib.crc32": (scale) => (path) =>
         withFile(path, (fd) => {
+          const header = Buffer.alloc(4);
+          writeSync(fd, header);
           let crc = 0;
           for (let i = chunkCount(scale); i > 0; i--) {
             crc = zlib.crc32(CHUNK, crc);
             writeSync(fd, CHUNK);
           }
-          const trailer = Buffer.alloc(4);
-          trailer.writeUInt32LE(crc);
-          writeSync(fd, trailer);
+          header.writeUInt32LE(crc);
+          writeSync(fd, header, 0, 4, 0);
         }),
     },
   },
@@ -72,6 +74,37 @@ export const bulk: Workload[] = [
             for (let i = 512 * scale; i > 0; i--) {
               scratch.set(source);
               writeSync(fd, scratch.swap32());
+            }
+          });
+      },
+    },
+  },
+  {
+    key: "columns",
+    title: "Eight columns of 128 MiB, written in turns through pointer",
+    limits: { "the same bytes in order": 2.5 },
+    flatMemory: false,
+    oneSize: true,
+    contenders: {
+      backpatch() {
+        const chunks = columnChunks();
+        return (path) =>
+          writeFile(path, "le", async (w) => {
+            const columns = chunks.map(() => w.pointer(u64));
+            for (let size = 0; size < COLUMN_SIZE; size += CHUNK.length) {
+              columns.forEach((column, i) => column.bytes(chunks[i]));
+            }
+            for (const column of columns) await w.append(column).drain();
+          });
+      },
+      "the same bytes in order"() {
+        const chunks = columnChunks();
+        return (path) =>
+          writeFile(path, "le", async (w) => {
+            chunks.forEach((_, i) => w.u64(8 * chunks.length + i * COLUMN_SIZE));
+            for (const chunk of chunks) {
+              for (let size = 0; size < COLUMN_SIZE; size += CHUNK.length)
+                await w.bytes(chunk).drain();
             }
           });
       },

@@ -72,8 +72,34 @@ export const patches: Workload[] = [
     },
   },
   {
+    key: "chunks",
+    title: "4 million prefixed chunks of 1 to 8 numbers, to a file",
+    limits: { jsonjoy: 1 },
+    flatMemory: true,
+    contenders: {
+      backpatch: (scale) => (path) =>
+        writeFile(path, "be", (w) => {
+          for (let i = 0, count = CHUNKS * scale; i < count; i++) {
+            w.prefixed(u32, () => {
+              for (let field = 0; field <= i % 8; field++) w.u32(field);
+            });
+          }
+        }),
+      jsonjoy: (scale) => (path) => {
+        const w = new JsonJoy();
+        for (let i = 0, count = CHUNKS * scale; i < count; i++) {
+          const prefix = w.x;
+          w.u32(0);
+          for (let field = 0; field <= i % 8; field++) w.u32(field);
+          w.view.setUint32(prefix, w.x - prefix - 4);
+        }
+        writeFileSync(path, w.flush());
+      },
+    },
+  },
+  {
     key: "table",
-    title: "A leading table of a million u64 offsets to 64-byte records",
+    title: "A leading table of a million offsets to 64-byte records",
     limits: { jsonjoy: 0.67 },
     flatMemory: true,
     contenders: {
@@ -82,7 +108,7 @@ export const patches: Workload[] = [
           const table = w.writeDeferredTable(u64, ENTRIES * scale);
           for (let i = 0; i < table.length; i++) {
             w.resolve(table.at(i), w.position);
-            w.u32(i).bytes(PAYLOAD);
+            for (let field = 0; field < 16; field++) w.u32(i);
           }
         }),
       jsonjoy: (scale) => (path) => {
@@ -92,8 +118,7 @@ export const patches: Workload[] = [
         for (let i = 0; i < count; i++) {
           w.view.setUint32(8 * i, Math.floor(w.x / 2 ** 32));
           w.view.setUint32(8 * i + 4, w.x);
-          w.u32(i);
-          w.buf(PAYLOAD, 60);
+          for (let field = 0; field < 16; field++) w.u32(i);
         }
         writeFileSync(path, w.flush());
       },
@@ -101,7 +126,7 @@ export const patches: Workload[] = [
   },
   {
     key: "labels",
-    title: "The same with a million forward labels",
+    title: "A million forward labels to 64-byte records",
     limits: { "smart-buffer": 1 },
     flatMemory: false,
     contenders: {
@@ -109,16 +134,17 @@ export const patches: Workload[] = [
         writeFile(path, "be", (w) => {
           const labels: Label[] = [];
           for (let i = 0, count = ENTRIES * scale; i < count; i++) w.u64((labels[i] = new Label()));
-          for (let i = 0; i < labels.length; i++) w.mark(labels[i]).u32(i).bytes(PAYLOAD);
+          for (let i = 0; i < labels.length; i++) {
+            w.mark(labels[i]);
+            for (let field = 0; field < 16; field++) w.u32(i);
+          }
         }),
       "smart-buffer": (scale) => (path) => {
         const count = ENTRIES * scale;
-        const payload = Buffer.from(PAYLOAD);
         const w = new SmartBuffer().writeBuffer(Buffer.alloc(8 * count));
         for (let i = 0; i < count; i++) {
-          const position = w.writeOffset;
-          w.writeBigUInt64BE(BigInt(position), 8 * i);
-          w.writeUInt32BE(i).writeBuffer(payload);
+          w.writeUInt32BE(w.writeOffset, 8 * i + 4);
+          for (let field = 0; field < 16; field++) w.writeUInt32BE(i);
         }
         writeFileSync(path, w.toBuffer());
       },

@@ -1,10 +1,8 @@
 import { once } from "node:events";
 import { createWriteStream, writeFileSync, writeSync } from "node:fs";
-import { Writable } from "node:stream";
 import { finished } from "node:stream/promises";
 import { Writer as JsonJoy } from "@jsonjoy.com/buffers/lib/Writer";
-import { BufferSink, crc32, f64, Label, struct, u8, u16, u32, u64, uleb128 } from "backpatch";
-import { writeBytes, writeFile, type Writer, writeStream, writeTo } from "backpatch";
+import { array, f64, struct, u8, u16, u32, writeBytes, writeFile, type Writer } from "backpatch";
 import { IOBuffer } from "iobuffer";
 import { SmartBuffer } from "smart-buffer";
 import { type Contender, withFile, type Workload } from "../workload";
@@ -53,47 +51,50 @@ const handWritten: Contender = (scale) => (path) =>
     writeSync(fd, bytes, 0, offset);
   });
 
-const callAField: Contender = (scale) => (path) =>
-  writeFile(path, "be", (w) => ours(w, TO_FILE * scale));
+const record = struct({ id: u32, kind: u16, low: u8, flags: u8, weight: f64 });
 
-/** Uses much of the library, enough for V8 to have compiled it for all of that. */
-async function useEverything(folder: string) {
-  function mixed(w: Writer) {
-    const crc = w.writeDeferred(u32);
-    w.checksum(crc, crc32, () => {
-      for (let i = 0; i < 5000; i++) {
-        const label = new Label();
-        const section = w.pointer(u64);
-        section.u32(i).be.u16(7).le.u8(1).f64(i).u32(label);
-        w.u32(BigInt(i))
-          .u16(1n)
-          .u8(2n)
-          .u64(2n ** 63n)
-          .le.u32(2 ** 31 + i)
-          .be.f64(NaN);
-        w.prefixed(i % 2 ? u16 : uleb128, () => w.cstring("é").mark(label));
-        w.append(section);
+const BATCH = 4000;
+const makeBatch = () =>
+  Array.from({ length: BATCH }, (_, i) => ({
+    id: i,
+    kind: i,
+    low: i & 0xff,
+    flags: 7,
+    weight: i + 0.25,
+  }));
+
+const objectsByHand: Contender = (scale) => {
+  const batch = makeBatch();
+  return (path) =>
+    withFile(path, (fd) => {
+      const bytes = new Uint8Array(4 * BATCH * 16);
+      const view = new DataView(bytes.buffer);
+      for (let left = TO_FILE * scale, offset = 0; left > 0; left -= BATCH) {
+        for (let i = 0; i < BATCH; i++, offset += 16) {
+          const { id, kind, low, flags, weight } = batch[i];
+          view.setUint32(offset, id);
+          view.setUint16(offset + 4, kind);
+          view.setUint8(offset + 6, low);
+          view.setUint8(offset + 7, flags);
+          view.setFloat64(offset + 8, weight);
+        }
+        if (offset === bytes.length) {
+          writeSync(fd, bytes);
+          offset = 0;
+        }
       }
     });
-  }
-  for (const endian of ["le", "be"] as const) {
-    writeBytes(endian, mixed);
-    await writeTo(new BufferSink(), endian, mixed);
-    await writeStream(new Writable({ write: (_, __, done) => done() }), endian, mixed);
-    await writeFile(`${folder}/mixed.bin`, endian, (w) => mixed(w.fill(0, 3).le));
-  }
-}
-
-const record = struct({ id: u32, kind: u16, low: u8, flags: u8, weight: f64 });
+};
 
 export const records: Workload[] = [
   {
     key: "fields",
     title: "16 million five-field records to a file, a call a field",
     limits: { jsonjoy: 0.5, "hand-written loop": 1.6 },
+    usedLimit: 1.25,
     flatMemory: true,
     contenders: {
-      backpatch: callAField,
+      backpatch: (scale) => (path) => writeFile(path, "be", (w) => ours(w, TO_FILE * scale)),
       jsonjoy: (scale) => (path) => writeFileSync(path, jsonjoy(new JsonJoy(), TO_FILE * scale)),
       "hand-written loop": handWritten,
       "jsonjoy, told the size": (scale) => (path) =>
@@ -136,33 +137,42 @@ export const records: Workload[] = [
     },
   },
   {
-    key: "mixed",
-    title: "The same, in a process that has used the rest of the library",
-    limits: { "a fresh process": 1.25 },
+    key: "struct",
+    title: "16 million objects to a file, a struct each",
+    limits: { "hand-written loop": 1.6 },
     flatMemory: true,
     contenders: {
-      backpatch: (scale, folder) => useEverything(folder).then(() => callAField(scale, folder)),
-      "a fresh process": callAField,
+      backpatch(scale) {
+        const batch = makeBatch();
+        return (path) =>
+          writeFile(path, "be", (w) => {
+            for (let left = TO_FILE * scale; left > 0; left -= BATCH) {
+              for (let i = 0; i < BATCH; i++) w.write(record, batch[i]);
+            }
+          });
+      },
+      "hand-written loop": objectsByHand,
     },
   },
   {
-    key: "struct",
-    title: "The same records through one struct pack",
-    limits: { "hand-written loop": 1.3 },
+    key: "arrays",
+    title: "16 million objects to a file, in arrays of structs",
+    limits: { "hand-written loop": 1.25 },
     flatMemory: true,
     contenders: {
-      backpatch: (scale) => (path) =>
-        writeFile(path, "be", (w) => {
-          for (let i = 0, count = TO_FILE * scale; i < count; i++) {
-            w.write(record, { id: i, kind: i & 0xffff, low: i & 0xff, flags: 7, weight: i * 0.5 });
-          }
-        }),
-      "hand-written loop": handWritten,
+      backpatch(scale) {
+        const [batch, pack] = [makeBatch(), array(record)];
+        return (path) =>
+          writeFile(path, "be", (w) => {
+            for (let left = TO_FILE * scale; left > 0; left -= BATCH) w.write(pack, batch);
+          });
+      },
+      "hand-written loop": objectsByHand,
     },
   },
   {
     key: "memory",
-    title: "4 million such records to memory, size not known ahead",
+    title: "4 million records to memory, size not known ahead",
     limits: { jsonjoy: 0.9 },
     flatMemory: false,
     contenders: {

@@ -1,0 +1,59 @@
+import { adler32, type ChecksumAlgorithm, crc, crc32c } from "backpatch";
+import { type Contender, MIB, noise, type Workload } from "../workload";
+
+const CHUNK = Buffer.from(noise(64 * 1024));
+const chunkCount = (mib: number) => (mib * MIB) / CHUNK.length;
+const asBytes = (digest: number) => Buffer.from(String(digest));
+
+function ours(algorithm: () => ChecksumAlgorithm<number>, mib: number): Contender {
+  return (scale) => () => {
+    const hasher = algorithm()();
+    for (let i = chunkCount(mib * scale); i > 0; i--) hasher.update(CHUNK);
+    return asBytes(hasher.digest());
+  };
+}
+
+function againstWasm(
+  key: string,
+  algorithm: ChecksumAlgorithm<number>,
+  create: (wasm: typeof import("hash-wasm")) => Promise<import("hash-wasm").IHasher>,
+): Workload {
+  return {
+    key,
+    title: `${key} of 512 MiB`,
+    limits: { "hash-wasm": 1 },
+    flatMemory: true,
+    contenders: {
+      backpatch: ours(() => algorithm, 512),
+      async "hash-wasm"(scale) {
+        const hasher = await create(await import("hash-wasm"));
+        return () => {
+          for (let i = chunkCount(512 * scale); i > 0; i--) hasher.update(CHUNK);
+          return asBytes(parseInt(hasher.digest(), 16));
+        };
+      },
+    },
+  };
+}
+
+export const checksums: Workload[] = [
+  againstWasm("crc32c", crc32c, (wasm) => wasm.createCRC32(0x82f63b78)),
+  againstWasm("adler32", adler32, (wasm) => wasm.createAdler32()),
+  {
+    key: "crc16",
+    title: "A 16-bit crc of 64 MiB",
+    limits: { crc: 1 },
+    flatMemory: true,
+    contenders: {
+      backpatch: ours(() => crc({ width: 16, poly: 0x1021, init: 0xffff }), 64),
+      async crc(scale) {
+        const { crc16ccitt } = await import("crc");
+        return () => {
+          let state = 0xffff;
+          for (let i = chunkCount(64 * scale); i > 0; i--) state = crc16ccitt(CHUNK, state);
+          return asBytes(state);
+        };
+      },
+    },
+  },
+];
