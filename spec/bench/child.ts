@@ -31,7 +31,7 @@ async function hashOf(result: unknown, path: string) {
 
 async function sample(path: string) {
   const workload = workloads.find((candidate) => candidate.key === key)!;
-  if (state === "used") await (await import("./use-library")).useLibrary(folder);
+  if (state === "used") await (await import("./use-library.js")).useLibrary(folder);
   const run = await workload.contenders[name](Number(scale), folder);
   const start = performance.now();
   const result = await run(path);
