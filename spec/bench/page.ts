@@ -1,5 +1,6 @@
 // The parts of docs/performance.md that come from a run.
 import { readFileSync, writeFileSync } from "node:fs";
+import { format } from "prettier";
 import { type CallResult, ratio, worstRatio } from "./call-table";
 import { describeFigure, type Result } from "./result";
 
@@ -10,7 +11,6 @@ const ratioCell = (value: number) => (value > 1 ? `**${value.toFixed(2)}**` : va
 
 /** Replaces what stands between `<!-- part -->` and `<!-- /part -->`. */
 export async function rewritePage(part: string, paragraphs: string[]): Promise<void> {
-  const { format } = await import("prettier");
   const marked = new RegExp(`(<!-- ${part} -->)[^]*(<!-- /${part} -->)`);
   const text = readFileSync(PAGE, "utf8").replace(marked, (_, start, end) =>
     [start, ...paragraphs, end].join("\n\n"),
