@@ -42,10 +42,13 @@ export async function outcomeOf(act: () => unknown): Promise<Outcome> {
 }
 
 /** Runs `trial` with no fault, and then with one at each call that it made. */
-export async function atEveryCall(trial: (fault: Fault) => Promise<void>): Promise<string[]> {
+export async function atEveryCall(
+  trial: (fault: Fault) => Promise<void>,
+  kinds: readonly Persistence[] = persistences,
+): Promise<string[]> {
   const clean = new Fault();
   await trial(clean);
-  for (const persistence of persistences) {
+  for (const persistence of kinds) {
     for (const [index, name] of clean.calls.entries()) {
       await trial(new Fault(index, persistence)).catch((error: Error) => {
         const context = `call ${index} (${name}) failing ${persistence}`;

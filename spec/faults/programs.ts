@@ -1,4 +1,6 @@
-import { crc32, u16, u32, type Writer } from "backpatch";
+import { PassThrough } from "node:stream";
+import { TransformStream } from "node:stream/web";
+import { crc32, Label, u16, u32, vlq, type Writer } from "backpatch";
 
 export interface Program {
   name: string;
@@ -8,6 +10,11 @@ export interface Program {
   expected: string;
   build(w: Writer<"be">): unknown;
 }
+
+const SENTENCE = "The quick brown fox jumps over the lazy dog";
+
+/** Its size is patched, and so holds the body back. */
+const record = (w: Writer<"be">) => w.prefixed(u16, () => w.fill(0x55, 40));
 
 /** Each takes another way through the engine, given pages of 16 bytes. */
 export const programs: Program[] = [
@@ -38,8 +45,7 @@ export const programs: Program[] = [
     awaits: false,
     reads: false,
     // The CRC-32 of this sentence is a published check value.
-    expected:
-      "414fa339" + Buffer.from("The quick brown fox jumps over the lazy dog").toString("hex"),
+    expected: "414fa339" + Buffer.from(SENTENCE).toString("hex"),
     build(w) {
       const word = w.deferred(u32);
       w.checksum(w.writeDeferred(u32), crc32, () => {
@@ -83,5 +89,63 @@ export const programs: Program[] = [
       const range = await w.writeFrom([Buffer.alloc(20, 0xee), Buffer.of(1, 2)]);
       w.bytes(await w.derive(range, (reader) => reader.bytes()));
     },
+  },
+  {
+    name: "bits across pages, after a mapped label",
+    awaits: false,
+    reads: false,
+    expected: "0008" + "abcabc".repeat(10),
+    build(w) {
+      const end = new Label();
+      w.u16(end.minus(w.start).map((size) => size / 4));
+      w.bits((bits) => {
+        for (let i = 0; i < 20; i++) bits.u(12, 0xabc);
+      });
+      w.mark(end);
+    },
+  },
+  {
+    name: "a body that moves with its slot",
+    awaits: false,
+    reads: false,
+    expected: "8104" + "0102" + "33".repeat(130),
+    build(w) {
+      const slot = w.deferred(u16);
+      w.prefixed(vlq, () => (w.writePlaceholder(slot), w.fill(0x33, 130)));
+      w.resolve(slot, 0x0102);
+    },
+  },
+  {
+    name: "a room under a checksum",
+    awaits: false,
+    reads: false,
+    expected: "414fa339" + Buffer.from(SENTENCE).toString("hex"),
+    build(w) {
+      const [word, index] = [w.deferred(u32), w.section()];
+      index.writePlaceholder(word);
+      index.ascii("quick brown fox");
+      let resolveRoom = () => {};
+      w.checksum(w.writeDeferred(u32), crc32, () => {
+        const room = w.writeDeferredSection(20, { fill: 0x20 });
+        resolveRoom = () => void w.resolve(room, index);
+        w.ascii("jumps over the lazy dog");
+      });
+      resolveRoom();
+      w.resolve(word, 0x54686520);
+    },
+  },
+  {
+    name: "a body through a function",
+    awaits: false,
+    reads: false,
+    expected: "002a" + "55".repeat(40) + "2800",
+    build: (w) => w.prefixed(u16, () => w.through((body) => body.reverse(), record)),
+  },
+  {
+    name: "a body through a Node stream and a web stream",
+    awaits: true,
+    reads: false,
+    expected: "0028" + "55".repeat(40),
+    build: (w) => w.through(new PassThrough(), (z) => z.through(new TransformStream(), record)),
   },
 ];
