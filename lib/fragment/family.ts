@@ -1,11 +1,24 @@
+import type { LifeCycle } from "../output/life-cycle";
+
 /**
  * The writers that share their slots: an output and its sections. Appending a section that stood
  * alone joins two families, of which at most one may have a real output.
  */
 export class Family {
   private parent: Family | undefined = undefined;
+  private life: LifeCycle | undefined = undefined;
 
   constructor(private readonly hasOutput: boolean) {}
+
+  /** The life cycle of the real output, if there is one. */
+  get outputLife(): LifeCycle | undefined {
+    return this.head().life;
+  }
+
+  /** Is told of the fragment that the family was made for. */
+  startWith(life: LifeCycle): void {
+    if (this.hasOutput) this.life = life;
+  }
 
   includes(other: Family): boolean {
     return this === other || this.head() === other.head();

@@ -107,6 +107,8 @@ function* inRegion(
   const { life, layout } = fragment;
   const at = placeIn(fragment);
   let isLocked = false;
+  // A section hears nothing of its output's failure or signal, and would wait on for its transform.
+  const unlink = fragment.family.outputLife?.onFailure((error) => life.fail(error));
   try {
     fragment.ready();
     life.lock(TRANSFORMING);
@@ -124,6 +126,7 @@ function* inRegion(
     if (!isLocked) void drive(attempt(() => stream?.output.cancel(cause)));
     throw cause;
   } finally {
+    unlink?.();
     if (isLocked) life.unlock(TRANSFORMING);
   }
 }

@@ -31,6 +31,7 @@ function observed<S extends Store>(
   makeStore: (owner: StoreOwner) => S,
 ): Fragment<S> {
   const fragment = new Fragment(setup, makeStore);
+  setup.family.startWith(fragment.life);
   if (layout !== undefined) extendPlatform({ hasLayouts: true });
   layout?.observe(() =>
     (setup.layout as LayoutRecorder).snapshot(fragment, fragment.store.start, fragment.fixedEnd),

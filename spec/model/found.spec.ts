@@ -1,4 +1,5 @@
-/** Faults that the model check has found, each in its shortest form. */
+/** Faults that the model check and the fault sweeps have found, each in its shortest form. */
+import { Transform } from "node:stream";
 import { crc32, Label, tuple, u8, u16, u32, writeBytes } from "backpatch";
 import { bytesOf, hex, thrownBy, writerError } from "../support/expect";
 
@@ -76,3 +77,17 @@ it.each(["resolve", "update"] as const)(
     expect(hex(bytes)).toBe(bytesOf("05 05"));
   },
 );
+
+it("a transform in a section yields to the output's signal, and is destroyed", async () => {
+  const controller = new AbortController();
+  const stalled = new Transform({ transform: () => controller.abort("enough") });
+  let transforming: unknown;
+  const writing = writeBytes(
+    "be",
+    (w) => (transforming = w.section().through(stalled, (z) => z.u8(1))),
+    { signal: controller.signal },
+  );
+  await expect(writing).rejects.toBe("enough");
+  expect(stalled.destroyed).toBe(true);
+  await expect(transforming).rejects.toBe("enough");
+});

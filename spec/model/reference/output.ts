@@ -54,8 +54,8 @@ export class Output {
   isInput = false;
   isStreamed = false;
   appendedAt: Range | undefined;
-  /** An output and the inputs of its running transforms fail together. */
-  fate: { failure?: unknown } = {};
+  /** An output and the inputs of its running transforms fail together, and with their `leader`. */
+  fate: { failure?: unknown; leader?: Output } = {};
   /** Equal for outputs that share their slots. */
   family: object;
 
@@ -72,7 +72,7 @@ export class Output {
   }
 
   get failure(): unknown {
-    return this.fate.failure;
+    return (this.fate.failure ??= this.fate.leader?.failure);
   }
 
   set failure(error: unknown) {

@@ -1,5 +1,5 @@
 import { Label } from "./label";
-import { bytesOf, Output, Range } from "./output";
+import { bytesOf, Output, outputs, Range } from "./output";
 import { plainBytes } from "./packs";
 
 type Convert = (body: Uint8Array) => unknown;
@@ -13,6 +13,8 @@ const isPending = (value: unknown): value is PromiseLike<unknown> =>
 /** Builds the whole body in an output of its own, and only then converts it. */
 export function through(outer: Output, transform: Transform, build: (input: Output) => unknown) {
   const input = new Output(Label.of(0), 0, false);
+  const [root] = outputs;
+  const { leader } = outer.fate;
   const isStream = typeof transform !== "function";
 
   function fail(error: unknown): never {
@@ -40,12 +42,14 @@ export function through(outer: Output, transform: Transform, build: (input: Outp
     outer.check();
     outer.push(plainBytes(bytes));
     outer.isBusy = false;
+    outer.fate.leader = leader;
     return Object.assign(new Range(outer, index), { inputLength: input.cells.length });
   }
 
   function run(): unknown {
     outer.checkWritable();
     outer.isBusy = true;
+    if (outer.family === root.family && outer.fate !== root.fate) outer.fate.leader = root;
     input.isInput = true;
     input.isStreamed = isStream;
     input.family = outer.family;
