@@ -133,7 +133,8 @@ class ZipWriter {
     const chunks = tally.count(entry);
     const method = this.methodOf(entry);
     if (method === STORED || (entry.content?.maxSize ?? 0) <= TINY_FILE) {
-      const bytes = Buffer.concat(Array.from(chunks, (chunk) => Buffer.from(chunk)));
+      const copies = Array.from(chunks, (chunk) => Buffer.from(chunk));
+      const bytes = copies.length === 1 ? copies[0] : Buffer.concat(copies);
       const data = method === STORED ? bytes : deflateRawSync(bytes, { chunkSize: 2 * TINY_FILE });
       this.queue.push({ entry, tally, data });
     } else {
