@@ -161,6 +161,15 @@ export abstract class Store {
     else for (let i = 0; i < count; i++) bytes[offset + i] = byte;
   }
 
+  /** `fill` for a placeholder, which is most often a few bytes. */
+  fillZeros(count: number): void {
+    const { cursor } = this;
+    const { offset } = cursor;
+    if (count > 8 || offset + 8 > cursor.capacity) return this.fill(0, count);
+    cursor.view.setFloat64(offset, 0, true);
+    cursor.offset = offset + count;
+  }
+
   /** Takes over `runs`, which are `byteCount` bytes in all. */
   appendRuns(runs: readonly Run[], byteCount: number): void {
     const { cursor } = this;

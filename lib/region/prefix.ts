@@ -72,9 +72,7 @@ export class PrefixStack implements Region, Unlisted {
     prefix.scope = fragment.scope;
     if (fragment.layout !== undefined) this.addNote(prefix);
     if (codec.byteLength === undefined) fragment.anchors.open(position, width);
-    if (width > 8 || offset + 8 > cursor.limit) return fragment.store.fill(0, width);
-    cursor.view.setFloat64(offset, 0, true);
-    cursor.offset = offset + width;
+    fragment.store.fillZeros(width);
   }
 
   close(): Range {

@@ -3,7 +3,7 @@ import { placed } from "../base/errors";
 import { runTasks } from "../base/task-queue";
 import { floatingError, type Fragment } from "../fragment/fragment";
 import { type Place, placeIn } from "../fragment/place";
-import { checkSettable, setLabel } from "../label/label";
+import { checkSettable } from "../label/label";
 import { type Term, ZERO } from "../label/solver";
 import type { Run } from "../output/run";
 import type { SectionState } from "./section-state";
@@ -42,7 +42,8 @@ export function checkFits(section: SectionState, destination: Destination): void
   if (own?.life.failed) throw host.life.fail(own.life.failure);
   if (own !== undefined && aligns) checkAligned(own.alignment, at);
   try {
-    if (startBase !== undefined) checkSettable(section.start, startBase, startOffset);
+    const start = section.startIfMade;
+    if (startBase !== undefined && start !== undefined) checkSettable(start, startBase, startOffset);
     if (body?.sizeLabel !== undefined) checkSettable(body.sizeLabel, ZERO, section.size);
   } catch (error) {
     throw placed(error, at);
@@ -73,7 +74,7 @@ export function moveSection(section: SectionState, destination: Destination): vo
     own?.life.checkHealthy();
     own?.life.complete();
     section.dismiss();
-    if (startBase !== undefined) setLabel(section.start, startBase, startOffset);
+    if (startBase !== undefined) section.placeAt(startBase, startOffset);
     body?.sizeLabel?.set(size);
     runTasks();
   } catch (error) {

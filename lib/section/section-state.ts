@@ -1,16 +1,20 @@
+import type { Waiter } from "../base/task-queue";
 import type { Anchor } from "../fragment/anchor";
 import { Fragment } from "../fragment/fragment";
 import { Place } from "../fragment/place";
 import { Placeholder } from "../fragment/placeholder";
 import type { Scope } from "../fragment/scope";
-import { type Label, sectionStart } from "../label/label";
+import { describeWait, type Label, sectionStart, setLabel } from "../label/label";
+import { type Term, whenSettled, ZERO } from "../label/solver";
 import { LayoutRecorder } from "../layout/recorder";
 import { Cursor } from "../output/cursor";
 import type { MemoryStore } from "../output/memory-store";
 import { type Run, Slice } from "../output/run";
 import type { SectionMemory } from "../output/section-memory";
 import { SectionStore } from "../output/section-store";
+import type { FixedCodec } from "../pack/pack";
 import type { RegionStack } from "../region/region-stack";
+import { patchLabel } from "../value/label-fields";
 
 const APPENDED = "the section has been appended";
 
@@ -25,42 +29,54 @@ export interface SectionBody {
 }
 
 /**
- * A section as `append` sees it. A small one is only this, a label, and a cursor on a few bytes of
- * a slab; it gets a body on first need.
+ * A section as `append` sees it. A small one is only this and a cursor on a few bytes of a slab; it
+ * gets a label and a body on first need.
  *
- * It is also a placeholder of no bytes in the writer that made it, so that this writer, or the one
- * that it moves into, cannot finish before the section is used.
+ * It is also a placeholder in the writer that made it, so that this writer, or the one that it
+ * moves into, cannot finish before the section is used. That placeholder has no bytes, but for
+ * those of a pointer that waits for the section's start.
  */
-export class SectionState extends Placeholder {
+export class SectionState extends Placeholder implements Waiter {
   body: SectionBody | undefined = undefined;
-  private isAppended = false;
+  private stage: "missed" | "dismissed" | "appended" = "missed";
+  /** The start; or its value, if that was known before anybody asked. */
+  private label: Label | number | undefined = undefined;
 
   private constructor(
     anchor: Anchor<Fragment>,
     position: number,
     scope: Scope | undefined,
     readonly cursor: Cursor,
-    readonly start: Label,
     readonly name: string | undefined,
     private readonly memory: SectionMemory | undefined,
+    private readonly pointer: FixedCodec | undefined,
+    private readonly little: boolean,
   ) {
-    super(anchor, position, scope, 0);
+    super(anchor, position, scope, pointer?.byteLength ?? 0);
   }
 
-  static madeBy(parent: Fragment, memory: SectionMemory, name: string | undefined): SectionState {
+  /** With `pointer`, a plain integer, `parent` must be ready, and gets that field. */
+  static madeBy(
+    parent: Fragment,
+    memory: SectionMemory,
+    name: string | undefined,
+    pointer: FixedCodec | undefined,
+    little: boolean,
+  ): SectionState {
     const { anchors, position, scope } = parent;
     const section = new SectionState(
       anchors.current,
       position,
       scope,
       new Cursor(0),
-      sectionStart(name),
       name,
       memory,
+      pointer,
+      little,
     );
     parent.placeholders.add(section);
-    memory.slab.extend(section.cursor, 1);
-    section.cursor.open();
+    if (pointer !== undefined) parent.store.fillZeros(pointer.byteLength);
+    section.growInSlab(1);
     return section;
   }
 
@@ -72,37 +88,74 @@ export class SectionState extends Placeholder {
       0,
       undefined,
       cursor,
-      anchors.root.zero as Label,
       name,
       undefined,
+      undefined,
+      false,
     );
-    section.isOpen = false;
+    section.label = anchors.root.zero;
     section.body = body;
+    section.stage = "dismissed";
     return section;
+  }
+
+  get start(): Label {
+    const known = this.label;
+    if (typeof known === "object") return known;
+    const label = (this.label = sectionStart(this.name));
+    if (known !== undefined) label.set(known);
+    else if (this.byteLength > 0) whenSettled(label, this);
+    return label;
+  }
+
+  /** The start, if anybody can have set it. */
+  get startIfMade(): Label | undefined {
+    return typeof this.label === "object" ? this.label : undefined;
   }
 
   get size(): number {
     return this.body?.fragment.size ?? this.cursor.position;
   }
 
+  /** Whether the writer that made the section still waits for it to be used. */
+  get isMissed(): boolean {
+    return this.stage === "missed";
+  }
+
   get hasEnded(): boolean {
     const life = this.body?.fragment.life;
-    return life === undefined ? this.isAppended : life.ended !== undefined && !life.failed;
+    return life === undefined
+      ? this.stage === "appended"
+      : life.ended !== undefined && !life.failed;
   }
 
   describe(): string {
-    const section = this.name === undefined ? "a section" : `section "${this.name}"`;
-    return `${section} that was made here was never appended`;
+    return `${this.pointer?.name} ${describeWait([this.start])}`;
+  }
+
+  wake(): void {
+    patchLabel(this, 0, this.pointer as FixedCodec, this.start, this.little);
+    this.closePointer();
+  }
+
+  /** Sets the start. The caller runs the tasks. */
+  placeAt(base: Term, position: number): void {
+    const { pointer } = this;
+    if (
+      this.label !== undefined ||
+      base !== ZERO ||
+      (pointer !== undefined && !this.patchNumber(0, pointer, position, this.little))
+    ) {
+      return setLabel(this.start, base, position);
+    }
+    this.label = position;
+    if (pointer !== undefined) this.closePointer();
   }
 
   /** Makes room in the slab, if the section is still that small. */
   growInSlab(byteCount: number): boolean {
-    if (
-      this.body !== undefined ||
-      this.isAppended ||
-      !this.memory?.slab.extend(this.cursor, byteCount)
-    )
-      return false;
+    const isSmall = this.body === undefined && this.stage !== "appended";
+    if (!isSmall || !this.memory?.slab.extend(this.cursor, byteCount)) return false;
     this.cursor.open();
     return true;
   }
@@ -117,7 +170,7 @@ export class SectionState extends Placeholder {
     const setup = { cursor, family: parent.family, layout, zero, scope: scopeOf(name) };
     const fragment = new Fragment<SectionStore>(setup, (owner) => new SectionStore(owner, memory));
     layout?.mark(zero, new Place(fragment.anchors.root, 0, undefined));
-    if (this.isAppended) {
+    if (this.stage === "appended") {
       fragment.life.end(APPENDED);
       fragment.life.complete();
     }
@@ -135,14 +188,26 @@ export class SectionState extends Placeholder {
       return store.takeRuns();
     }
     const run = new Slice(cursor.bytes, 0 - cursor.base, cursor.position);
-    this.isAppended = true;
+    this.leaveStage("appended");
     cursor.clear();
     return [run];
   }
 
   /** The section is used or given up, so the writer that made it will not miss it. */
   dismiss(): void {
-    if (this.isOpen) this.close();
+    if (this.isMissed) this.leaveStage("dismissed");
+  }
+
+  private leaveStage(next: "dismissed" | "appended"): void {
+    const { isMissed } = this;
+    this.stage = next;
+    if (isMissed && this.byteLength === 0) this.close();
+  }
+
+  private closePointer(): void {
+    this.extend(-this.byteLength);
+    if (this.isMissed) this.progress();
+    else this.close();
   }
 }
 

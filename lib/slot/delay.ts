@@ -84,7 +84,7 @@ export function writeDelayed(
   checkFunction("compute", compute, fragment);
   const delay = new Delay(fragment, codec, little, labels, compute);
   fragment.placeholders.add(delay);
-  fragment.store.fill(0, codec.byteLength);
+  fragment.store.fillZeros(codec.byteLength);
   if (fragment.layout !== undefined) addNote(fragment, delay, codec);
   delay.wake();
   runTasks();

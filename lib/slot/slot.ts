@@ -147,7 +147,7 @@ class ValueSlot extends BaseSlot {
     const shown = this.encoded?.inOrder(little).bytes;
     const placeholder = new SlotPlaceholder(fragment, this, little, shown);
     this.add(placeholder, fragment);
-    if (shown === undefined) fragment.store.fill(0, this.codec.byteLength);
+    if (shown === undefined) fragment.store.fillZeros(this.codec.byteLength);
     else fragment.store.append(shown);
     if (fragment.layout !== undefined) this.addNote(placeholder);
   }

@@ -13,7 +13,7 @@ import type { FixedCodec, LateField } from "../pack/pack";
 const scratch = /* @__PURE__ */ new Page(/* @__PURE__ */ new Uint8Array(MAX_WIDTH));
 
 /** Patches in a settled label. One that does not fit, or has failed, fails the placeholder's output. */
-function patchLabel(
+export function patchLabel(
   placeholder: Placeholder,
   offset: number,
   codec: FixedCodec,

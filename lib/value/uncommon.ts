@@ -52,7 +52,7 @@ function writeLabel(fragment: Fragment, codec: FixedCodec, label: Label, little:
   const known = valueOf(label);
   if (known === undefined) {
     const row = LabelRow.add(fragment, position, codec, little, label);
-    fragment.store.fill(0, codec.byteLength);
+    fragment.store.fillZeros(codec.byteLength);
     row.watch(label);
     runTasks();
   } else if (end <= cursor.limit && codec.quick(cursor.view, offset, known, little))

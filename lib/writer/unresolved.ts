@@ -8,11 +8,21 @@ import { SectionState } from "../section/section-state";
 /** An error lists this many places, and counts the rest. */
 const MOST_LISTED = 10;
 
-function* describeEach(open: readonly OpenPlaceholder[]): Iterable<string> {
+function line({ scope }: OpenPlaceholder, position: number, text: string): string {
+  return `  ${describePlace(position, pathOf(scope))}: ${text}`;
+}
+
+function* describeEach(
+  open: readonly OpenPlaceholder[],
+  sections: readonly SectionState[],
+): Iterable<string> {
   for (const placeholder of open) {
-    for (const position of placeholder.openPositions()) {
-      yield `  ${describePlace(position, pathOf(placeholder.scope))}: ${placeholder.describe(position)}`;
-    }
+    for (const position of placeholder.openPositions())
+      yield line(placeholder, position, placeholder.describe(position));
+  }
+  for (const section of sections) {
+    const title = section.name === undefined ? "a section" : `section "${section.name}"`;
+    yield line(section, section.position, `${title} that was made here was never appended`);
   }
 }
 
@@ -28,11 +38,11 @@ function count(n: number, noun: string, state: string): string[] {
 /** Throws `ERR_UNRESOLVED`, with the places, if anything keeps the output from being complete. */
 export function checkResolved(fragment: Fragment): void {
   const all = fragment.placeholders.list();
-  const open = all.filter((entry) => !(entry instanceof SectionState));
+  const open = all.filter((entry) => !(entry instanceof SectionState) || entry.byteLength > 0);
   // A section does not miss itself, if the one that made it was appended to it.
-  const sections = all.filter(
-    (entry) => entry instanceof SectionState && entry.body?.fragment !== fragment,
-  );
+  const sections = all
+    .filter((entry) => entry instanceof SectionState)
+    .filter(({ isMissed, body }) => isMissed && body?.fragment !== fragment);
   const listed = [...open, ...sections];
   if (listed.length === 0) return;
   const openCount = open.reduce((sum, placeholder) => sum + placeholder.openCount, 0);
@@ -45,7 +55,7 @@ export function checkResolved(fragment: Fragment): void {
     openCount > 1 &&
     open.every((entry) => awaitsChecksum(entry, firstPosition(entry)));
   const lines = [summary + (isCycle ? ", for checksums that wait on each other (see ignore)" : "")];
-  for (const line of describeEach(listed)) if (lines.push(line) > MOST_LISTED) break;
+  for (const text of describeEach(open, sections)) if (lines.push(text) > MOST_LISTED) break;
   const rest = openCount + sections.length - MOST_LISTED;
   if (rest > 0) lines.push(`  and ${rest} more`);
   throw new WriterError(

@@ -13,7 +13,7 @@ import {
   type SyncRangeReader,
 } from "../derive/derive";
 import type { Integer, Label } from "../label/label";
-import { fixedCodecOf, type FixedPack } from "../pack/pack";
+import { type FixedCodec, fixedCodecOf, type FixedPack } from "../pack/pack";
 import type { Range, RangeLike } from "../region/range";
 import { append, type AppendOptions } from "../section/append";
 import {
@@ -116,20 +116,17 @@ export class Writer<E extends Endian = Endian> extends SlotWriter<E> implements 
    * A name shows in errors and layouts, as a region's does.
    */
   section(name?: string): Section<E> {
-    const { fragment, sectionMemory } = this.output;
-    fragment.life.checkOpen();
-    const section = new Section(
-      SectionState.madeBy(fragment, sectionMemory, checkName(name, fragment)),
-      this.endian,
-    );
-    // Notes need places, and so a body.
-    return fragment.layout === undefined ? section : (section[this.endian] as Section<E>);
+    this.output.fragment.life.checkOpen();
+    return this.makeSection(name, undefined);
   }
 
   /** Makes a section, and writes its `start` here. */
   pointer(pack: FixedPack<Integer>, name?: string): Section<E> {
-    const codec = fixedCodecOf(pack, this.readySite());
-    const section = this.section(name);
+    const fragment = this.readySite();
+    const codec = fixedCodecOf(pack, fragment);
+    if (codec.integer !== undefined && fragment.layout === undefined)
+      return this.makeSection(name, codec);
+    const section = this.makeSection(name, undefined);
     try {
       this.writeUncommon(codec, section.start);
     } catch (error) {
@@ -273,6 +270,21 @@ export class Writer<E extends Endian = Endian> extends SlotWriter<E> implements 
   /** @internal */
   protected open(): Output {
     return this.output; // Only a section starts without one.
+  }
+
+  /** @internal */
+  private makeSection(name: string | undefined, pointer: FixedCodec | undefined): Section<E> {
+    const { fragment, sectionMemory } = this.output;
+    const state = SectionState.madeBy(
+      fragment,
+      sectionMemory,
+      checkName(name, fragment),
+      pointer,
+      this.little,
+    );
+    const section = new Section(state, this.endian);
+    // Notes need places, and so a body, which asking for a view brings about.
+    return fragment.layout === undefined ? section : (section[this.endian] as Section<E>);
   }
 }
 
