@@ -8,6 +8,15 @@ export type Steps<T = void> = Generator<unknown, T, unknown>;
 
 export type MaybePromise<T> = T | PromiseLike<T>;
 
+// A host such as zone.js replaces the global, but `await` goes on using the language's own.
+export const NativePromise = (async (): Promise<void> => {})().constructor as PromiseConstructor;
+
+/** Subscribes at once. `await` does so only later, by when zone.js has reported a rejection. */
+export function toNative<T>(work: PromiseLike<T>): Promise<T> {
+  if (work instanceof NativePromise) return work as Promise<T>;
+  return new NativePromise((resolve, reject) => void work.then(resolve, reject));
+}
+
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return (
     ((typeof value === "object" && value !== null) || typeof value === "function") &&
@@ -50,7 +59,7 @@ async function resume<T>(steps: Steps<T>, first: unknown): Promise<T> {
   while (!next.done) {
     let result = next.value;
     try {
-      if (isThenable(result)) result = await result;
+      if (isThenable(result)) result = await toNative(result);
     } catch (error) {
       next = steps.throw(error);
       continue;

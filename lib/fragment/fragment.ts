@@ -56,6 +56,7 @@ export class Fragment<S extends Store = Store> implements StoreOwner, Site {
   private openWatchers: Watcher[] | undefined = undefined;
   private watchers: Set<Watcher> | undefined = undefined;
   private unlisted: Unlisted | undefined = undefined;
+  private hasSkippedChecksum = false;
 
   constructor(setup: FragmentSetup, makeStore: (owner: StoreOwner) => S) {
     this.cursor = setup.cursor;
@@ -131,6 +132,14 @@ export class Fragment<S extends Store = Store> implements StoreOwner, Site {
     this.alignment = multiple;
   }
 
+  /** A placeholder here stands for a checksum that `measure` has skipped. */
+  noteSkippedChecksum(): void {
+    if (this.isSection) this.hasSkippedChecksum = true;
+    else if (this.store.keepsBytes) {
+      this.life.failWith("ERR_SINK", "measure skips a checksum that this transform's input holds");
+    }
+  }
+
   useUnlisted(unlisted: Unlisted): void {
     this.unlisted = unlisted;
   }
@@ -185,6 +194,7 @@ export class Fragment<S extends Store = Store> implements StoreOwner, Site {
       if (room !== undefined && this.store.lease()) watcher.leaving(this.cursor.base);
     }
     child.watchers = undefined;
+    if (child.hasSkippedChecksum) this.noteSkippedChecksum();
   }
 
   private reopen(): void {

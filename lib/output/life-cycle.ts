@@ -1,4 +1,5 @@
 import { type ErrorCode, placed, type Site } from "../base/errors";
+import { NativePromise } from "../base/steps";
 import type { Cursor } from "./cursor";
 
 export const IN_CALLBACK = "the writer was called from its own pack, sink, algorithm or onProgress";
@@ -61,7 +62,7 @@ export class LifeCycle {
 
   /** Settles as `work` does, or rejects as soon as the output fails. */
   race<T>(work: T | PromiseLike<T>): Promise<T> {
-    return new Promise((resolve, reject) => {
+    return new NativePromise((resolve, reject) => {
       const remove = this.onFailure(reject);
       void Promise.resolve(work).then(resolve, reject).then(remove);
     });

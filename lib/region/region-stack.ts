@@ -1,4 +1,4 @@
-import { isThenable } from "../base/steps";
+import { isThenable, toNative } from "../base/steps";
 import type { Fragment } from "../fragment/fragment";
 import type { Range } from "./range";
 import { queueTick, Unawaited } from "./unawaited";
@@ -83,7 +83,7 @@ export class RegionStack {
     region: Region,
   ): Promise<Range> {
     try {
-      await result;
+      await toNative(result);
       return this.close(depth, region);
     } catch (error) {
       throw this.fragment.life.fail(error);

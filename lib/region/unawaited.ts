@@ -1,9 +1,6 @@
 import { platform } from "../base/platform";
-import { ignore } from "../base/steps";
+import { ignore, NativePromise } from "../base/steps";
 import type { LifeCycle } from "../output/life-cycle";
-
-// A host such as zone.js replaces the global, but `await` goes on using the language's own.
-const NativePromise = (async (): Promise<void> => {})().constructor as PromiseConstructor;
 
 /**
  * A promise that notices its first subscriber. `await`, `then` and `Promise.all` all begin by

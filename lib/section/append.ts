@@ -43,7 +43,8 @@ export function checkFits(section: SectionState, destination: Destination): void
   if (own !== undefined && aligns) checkAligned(own.alignment, at);
   try {
     const start = section.startIfMade;
-    if (startBase !== undefined && start !== undefined) checkSettable(start, startBase, startOffset);
+    if (startBase !== undefined && start !== undefined)
+      checkSettable(start, startBase, startOffset);
     if (body?.sizeLabel !== undefined) checkSettable(body.sizeLabel, ZERO, section.size);
   } catch (error) {
     throw placed(error, at);

@@ -72,6 +72,7 @@ class ValueSlot extends BaseSlot {
   private all: SlotPlaceholder[] | undefined = undefined;
   /** Whether they are all in one fragment, and so sorted by position. */
   private isInOrder = true;
+  private isSkipped = false;
 
   constructor(
     readonly family: Family,
@@ -121,13 +122,13 @@ class ValueSlot extends BaseSlot {
     }
     this.show(value, true, site);
     this.value = value;
-    this.resolveAsIs();
+    this.complete();
   }
 
   resolveAsIs(): void {
-    this.resolved = true;
-    this.resolver = undefined;
-    for (const placeholder of this.placeholders) if (placeholder.isOpen) placeholder.complete();
+    this.isSkipped = true;
+    for (const { fragment } of this.placeholders) fragment.noteSkippedChecksum();
+    this.complete();
   }
 
   firstLooks(start: number, end: number, visit: FirstLook): void {
@@ -165,6 +166,7 @@ class ValueSlot extends BaseSlot {
       cursor.offset = end;
       return;
     }
+    if (this.isSkipped) fragment.noteSkippedChecksum();
     const encoded = this.image.inOrder(little);
     const placeholder = new SlotPlaceholder(fragment, this, little, currentBytes(encoded));
     // With nothing to wait for, nothing needs to remember this placeholder.
@@ -174,6 +176,12 @@ class ValueSlot extends BaseSlot {
     runTasks();
     fragment.life.checkHealthy();
     this.addNote(placeholder);
+  }
+
+  private complete(): void {
+    this.resolved = true;
+    this.resolver = undefined;
+    for (const placeholder of this.placeholders) if (placeholder.isOpen) placeholder.complete();
   }
 
   private get placeholders(): readonly SlotPlaceholder[] {

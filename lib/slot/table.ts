@@ -201,6 +201,7 @@ class TableEntry extends BaseSlot {
   }
 
   resolveAsIs(): void {
+    this.table.fragment.noteSkippedChecksum();
     this.table.closeEntry(this.index);
   }
 

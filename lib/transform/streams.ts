@@ -92,10 +92,19 @@ function nodeTransform(stream: Duplex, fail: Callback): StreamTransform {
 function webTransform({ readable, writable }: WebTransform, fail: Callback): StreamTransform {
   const writer = writable.getWriter();
   writer.closed.catch(fail);
+  const chunks = chunksOf(readable, nowhere);
+  let hasEnded = false;
   return {
-    output: chunksOf(readable, nowhere),
+    output: {
+      ...chunks,
+      async next() {
+        const result = (await chunks.next()) as IteratorResult<unknown>;
+        hasEnded = result.done === true;
+        return result;
+      },
+    },
     write: (bytes) => writer.write(bytes as Uint8Array<ArrayBuffer>),
-    end: () => writer.close(),
+    end: () => (hasEnded ? Promise.reject(endedEarly()) : writer.close()),
     destroy: (reason) => void writer.abort(reason).catch(ignore),
   };
 }

@@ -1,5 +1,12 @@
 import { yieldToEventLoop } from "../base/event-loop";
-import { drive, ignore, isThenable, type MaybePromise, type Steps } from "../base/steps";
+import {
+  drive,
+  ignore,
+  isThenable,
+  type MaybePromise,
+  NativePromise,
+  type Steps,
+} from "../base/steps";
 import { runTasksNow } from "../base/task-queue";
 import type { Fragment } from "../fragment/fragment";
 import type { Label } from "../label/label";
@@ -101,7 +108,7 @@ export abstract class Ending<F extends Fragment = Fragment> {
     const { life } = this.fragment;
     let result: R;
     try {
-      result = await new Promise<R>((resolve, reject) => {
+      result = await new NativePromise<R>((resolve, reject) => {
         building.then(resolve, reject);
         // After a failure `build` gets a moment to unwind, but it may be waiting for something else.
         life.onFailure((failure) => {

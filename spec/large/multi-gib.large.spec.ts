@@ -1,40 +1,10 @@
 import { execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
-import * as fs from "node:fs";
-import { childProcesses, quietly, succeeded } from "../support/child-process";
-import { hex } from "../support/expect";
-import { folderForEachTest } from "../support/folder";
+import { quietly, succeeded } from "../support/child-process";
 import { bigEndian32, GIB, MIB, pattern } from "../support/large-bytes";
+import { largeOutputs } from "./outputs";
 
-const folder = folderForEachTest();
-const children = childProcesses();
-
-async function run(script: string, shell?: string) {
-  const ending = await children.run(script, { cwd: folder.path(), shell });
-  const name = expect.getState().currentTestName;
-  process.stdout.write(`peak memory ${ending.peakMiB?.toFixed(0)} MiB: ${name}\n`);
-  return ending;
-}
-
-/** The content of "out" from `start` on, in one reused buffer. */
-function* chunksOfOutput(start: number, chunkSize = 8 * MIB) {
-  const fd = fs.openSync(folder.path("out"), "r");
-  const chunk = Buffer.alloc(chunkSize);
-  try {
-    for (let count; (count = fs.readSync(fd, chunk, 0, chunkSize, start)) > 0; start += count) {
-      yield chunk.subarray(0, count);
-    }
-  } finally {
-    fs.closeSync(fd);
-  }
-}
-
-function outputAt(position: number, byteCount: number): string {
-  const [first] = chunksOfOutput(position, byteCount);
-  return hex(first);
-}
-
-const sizeOfOutput = () => fs.statSync(folder.path("out")).size;
+const { folder, run, chunksOfOutput, outputAt, sizeOfOutput, countFrom } = largeOutputs();
 
 it("writes 5 GiB behind a header from a loop that never awaits, under 128 MiB", async () => {
   const ending = await run(`
@@ -43,13 +13,7 @@ it("writes 5 GiB behind a header from a loop that never awaits, under 128 MiB", 
     }));`);
   succeeded(ending);
   expect([sizeOfOutput(), outputAt(0, 8)]).toEqual([5 * GIB + 8, "0000000140000000"]);
-  let next = 0;
-  for (const chunk of chunksOfOutput(8)) {
-    const view = new DataView(chunk.buffer);
-    for (let at = 0, end = chunk.length; at < end; at += 4, next++) {
-      if (view.getUint32(at) !== next) throw new Error(`number ${next} is wrong`);
-    }
-  }
+  expect(countFrom(8)).toBe((5 * GIB) / 4);
   expect(ending.peakMiB).toBeLessThan(128);
 });
 
