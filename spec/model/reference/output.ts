@@ -210,7 +210,7 @@ export class Output {
         "ERR_UNRESOLVED",
       );
       const hasLooseSection = outputs.some(
-        (o) => o.maker?.holder === this && !o.appendedAt && !o.hasFinished,
+        (o) => o !== this && o.maker?.holder === this && !o.appendedAt && !o.hasFinished,
       );
       demand(!hasLooseSection && !this.cells.some((cell) => cell.isOpen), "ERR_UNRESOLVED");
     });
