@@ -1,23 +1,8 @@
-import { execFile } from "node:child_process";
 import * as fs from "node:fs";
 import { dirname, join } from "node:path";
-import { promisify } from "node:util";
-import { build } from "esbuild";
 import { root, typeErrors } from "./support/compile";
+import { blocks, pages, runBlock } from "./support/manual";
 import { inFolder } from "./support/sinks";
-
-const pages = ["README.md", ...fs.readdirSync(join(root, "docs")).map((name) => `docs/${name}`)]
-  .filter((page) => page.endsWith(".md"))
-  .map((page) => ({ page, text: fs.readFileSync(join(root, page), "utf8") }));
-
-// A `text` block straight after a `ts` block is what that block prints.
-const blocks = pages.flatMap(({ page, text }) =>
-  [...text.matchAll(/^```ts\n([^]*?)^```\n(?:\n```text\n([^]*?)^```\n)?/gm)].map((match) => ({
-    place: `${page}:${text.slice(0, match.index).split("\n").length}`,
-    code: match[1],
-    output: match[2] as string | undefined,
-  })),
-);
 
 it("finds every TypeScript block", () => {
   const fences = pages.flatMap(({ text }) => text.match(/```(ts|typescript)\b/g) ?? []);
@@ -34,21 +19,7 @@ it("compiles every block under strict settings", () => {
 
 it.each(blocks)("runs the block at $place", ({ code, output }) =>
   inFolder(async (folder) => {
-    await build({
-      stdin: { contents: code, loader: "ts", resolveDir: root },
-      tsconfig: join(root, "tsconfig.json"),
-      outfile: join(folder, "block.mjs"),
-      bundle: true,
-      format: "esm",
-      platform: "node",
-      target: "node20",
-      banner: {
-        js: `const require = process.getBuiltinModule("module").createRequire(import.meta.url);`,
-      },
-    });
-    const { stdout, stderr } = await promisify(execFile)(process.execPath, ["block.mjs"], {
-      cwd: folder,
-    });
+    const { stdout, stderr } = await runBlock(code, folder);
     expect(stderr).toBe("");
     if (output !== undefined) expect(stdout).toBe(output);
   }),
