@@ -119,7 +119,13 @@ export class Checksum extends Place implements Region, Watcher, Waiter, Resolver
   }
 
   /** Hashes the rest of a final region, and resolves the slot. */
-  *catchUp(buffer: Uint8Array): Steps {
+  catchUp(scratch: () => Uint8Array): Steps | undefined {
+    if (this.locate().position + this.hashed < this.fragment.cursor.base)
+      return this.readRest(scratch());
+    this.resolve();
+  }
+
+  private *readRest(buffer: Uint8Array): Steps {
     const { store } = this.fragment;
     while (this.hashed < this.length && store.keepsBytes) {
       const chunk = buffer.subarray(0, this.length - this.hashed);

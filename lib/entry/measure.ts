@@ -1,9 +1,8 @@
 import { checkCount, checkFlag, checkOptions } from "../base/arguments";
 import type { Endian } from "../base/endian";
-import { ignore, isThenable } from "../base/steps";
+import { isThenable } from "../base/steps";
 import type { Outcome } from "../region/region-stack";
-import { setExtras, type Sink } from "../sink/sink";
-import { openOutput } from "../writer/open-output";
+import { openMeasuring } from "../writer/open-output";
 import type { WriterOptions } from "../writer/options";
 import { type Build, checkCall, run } from "./run";
 
@@ -16,7 +15,7 @@ export interface MeasureOptions extends WriterOptions {
 }
 
 /**
- * Gives the size of an output without keeping its bytes. It hashes only in sections, and refuses
+ * Gives the size of an output without keeping its bytes. It hashes only in sections and transforms, and refuses
  * `derive`, but really sets labels and consumes sections: make those inside `build`.
  */
 export function measure<E extends Endian, R>(
@@ -26,16 +25,11 @@ export function measure<E extends Endian, R>(
 ): Outcome<R, number> {
   const settings = checkCall(endian, build, options);
   const { position = 0, seekable } = checkOptions(options);
-  const sink: Sink = {
-    position: checkCount("position", position),
-    borrowsBytes: true,
-    write: ignore,
-    seek: ignore,
-    read: () => 0,
-  };
-  const claimsToSeek = checkFlag("seekable", seekable) ?? true;
-  setExtras(sink, { discards: true });
-  const output = openOutput(sink, settings, claimsToSeek);
+  const output = openMeasuring(
+    checkCount("position", position),
+    settings,
+    checkFlag("seekable", seekable) ?? true,
+  );
   const result = run(output, endian, build);
   return (
     isThenable(result) ? result.then(() => output.fragment.size) : output.fragment.size

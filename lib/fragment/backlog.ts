@@ -4,8 +4,8 @@ import type { LifeCycle } from "../output/life-cycle";
 import { PIECE } from "../output/store";
 
 export interface BacklogTask {
-  /** `buffer` is scratch memory. */
-  catchUp(buffer: Uint8Array): Steps;
+  /** Returns nothing if there is nothing to wait for. `scratch` gives memory to read into. */
+  catchUp(scratch: () => Uint8Array): Steps | undefined;
 }
 
 /** Work that may have to wait for the sink, and so is left to the next call that can wait. */
@@ -35,9 +35,11 @@ export class Backlog {
     if (this.tasks.size === 0) return;
     const running = (this.running = new Notifier());
     try {
-      const buffer = new Uint8Array(PIECE);
+      let buffer: Uint8Array | undefined;
+      const scratch = (): Uint8Array => (buffer ??= new Uint8Array(PIECE));
       for (const task of this.tasks) {
-        yield* task.catchUp(buffer);
+        const steps = task.catchUp(scratch);
+        if (steps !== undefined) yield* steps;
         this.tasks.delete(task);
         runTasksNow();
       }

@@ -150,7 +150,11 @@ export class Label {
   /** @internal */
   private combine(operator: "+" | "-", other: Label): Label {
     const result = new Label();
-    new (operator === "+" ? Sum : Difference)(result, [this, other]).start();
+    const gap =
+      operator === "-" && failureOf(this) === undefined ? distance(this, other) : undefined;
+    if (gap !== undefined) attach(result, ZERO, gap);
+    else if (operator === "-") new Difference(result, [this, other]).start();
+    else new Sum(result, [this, other]).start();
     const label = this.origin?.label ?? this;
     result.origin = { label, operator, other: other.origin?.label ?? other };
     return result;
@@ -165,6 +169,8 @@ function checkExact(value: unknown): Exact {
   return result;
 }
 
+const NO_ORIGIN: Partial<Origin> = {};
+
 /**
  * A label for `compute` of the values of `inputs`. Messages call it by the first input's name, and
  * what `compute` throws fails whoever waits for it.
@@ -172,7 +178,8 @@ function checkExact(value: unknown): Exact {
 export function deriveLabel(inputs: readonly Label[], compute: (values: Exact[]) => Exact): Label {
   const result = new Label();
   const [first] = inputs;
-  result.origin = { label: first, ...first.origin, isMapped: true };
+  const { label = first, operator, other } = first.origin ?? NO_ORIGIN;
+  result.origin = { label, operator, other, isMapped: true };
   new Mapping(result, inputs, compute).start();
   return result;
 }

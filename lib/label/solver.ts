@@ -110,7 +110,9 @@ export abstract class Formula {
 
   /** Whether `compute` has what it needs. */
   get isReady(): boolean {
-    return this.operands.every(isSettled);
+    const { operands } = this;
+    for (let i = 0; i < operands.length; i++) if (!isSettled(operands[i])) return false;
+    return true;
   }
 
   /** Is called only when ready, and if no operand has failed. */

@@ -5,6 +5,7 @@ import type { LayoutPart } from "./types";
 
 /** A position that follows its bytes. */
 interface Place {
+  locate(): unknown;
   positionIn(fragment: unknown): number | undefined;
 }
 
@@ -59,8 +60,12 @@ export class LayoutRecorder {
   ): void {
     if (within !== undefined) this.open.push(within);
     if (name !== undefined) this.enter(name, at);
-    for (const note of section?.notes ?? []) this.add(note);
-    for (const mark of section?.marks ?? []) this.marks.push(mark);
+    // A place that is brought up to date no longer keeps the section alive.
+    for (const note of section?.notes ?? []) locate(this.add(note));
+    for (const [label, place] of section?.marks ?? []) {
+      place.locate();
+      this.mark(label, place);
+    }
     if (name !== undefined) this.leave(length);
     if (within !== undefined) this.open.pop();
   }
@@ -115,6 +120,11 @@ export class LayoutRecorder {
 
     return { kind: "output", start, end, children: describe(this.notes) };
   }
+}
+
+function locate({ place, children }: Note): void {
+  place.locate();
+  children?.forEach(locate);
 }
 
 function nameOf({ name, origin }: Label): string | undefined {

@@ -2,12 +2,9 @@ import { grow, Page } from "../base/bytes";
 import { WriterError } from "../base/errors";
 import type { Steps } from "../base/steps";
 import { IN_CALLBACK } from "./life-cycle";
+import { borrowPage, returnPage } from "./page-pool";
 import { type Run, Slice } from "./run";
 import { type Consumer, Store, type StoreOwner, WINDOW } from "./store";
-
-// Making a buffer costs more than writing a small output, so short-lived stores borrow one.
-const BORROWED_SIZE = 8192;
-const lendable: Page[] = [];
 
 /** Up to this size an output is copied to a buffer of exactly its length. */
 const EXACT_SIZE = 1 << 20;
@@ -33,7 +30,7 @@ export class MemoryStore extends Store {
   }
 
   borrowPage(): this {
-    const page = (this.borrowed = lendable.pop() ?? new Page(new Uint8Array(BORROWED_SIZE)));
+    const page = (this.borrowed = borrowPage());
     this.startWith(page);
     return this;
   }
@@ -94,7 +91,7 @@ export class MemoryStore extends Store {
   }
 
   private returnPage(): void {
-    if (this.borrowed !== undefined && lendable.length < 16) lendable.push(this.borrowed);
+    if (this.borrowed !== undefined) returnPage(this.borrowed);
     this.borrowed = undefined;
   }
 }

@@ -3,6 +3,7 @@ import type { Steps } from "../base/steps";
 import type { Sink } from "../sink/sink";
 import { IdleTimer } from "./idle-timer";
 import { IN_CALLBACK } from "./life-cycle";
+import { Progress } from "./progress";
 import { Padding, type Run } from "./run";
 import { SinkDriver } from "./sink-driver";
 import { Lease, Spool, SpooledRun } from "./spool";
@@ -35,13 +36,13 @@ export class SinkStore extends Store implements QueueOwner {
   private leavingRun: Run | undefined;
   /** Only for a sink that cannot seek. */
   private readonly idle: IdleTimer | undefined;
-  private reported = 0;
+  private readonly progress: Progress;
   private finished = false;
 
   constructor(
     owner: StoreOwner,
     sink: Sink,
-    private readonly settings: PageSettings,
+    settings: PageSettings,
     private readonly space: TempSpace,
     /** Whether the temporary file ends with this store. */
     private readonly ownsSpace: boolean,
@@ -49,6 +50,7 @@ export class SinkStore extends Store implements QueueOwner {
     const { pageSize, maxBuffered } = settings;
     super(owner, owner.cursor.base, Math.min(pageSize, Math.ceil(maxBuffered / 8)), maxBuffered);
     this.driver = new SinkDriver(sink, this.life, this.start);
+    this.progress = new Progress(this.life, settings.onProgress);
     this.spool = new Spool(space, maxBuffered);
     this.heldBack = new Lease(this.spool);
     this.queue = new WriteQueue(this.driver, this.life, this, maxBuffered, this.start);
@@ -67,10 +69,6 @@ export class SinkStore extends Store implements QueueOwner {
 
   get readable(): boolean {
     return this.driver.readable;
-  }
-
-  override get keepsBytes(): boolean {
-    return this.driver.extras.discards !== true;
   }
 
   override get needsDrain(): boolean {
@@ -167,15 +165,7 @@ export class SinkStore extends Store implements QueueOwner {
   }
 
   delivered(byteCount: number): void {
-    const { onProgress } = this.settings;
-    if (onProgress === undefined || byteCount === this.reported) return;
-    this.reported = byteCount;
-    this.life.lock(IN_CALLBACK);
-    try {
-      onProgress(byteCount);
-    } finally {
-      this.life.unlock(IN_CALLBACK);
-    }
+    this.progress.report(byteCount);
   }
 
   caughtUp(): void {

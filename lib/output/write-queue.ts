@@ -264,8 +264,8 @@ export class WriteQueue {
 
   private *deliverRun(item: PendingRun, channel: Channel): Steps {
     const { start, run } = item;
-    const { isZeroFrom, discards } = this.driver.extras;
-    const isHole = discards ?? (run instanceof Padding && run.byte === 0 && isZeroFrom?.(start));
+    const { isZeroFrom } = this.driver.extras;
+    const isHole = run instanceof Padding && run.byte === 0 && isZeroFrom?.(start);
     const end = isHole ? item.end : Math.min(item.end, start + PIECE);
     // Of a hole only the last byte is written, which gives the file its length.
     const from = isHole ? end - 1 : start;

@@ -40,8 +40,6 @@ export interface SinkExtras {
   readonly cheapReads?: boolean;
   /** Whether bytes from `position` on read as zeros if they are never written. */
   readonly isZeroFrom?: (position: number) => boolean;
-  /** Whether the bytes go nowhere, so that padding of any kind can be skipped. */
-  readonly discards?: boolean;
   /** The folder of the file that the sink writes, where a temporary file is likely to have room. */
   readonly folder?: string;
   /** Called first. `fail` reports a failure that happens between calls. */

@@ -6,6 +6,7 @@ import { Place } from "../fragment/place";
 import { sectionStart } from "../label/label";
 import { LayoutRecorder } from "../layout/recorder";
 import { Cursor } from "../output/cursor";
+import { DiscardStore } from "../output/discard-store";
 import { MemoryStore } from "../output/memory-store";
 import { SectionMemory } from "../output/section-memory";
 import { SinkStore } from "../output/sink-store";
@@ -40,29 +41,48 @@ function observed<S extends Store>(
   return fragment;
 }
 
-/** Lets go of the sink even if the caller never comes back, but only once the stack has unwound. */
-function abandonOnFailure(output: Output): Output {
+/** Opens an output whose sections may wait in a temporary file, by default in `folder`. */
+function openWithDisk(
+  start: number,
+  settings: Settings,
+  folder: string | undefined,
+  makeStore: (owner: StoreOwner, space: TempSpace) => Store,
+  seekable?: boolean,
+): Output {
+  const { tempDir, pageSize, maxBuffered } = settings;
+  const first = tempDir ?? folder;
+  const space = new TempSpace(first === tempDir ? [first] : [first, undefined]);
+  const fragment = observed(setUp(start, settings), settings, (owner) => makeStore(owner, space));
+  const memory = (): SectionMemory =>
+    new SectionMemory(space, tempDir !== undefined, pageSize, maxBuffered);
+  return new Output(fragment, settings, memory, seekable);
+}
+
+export function openOutput(sink: Sink, settings: Settings): Output {
+  const { position = 0 } = sink;
+  const start = checkCount("a sink's position", position);
+  const output = openWithDisk(
+    start,
+    settings,
+    extrasOf(sink)?.folder,
+    (owner, space) => new SinkStore(owner, sink, settings, space, true),
+  );
+  // Lets go of the sink even if the caller never comes back, but only once the stack has unwound.
   output.fragment.life.onFailure(
     (failure) => void Promise.resolve().then(() => output.abandon(failure)),
   );
   return output;
 }
 
-/** `seekable` is what the writer claims, if that is not the sink's own answer. */
-export function openOutput(sink: Sink, settings: Settings, seekable?: boolean): Output {
-  const { position = 0 } = sink;
-  const { tempDir, pageSize, maxBuffered } = settings;
-  const setup = setUp(checkCount("a sink's position", position), settings);
-  const space = new TempSpace(
-    tempDir !== undefined ? [tempDir] : [...new Set([extrasOf(sink)?.folder, undefined])],
-  );
-  const fragment = observed(
-    setup,
+/** `seekable` is what the writer claims. */
+export function openMeasuring(start: number, settings: Settings, seekable: boolean): Output {
+  return openWithDisk(
+    start,
     settings,
-    (owner) => new SinkStore(owner, sink, settings, space, true),
+    undefined,
+    (owner, space) => new DiscardStore(owner, settings, space),
+    seekable,
   );
-  const memory = new SectionMemory(space, tempDir !== undefined, pageSize, maxBuffered);
-  return abandonOnFailure(new Output<Fragment>(fragment, settings, memory, seekable));
 }
 
 const borrowingStore = (owner: StoreOwner): MemoryStore => new MemoryStore(owner).borrowPage();

@@ -26,8 +26,8 @@ export class Output<F extends Fragment = Fragment> extends Ending<F> {
   constructor(
     fragment: F,
     readonly settings: Settings,
-    /** Shared with the sections that it makes. Without one, they never touch a disk. */
-    private memory: SectionMemory | undefined,
+    /** Shared with the sections that it makes, or made for the first. Without, they touch no disk. */
+    private memory: SectionMemory | (() => SectionMemory) | undefined,
     readonly seekable = fragment.store.seekable,
   ) {
     super(fragment);
@@ -40,7 +40,9 @@ export class Output<F extends Fragment = Fragment> extends Ending<F> {
 
   get sectionMemory(): SectionMemory {
     const { pageSize } = this.settings;
-    return (this.memory ??= new SectionMemory(new TempSpace([]), false, pageSize, Infinity));
+    const memory = typeof this.memory === "function" ? this.memory() : this.memory;
+    return (this.memory =
+      memory ?? new SectionMemory(new TempSpace([]), false, pageSize, Infinity));
   }
 
   get start(): Label {

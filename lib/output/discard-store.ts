@@ -1,0 +1,81 @@
+import { grow, Page } from "../base/bytes";
+import type { Steps } from "../base/steps";
+import { borrowPage, returnPage } from "./page-pool";
+import { Progress } from "./progress";
+import type { Run } from "./run";
+import type { PageSettings } from "./sink-store";
+import { Store, type StoreOwner } from "./store";
+import type { TempSpace } from "./temp-space";
+
+/** The store of an output that is only measured. It passes for one that can seek and read. */
+export class DiscardStore extends Store {
+  private readonly borrowed = borrowPage();
+  private readonly progress: Progress;
+
+  constructor(
+    owner: StoreOwner,
+    { maxBuffered, onProgress }: PageSettings,
+    private readonly space: TempSpace,
+  ) {
+    super(owner, owner.cursor.base, 64 * 1024, maxBuffered);
+    this.progress = new Progress(this.life, onProgress);
+    this.startWith(this.borrowed);
+    this.fitPage(0);
+  }
+
+  get seekable(): boolean {
+    return true;
+  }
+
+  get readable(): boolean {
+    return true;
+  }
+
+  override get keepsBytes(): boolean {
+    return false;
+  }
+
+  peek(): void {}
+
+  override overwrite(_position: number, run: Run): void {
+    run.release();
+  }
+
+  override *flush(): Steps {
+    yield this.seal();
+  }
+
+  override finish(): undefined {
+    this.progress.report(this.cursor.position - this.start);
+    this.dropPage();
+    returnPage(this.borrowed);
+    this.space.close();
+  }
+
+  *abort(): Steps {
+    yield this.space.close();
+  }
+
+  protected seal(): void {
+    this.skipTo(this.sealEnd);
+  }
+
+  protected largerPage(needed: number): Page {
+    return new Page(grow(this.cursor.bytes, this.cursor.offset, needed));
+  }
+
+  protected keepRun(run: Run): boolean {
+    this.seal();
+    this.skipTo(this.cursor.base + run.length);
+    run.release();
+    return true;
+  }
+
+  protected patchBehindPage(): void {}
+
+  private skipTo(end: number): void {
+    this.turnPage(end, false);
+    this.owner.leaving(this.start);
+    this.progress.report(end - this.start);
+  }
+}
