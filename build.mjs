@@ -47,6 +47,13 @@ fs.rmSync("dist", { recursive: true, force: true });
 const tsc = fileURLToPath(import.meta.resolve("typescript/bin/tsc"));
 execFileSync(process.execPath, [tsc], { stdio: "inherit" });
 
+// Each use of an import such as `u32` would call two getters, which takes longer than the write.
+for (const path of ["dist/index.js", "dist/web.js"]) {
+  const getter =
+    /^Object\.defineProperty\(exports, "(\w+)", \{ enumerable: true, get: function \(\) \{ return ([\w.]+); \} \}\);$/gm;
+  write(path, read(path).replace(getter, "exports.$1 = $2;"));
+}
+
 const { compilerOptions } = ts.readConfigFile("tsconfig.json", read).config;
 for (const file of fs.readdirSync("lib", { recursive: true })) {
   if (!file.endsWith(".ts")) continue;

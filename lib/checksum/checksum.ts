@@ -55,6 +55,11 @@ export class Checksum extends Place implements Region, Watcher, Waiter, Resolver
     slot.leaveTo(this);
   }
 
+  // Many classes share the inherited one, which V8 can therefore not make fast for this.
+  override get fragment(): Fragment {
+    return (this.anchor.target === undefined ? this : this.locate()).anchor.fragment;
+  }
+
   /** Covers what is written from now until `close`. */
   open(): this {
     this.fragment.pushWatcher(this);

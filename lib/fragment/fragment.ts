@@ -52,10 +52,11 @@ export class Fragment<S extends Store = Store> implements StoreOwner, Site {
   /** Of a section: the least common multiple of its `align` calls. */
   alignment = 1;
   backlog: Backlog | undefined = undefined;
+  unlistedSlots: Unlisted | undefined = undefined;
   /** Checksums whose callbacks are running, and closed ones that still need bytes from here. */
   private openWatchers: Watcher[] | undefined = undefined;
   private watchers: Set<Watcher> | undefined = undefined;
-  private unlisted: Unlisted | undefined = undefined;
+  private unlistedPrefixes: Unlisted | undefined = undefined;
   private hasSkippedChecksum = false;
 
   constructor(setup: FragmentSetup, makeStore: (owner: StoreOwner) => S) {
@@ -140,13 +141,24 @@ export class Fragment<S extends Store = Store> implements StoreOwner, Site {
     }
   }
 
-  useUnlisted(unlisted: Unlisted): void {
-    this.unlisted = unlisted;
+  useUnlistedPrefixes(prefixes: Unlisted): void {
+    this.unlistedPrefixes = prefixes;
+  }
+
+  useUnlistedSlots(slots: Unlisted): Unlisted {
+    return (this.unlistedSlots = slots);
+  }
+
+  /** All open placeholders, once no region is open. */
+  listOpen(): OpenPlaceholder[] {
+    this.unlistedSlots?.listFrom(-1);
+    return this.placeholders.list();
   }
 
   /** The first placeholder that is open somewhere from `start` up to `end`. */
   findOpen(start: number, end: number): OpenPlaceholder | undefined {
-    this.unlisted?.listFrom(start);
+    this.unlistedPrefixes?.listFrom(start);
+    this.unlistedSlots?.listFrom(start);
     return this.placeholders.find(start, end);
   }
 

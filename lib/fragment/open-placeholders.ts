@@ -38,16 +38,13 @@ export class OpenPlaceholders {
   private count = 0;
   private closedCount = 0;
 
-  get isEmpty(): boolean {
-    return this.count === 0;
-  }
-
   get last(): OpenPlaceholder | undefined {
     return this.count > 0 ? this.entries[this.count - 1] : undefined;
   }
 
   /** A copy, so the caller may close them as it goes. */
   list(): OpenPlaceholder[] {
+    if (this.count === 0) return [];
     return this.entries.filter((entry): entry is OpenPlaceholder => entry?.isOpen === true);
   }
 
@@ -56,11 +53,11 @@ export class OpenPlaceholders {
     this.entries[this.count++] = placeholder;
   }
 
-  /** For one that others may have followed. */
+  /** For one of at least a byte that others may have followed. */
   insert(placeholder: OpenPlaceholder): void {
     const { position } = placeholder;
+    if ((this.last?.position ?? 0) <= position) return this.add(placeholder);
     const index = binarySearch(this.entries, 0, (entry) => !entry || entry.position > position);
-    if (index === this.count) return this.add(placeholder);
     this.entries.splice(index, 0, placeholder);
     this.count++;
   }

@@ -78,6 +78,11 @@ export abstract class Placeholder extends Place implements OpenPlaceholder {
     this.progress();
   }
 
+  /** For one that is made only after its bytes have become final. */
+  closeUnlisted(): void {
+    this.isOpen = false;
+  }
+
   protected extend(byteCount: number): void {
     this.byteLength += byteCount;
   }

@@ -56,7 +56,7 @@ export class PrefixStack implements Region, Unlisted {
 
   constructor(private readonly fragment: Fragment) {
     this.cursor = fragment.cursor;
-    fragment.useUnlisted(this);
+    fragment.useUnlistedPrefixes(this);
   }
 
   /** The fragment is ready. */
@@ -107,7 +107,7 @@ export class PrefixStack implements Region, Unlisted {
       prefix.position + prefix.width > position;
       prefix = prefix.outer as OpenPrefix
     ) {
-      if (prefix.placeholder !== undefined || prefix.codec.byteLength === undefined) continue;
+      if (prefix.placeholder !== undefined || !prefix.codec.byteLength) continue;
       this.fragment.placeholders.insert(
         (prefix.placeholder = new PrefixPlaceholder(this.fragment, prefix)),
       );

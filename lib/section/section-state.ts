@@ -185,6 +185,7 @@ export class SectionState extends Placeholder implements Waiter {
       life.checkWritable();
       body.regions.checkIdle();
       life.end(APPENDED);
+      body.fragment.unlistedSlots?.listFrom(-1); // While they still have their positions here.
       return store.takeRuns();
     }
     const run = new Slice(cursor.bytes, 0 - cursor.base, cursor.position);

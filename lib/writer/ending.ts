@@ -56,7 +56,7 @@ export abstract class Ending<F extends Fragment = Fragment> {
       life.end("the writer has finished");
       this.sizeLabel?.set(fragment.size);
       // The usual small output in memory is done here, without the cost of a generator.
-      const isFinal = fragment.placeholders.isEmpty && fragment.backlog === undefined;
+      const isFinal = fragment.listOpen().length === 0 && fragment.backlog === undefined;
       steps = isFinal ? fragment.store.finish() : this.resolveAndFinish();
     } catch (error) {
       life.fail(error);
@@ -134,7 +134,7 @@ export abstract class Ending<F extends Fragment = Fragment> {
 
   private *resolveAndFinish(): Steps {
     const { fragment } = this;
-    for (const placeholder of fragment.placeholders.list()) placeholder.keepIfOptional();
+    for (const placeholder of fragment.listOpen()) placeholder.keepIfOptional();
     runTasksNow();
     yield* fragment.backlog?.run(fragment.life) ?? [];
     fragment.life.checkHealthy();

@@ -37,7 +37,7 @@ function count(n: number, noun: string, state: string): string[] {
 
 /** Throws `ERR_UNRESOLVED`, with the places, if anything keeps the output from being complete. */
 export function checkResolved(fragment: Fragment): void {
-  const all = fragment.placeholders.list();
+  const all = fragment.listOpen();
   const open = all.filter((entry) => !(entry instanceof SectionState) || entry.byteLength > 0);
   // A section does not miss itself, if the one that made it was appended to it.
   const sections = all

@@ -27,7 +27,7 @@ import type { SyncAccessHandleLike } from "../sink/access-handle-sink";
 import type { FileHandleLike, HandleOptions } from "../sink/handle";
 import type { Sink } from "../sink/sink";
 import { toSink } from "../sink/to-sink";
-import { checkUnresolved } from "../slot/base-slot";
+import { checkUnresolved, isSlot } from "../slot/base-slot";
 import type { Slot } from "../slot/types";
 import type { Source } from "../source/chunks";
 import { writeFrom } from "../source/write-from";
@@ -104,7 +104,7 @@ export class Writer<E extends Endian = Endian> extends SlotWriter<E> implements 
   resolve(target: unknown, value: unknown): unknown {
     const { fragment } = this.output;
     fragment.life.checkOpen();
-    if (isRoom(target)) target.resolve(fragment, stateOf(value, fragment));
+    if (!isSlot(target) && isRoom(target)) target.resolve(fragment, stateOf(value, fragment));
     else checkUnresolved(target, fragment).resolve(value, fragment);
     runTasks();
     fragment.life.checkHealthy();
