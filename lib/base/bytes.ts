@@ -103,7 +103,7 @@ export function allocate(byteLength: number, site: Site = nowhere): Uint8Array<A
 }
 
 /**
- * A larger buffer that starts with the first `used` bytes. Middling ones grow fourfold: the system
+ * A larger buffer that starts with the first `used` bytes. Middling ones grow in leaps: the system
  * hands out memory only as it is touched, so the room costs less than the copies that it saves.
  */
 export function grow(
@@ -112,7 +112,8 @@ export function grow(
   needed: number,
   site?: Site,
 ): Uint8Array<ArrayBuffer> {
-  const factor = bytes.length >= 2 ** 20 && bytes.length <= 2 ** 26 ? 4 : 2;
+  const { length } = bytes;
+  const factor = length < 2 ** 20 || length > 2 ** 26 ? 2 : length <= 2 ** 23 ? 8 : 4;
   const larger = allocate(Math.max(needed, Math.min(bytes.length * factor, MAX_BUFFER)), site);
   larger.set(bytes.subarray(0, used));
   return larger;

@@ -17,7 +17,7 @@ class OpenPrefix {
   position = 0;
   /** The bytes that are set aside for it. */
   width = 0;
-  codec!: Codec;
+  codec = undefined as unknown as Codec; // Set here too, so that all of these have one shape.
   little = false;
   settings = BODY_ONLY;
   scope: Scope | undefined = undefined;
@@ -61,9 +61,12 @@ export class PrefixStack implements Region, Unlisted {
 
   /** The fragment is ready. */
   open(codec: Codec, little: boolean, settings: PrefixSettings): void {
-    const { cursor, fragment, top } = this;
+    const { cursor, fragment } = this;
     const { offset } = cursor;
-    const prefix = (this.top = top.inner ??= new OpenPrefix(top));
+    const { inner } = this.top;
+    // Also at a page's edge: V8 drops compiled code at a branch that it has never seen taken.
+    const prefix = (this.top =
+      inner !== undefined && offset + 64 < cursor.limit ? inner : this.deepen());
     const position = (prefix.position = cursor.base + offset);
     const width = (prefix.width = codec.byteLength ?? (codec.oneByteBelow > 0 ? 1 : 0));
     prefix.codec = codec;
@@ -112,6 +115,10 @@ export class PrefixStack implements Region, Unlisted {
         (prefix.placeholder = new PrefixPlaceholder(this.fragment, prefix)),
       );
     }
+  }
+
+  private deepen(): OpenPrefix {
+    return (this.top.inner ??= new OpenPrefix(this.top));
   }
 
   private patchFixed(prefix: OpenPrefix, bodySize: number): void {

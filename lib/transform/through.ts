@@ -27,9 +27,7 @@ import {
 } from "./streams";
 
 /** A transform that takes the whole body at once. */
-export type TransformFunction<T = Bytes | PromiseLike<Bytes>> = (
-  body: Uint8Array<ArrayBuffer>,
-) => T;
+export type TransformFunction = (body: Uint8Array<ArrayBuffer>) => Bytes | PromiseLike<Bytes>;
 
 /** What `through` takes. */
 export type Transform = NodeDuplex | WebTransform | TransformFunction;
@@ -40,13 +38,12 @@ export interface TransformedRange extends Range {
   readonly inputLength: number;
 }
 
-/** What `through` gives for a function that returns `T`, and a callback that returns `R`. */
-export type TransformOutcome<R, T> =
-  Outcome<R, TransformedRange> extends infer V
-    ? V extends TransformedRange
-      ? Outcome<T, TransformedRange>
-      : V
-    : never;
+/** What `through` gives for the transform `T`, and a callback that returns `R`. */
+export type TransformOutcome<T, R> = T extends (body: never) => infer B
+  ? B extends PromiseLike<unknown>
+    ? Promise<TransformedRange>
+    : Outcome<R, TransformedRange>
+  : Promise<TransformedRange>;
 
 /** The output that a transform's input is written to. */
 export interface Input {

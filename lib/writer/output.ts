@@ -15,11 +15,11 @@ import type { Settings } from "./options";
  */
 export class Output<F extends Fragment = Fragment> extends Ending<F> {
   readonly regions: RegionStack;
+  readonly prefixes: PrefixStack;
   sizeLabel: Label | undefined = undefined;
   /** The byte that `skip`, `align` and `padTo` write. */
   padding = 0;
   private startLabel: Label | undefined = undefined;
-  private prefixStack: PrefixStack | undefined = undefined;
   private littleView: unknown = undefined;
   private bigView: unknown = undefined;
 
@@ -32,10 +32,7 @@ export class Output<F extends Fragment = Fragment> extends Ending<F> {
   ) {
     super(fragment);
     this.regions = new RegionStack(fragment);
-  }
-
-  get prefixes(): PrefixStack {
-    return (this.prefixStack ??= new PrefixStack(this.fragment));
+    this.prefixes = new PrefixStack(fragment);
   }
 
   get sectionMemory(): SectionMemory {

@@ -1,20 +1,9 @@
-/// <reference lib="esnext.disposable" preserve="true" />
 import { checkName } from "../base/arguments";
-import type { Bytes } from "../base/bytes";
 import type { Endian } from "../base/endian";
 import { brand, invalid, type Site } from "../base/errors";
-import { driveAsync, markHandled } from "../base/steps";
 import { runTasks } from "../base/task-queue";
-import {
-  derive,
-  type DeriveOptions,
-  deriveSync,
-  type RangeReader,
-  type SyncRangeReader,
-} from "../derive/derive";
 import type { Integer, Label } from "../label/label";
 import { type FixedCodec, fixedCodecOf, type FixedPack } from "../pack/pack";
-import type { Range, RangeLike } from "../region/range";
 import { append, type AppendOptions } from "../section/append";
 import {
   type DeferredSection,
@@ -29,16 +18,8 @@ import type { Sink } from "../sink/sink";
 import { toSink } from "../sink/to-sink";
 import { checkUnresolved, isSlot } from "../slot/base-slot";
 import type { Slot } from "../slot/types";
-import type { Source } from "../source/chunks";
-import { writeFrom } from "../source/write-from";
-import type { NodeDuplex, WebTransform } from "../transform/streams";
-import {
-  through,
-  type Transform,
-  type TransformedRange,
-  type TransformFunction,
-  type TransformOutcome,
-} from "../transform/through";
+import { type Input, through, type Transform, type TransformOutcome } from "../transform/through";
+import { IoWriter } from "./io-writer";
 import { openInput, openOutput, openSection } from "./open-output";
 import {
   checkSettings,
@@ -47,16 +28,13 @@ import {
   type WriterOptions,
 } from "./options";
 import { Output } from "./output";
-import { SlotWriter } from "./slot-writer";
-
-const DONE = Promise.resolve();
 
 /**
  * Writes one output in the byte order `E`. Writing a value is synchronous; only I/O is awaited.
  * A call that is refused for its arguments writes nothing. Any other failure is kept, and the
  * output never finishes.
  */
-export class Writer<E extends Endian = Endian> extends SlotWriter<E> implements AsyncDisposable {
+export class Writer<E extends Endian = Endian> extends IoWriter<E> {
   /** Makes a writer that outlives one callback. End it with `finish`, `finishSync` or `abort`. */
   constructor(sink: Sink, endian: E, options?: WriterOptions);
   /** It also takes a browser's access handle and, under Node, a file handle, as `openFile` does. */
@@ -85,16 +63,6 @@ export class Writer<E extends Endian = Endian> extends SlotWriter<E> implements 
   /** The same output, big-endian. */
   get be(): Writer<"be"> {
     return (this.output.viewIn(false) as Writer<"be"> | undefined) ?? new Writer(this.output, "be");
-  }
-
-  /** Whether placeholders are patched in place. If not, the bytes after one are held back. */
-  get seekable(): boolean {
-    return this.output.seekable;
-  }
-
-  /** Whether the sink is behind, so that `drain` would wait. */
-  get needsDrain(): boolean {
-    return this.output.needsDrain;
   }
 
   /** Gives a room its section, as `append` would, and returns the section. */
@@ -159,112 +127,25 @@ export class Writer<E extends Endian = Endian> extends SlotWriter<E> implements 
   }
 
   /**
-   * Writes what a stream makes of the bytes that `build` writes to the writer that it gets. That
-   * one starts at position 0, acts as one on a pipe, and shares this output's slots.
+   * Writes what a stream or a function makes of the bytes that `build` writes to the writer that it
+   * gets. That one starts at position 0, acts as one on a pipe, and shares this output's slots.
+   * With a stream it gives a promise; with a function, exactly when that or `build` does.
    *
    * @example
    * ```ts
    * const packed = await w.through(createGzip(), (z) => z.prefixed(u32, () => z.string(text)));
    * ```
    */
-  through(
-    transform: NodeDuplex | WebTransform,
-    build: (w: Writer<E>) => unknown,
-  ): Promise<TransformedRange>;
-  /** The same with a function of the whole body. It gives a promise if that or `build` does. */
-  through<R, T extends Bytes | PromiseLike<Bytes>>(
-    transform: TransformFunction<T>,
-    build: (w: Writer<E>) => R,
-  ): TransformOutcome<R, T>;
-  /** The same with either kind, which you then await. */
-  through(
-    transform: Transform,
-    build: (w: Writer<E>) => unknown,
-  ): TransformedRange | Promise<TransformedRange>;
-  through(transform: Transform, build: (w: Writer<E>) => unknown): unknown {
-    return through(
-      this.output,
-      transform,
-      (sink) => {
-        const input = openInput(this.output, sink);
-        return {
-          fragment: input.fragment,
-          run: () => input.run(build, new Writer(input, this.endian)),
-        };
-      },
-      build,
-    );
-  }
-
-  /**
-   * Reads a range back, with every patch so far, and gives what `read` returns.
-   *
-   * @example
-   * ```ts
-   * const digest = await w.derive(body, async (r) => crypto.subtle.digest("SHA-1", await r.bytes()));
-   * ```
-   */
-  derive<R>(
-    range: RangeLike,
-    read: (reader: RangeReader) => R | PromiseLike<R>,
-    options?: DeriveOptions,
-  ): Promise<R> {
-    return this.output.regions.watch("derive", derive(this.output.fragment, range, read, options));
-  }
-
-  /** `derive` for a sink that never returns a promise. */
-  deriveSync<R>(
-    range: RangeLike,
-    read: (reader: SyncRangeReader) => R,
-    options?: DeriveOptions,
-  ): R {
-    return deriveSync(this.output.fragment, range, read, options);
-  }
-
-  /** Copies a source to the output at the sink's pace, and gives its range. */
-  writeFrom(source: Source): Promise<Range> {
-    return this.output.regions.watch("writeFrom", writeFrom(this.output, source));
-  }
-
-  /** Waits if the sink is behind. Await it now and then to bound memory and share the thread. */
-  drain(): Promise<void> {
-    try {
-      this.output.fragment.life.checkOpen();
-      const waiting = this.output.drain();
-      return waiting === undefined ? DONE : markHandled(waiting);
-    } catch (error) {
-      return markHandled(Promise.reject(error));
-    }
-  }
-
-  /** Waits until all bytes and patches so far have reached the sink, but for held-back ones. */
-  flush(): Promise<void> {
-    return markHandled(driveAsync(this.output.flush()));
-  }
-
-  /** Completes the output. It fails, and aborts the sink, while a placeholder is open. */
-  finish(): Promise<void> {
-    const finishing = (async (): Promise<void> => this.output.finish())();
-    // Outside an entry point, nothing else would tell that there is no output.
-    return this.output.isRun ? markHandled(finishing) : finishing;
-  }
-
-  /** `finish` for a sink that never returns a promise. */
-  finishSync(): void {
-    this.output.finishSync();
-  }
-
-  /** Gives the output up, unless it has finished. Further calls throw `reason`. */
-  abort(reason?: unknown): Promise<void> {
-    const { output } = this;
-    const cause =
-      reason === undefined ? output.fragment.error("ERR_STATE", "the writer was aborted") : reason;
-    return markHandled((async (): Promise<void> => output.abort(cause))());
-  }
-
-  /** Aborts the output unless it has finished, so that `await using` leaves nothing behind. */
-  [Symbol.asyncDispose](): Promise<void> {
-    return this.abort();
+  through<T extends Transform, R>(
+    transform: T,
+    build: (w: Writer<this["endian"]>) => R,
+  ): TransformOutcome<T, R> {
+    const open = (sink?: Sink): Input => {
+      const input = openInput(this.output, sink);
+      const writer = new Writer<this["endian"]>(input, this.endian);
+      return { fragment: input.fragment, run: () => input.run(build, writer) };
+    };
+    return through(this.output, transform, open, build) as never;
   }
 
   /** @internal */

@@ -2,6 +2,7 @@
 import { createHash } from "node:crypto";
 import { createWriteStream, promises } from "node:fs";
 import type { ServerResponse } from "node:http";
+import { createGzip, deflateSync } from "node:zlib";
 import * as b from "backpatch";
 import {
   array,
@@ -101,3 +102,39 @@ await b.writeStream(new WritableStream<Uint8Array>(), "le", (w) =>
   w.writeFrom(new ReadableStream()),
 );
 new Blob([new b.BufferSink().bytes, new b.Section("le").toBytes()]);
+
+// Transforms, deferred sections and bits.
+type Packed = b.TransformedRange;
+is<Packed>()(
+  w.through(
+    (body) => body.subarray(1),
+    (z) => is<Writer<"le">>()(z),
+  ),
+);
+is<Packed>()(w.through(deflateSync, () => {}));
+is<Promise<Packed>>()(w.through(deflateSync, async () => {}));
+is<Promise<Packed>>()(
+  w.through(
+    async (body) => body,
+    () => {},
+  ),
+);
+is<Promise<Packed>>()(w.through(createGzip(), () => {}));
+is<Promise<Packed>>()(w.through(new CompressionStream("gzip"), () => {}));
+is<Packed>()(
+  w[endian].through(
+    (body) => body,
+    (z) => z.u8(1),
+  ),
+);
+is<Promise<Packed>>()(w[endian].through(createGzip(), (z) => z.u8(1)));
+// @ts-expect-error text for bytes
+w.through(String, () => {});
+is<b.Section<"le">>()(w.resolve(w.writeDeferredSection(8), w.section()));
+w[endian].resolve(w.writeDeferredSection(8), w[endian].section());
+w[endian].resolve(w.writeDeferred(b.u8), 1);
+// @ts-expect-error a room takes a section
+w.resolve(w.writeDeferredSection(8), 1);
+w[endian].bits((bits) => bits.u(3, 1).i(5, -1n)).u8(1);
+// @ts-expect-error the byte order is fixed
+w.endian = "le";
