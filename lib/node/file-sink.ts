@@ -1,7 +1,8 @@
-import { checkCount, checkFlag, checkOptions } from "../base/arguments";
+import { checkCount } from "../base/arguments";
 import { invalid, WriterError } from "../base/errors";
 import { drive, driveAsync, driveSync, type Steps, wait } from "../base/steps";
 import {
+  checkHandleOptions,
   type FileHandleLike,
   type HandleAdapter,
   type HandleOptions,
@@ -21,15 +22,6 @@ export interface Finalizer {
   /** `checkAlive` throws if the output was aborted meanwhile. */
   commit(checkAlive: () => void): Steps;
   discard(): Steps;
-}
-
-function checkHandleOptions(options: HandleOptions | undefined): HandleOptions {
-  const { position, truncate, fsync } = checkOptions(options);
-  return {
-    position: position === undefined ? undefined : checkCount("position", position),
-    truncate: checkFlag("truncate", truncate),
-    fsync: checkFlag("fsync", fsync),
-  };
 }
 
 function startOf({ kind, size, appends }: Traits, { position, truncate }: HandleOptions): number {
