@@ -156,7 +156,7 @@ export function writeNalUnit<R>(
   writePayload: (rbsp: Writer<"be">) => R,
 ): Outcome<R, Range> {
   w.bits((b) => b.u(1, 0).u(2, 3).u(5, type)); // forbidden_zero_bit, nal_ref_idc, nal_unit_type
-  return w.through(preventStartCodes, writePayload) as Outcome<R, Range>;
+  return w.through(preventStartCodes, writePayload);
 }
 
 /** Two zeros may not be followed by a byte below 4, so a 3 goes between. */
