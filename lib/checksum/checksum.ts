@@ -117,7 +117,9 @@ export class Checksum extends Place implements Region, Watcher, Waiter, Resolver
 
   describeWait(): string {
     const { blocker } = this;
-    if (blocker === undefined) return "waits for a checksum in another section";
+    if (blocker === undefined) {
+      return `waits for a checksum ${this.backlog ? "that its writer resolves at flush" : "in another section"}`;
+    }
     const position = this.locate().position + this.blockedOffset;
     const what = awaitsChecksum(blocker, position) ? "another checksum's" : "an open";
     return `waits for a checksum whose region holds ${what} placeholder at byte ${position}`;
@@ -125,7 +127,8 @@ export class Checksum extends Place implements Region, Watcher, Waiter, Resolver
 
   /** Hashes the rest of a final region, and resolves the slot. */
   catchUp(scratch: () => Uint8Array): Steps | undefined {
-    if (this.locate().position + this.hashed < this.fragment.cursor.base)
+    const { store, cursor } = this.fragment;
+    if (store.hasSink || this.locate().position + this.hashed < cursor.base)
       return this.readRest(scratch());
     this.resolve();
   }

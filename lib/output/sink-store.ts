@@ -71,6 +71,10 @@ export class SinkStore extends Store implements QueueOwner {
     return this.driver.readable;
   }
 
+  override get hasSink(): boolean {
+    return true;
+  }
+
   override get needsDrain(): boolean {
     return this.queue.isBehind;
   }
@@ -174,7 +178,9 @@ export class SinkStore extends Store implements QueueOwner {
 
   protected override catchUp(): Steps | undefined {
     const { queue, cursor } = this;
-    if (queue.end < cursor.base) this.leave(cursor.base, undefined);
+    const { end } = queue;
+    if (end < cursor.base && this.owner.firstOpen(end, cursor.base) > end)
+      this.leave(cursor.base, undefined);
     return queue.isBehind ? queue.until(() => !queue.isBehind) : undefined;
   }
 

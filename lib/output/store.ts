@@ -77,6 +77,10 @@ export abstract class Store {
     return true;
   }
 
+  get hasSink(): boolean {
+    return false;
+  }
+
   get needsDrain(): boolean {
     return false;
   }

@@ -121,17 +121,13 @@ export class WriteQueue {
    * on a sink that blocks or stages its bytes, and in pages that later patches would go into.
    */
   overwrite(position: number, run: Run): boolean {
-    const { channel, end } = this;
+    const { end } = this;
     if (this.blockingChannel || this.driver.extras.settle) return false;
     if (this.pending.hasBytes(position, position + run.length)) return false;
-    function* steps(): Steps {
-      for (let done = 0; done < run.length; done += PIECE) {
-        const start = position + done;
-        yield* channel.writeRun(run, done, start, Math.min(start + PIECE, position + run.length));
-      }
-      run.release();
-    }
-    this.send({ kind: "call", start: end, end, steps: steps(), done: false });
+    this.sendPatches(); // They may hold the fill that this run replaces.
+    this.queuedBytes += run.length;
+    const steps = this.deliverOver(position, run);
+    this.send({ kind: "call", start: end, end, steps, done: false });
     return true;
   }
 
@@ -275,6 +271,16 @@ export class WriteQueue {
     if (end === item.end) this.retire(item);
     yield* steps;
     this.deliveredBytes += end - start;
+  }
+
+  private *deliverOver(position: number, run: Run): Steps {
+    for (let done = 0; done < run.length; done += PIECE) {
+      const byteCount = Math.min(PIECE, run.length - done);
+      const start = position + done;
+      yield* this.channel.writeRun(run, done, start, start + byteCount);
+      this.queuedBytes -= byteCount;
+    }
+    run.release();
   }
 
   private *deliverPages(start: number, channel: Channel): Steps {

@@ -1,7 +1,8 @@
 /** Faults that the model check and the fault sweeps have found, each in its shortest form. */
 import { Transform } from "node:stream";
-import { crc32, Label, tuple, u8, u16, u32, writeBytes } from "backpatch";
+import { crc32, Label, tuple, u8, u16, u32, writeBytes, Writer } from "backpatch";
 import { bytesOf, hex, thrownBy, writerError } from "../support/expect";
+import { slowSink } from "../support/sinks";
 
 describe.each(["le", "be"] as const)("a %s placeholder for a slot resolved to a label", (view) => {
   it("first shows the label's value if that is known by then", () => {
@@ -90,4 +91,16 @@ it("a transform in a section yields to the output's signal, and is destroyed", a
   await expect(writing).rejects.toBe("enough");
   expect(stalled.destroyed).toBe(true);
   await expect(transforming).rejects.toBe("enough");
+});
+
+it("a room within a room gets its section after the outer one's bytes, on a slow sink", async () => {
+  const sink = slowSink();
+  const w = new Writer(sink, "be", { pageSize: 64 });
+  const outerRoom = w.writeDeferredSection(100);
+  const outer = w.section();
+  const innerRoom = outer.writeDeferredSection(4, { fill: 0xee });
+  w.resolve(outerRoom, outer.fill(1, 96));
+  w.resolve(innerRoom, w.section().fill(2, 4));
+  await w.finish();
+  expect(hex(sink.buffer.bytes)).toBe("02".repeat(4) + "01".repeat(96));
 });

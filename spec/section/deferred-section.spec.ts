@@ -178,6 +178,17 @@ it("brings a section larger than maxBuffered to a slow sink", async () => {
   expect(fingerprint(sink.buffer.bytes)).toBe(fingerprint(index, Buffer.of(2, 1)));
 });
 
+it("makes drain wait until a slow sink has the section", async () => {
+  const w = new Writer(slowSink(), "be");
+  const room = w.writeDeferredSection(4 * MIB);
+  await w.flush();
+  w.resolve(room, w.section().bytes(pattern(4 * MIB)));
+  expect(w.needsDrain).toBe(true);
+  await w.drain();
+  expect(w.needsDrain).toBe(false);
+  await w.finish();
+});
+
 it("is measured at any size, and shows in a layout as a region", () => {
   const build = (size: number) => (w: Writer) => {
     const s = w.section();

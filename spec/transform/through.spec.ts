@@ -221,6 +221,19 @@ it.each<[string, () => unknown, unknown]>([
   expect(hex(bytes)).toBe("01");
 });
 
+it("says that a large checksum outside needs a flush first", async () => {
+  const build = (flushes: boolean) => async (w: Writer) => {
+    const sum = w.deferred(u32);
+    w.checksum(sum, crc32, () => w.prefixed(u32, () => w.skip(5 * MIB)));
+    if (flushes) await w.flush();
+    w.through(asFunction, (z) => z.writePlaceholder(sum));
+  };
+  await expect(writeBytes("be", build(false))).rejects.toEqual(
+    writerError("ERR_UNRESOLVED", "resolves at flush"),
+  );
+  expect((await writeBytes("be", build(true))).length).toBe(5 * MIB + 9);
+});
+
 describe("under measure", () => {
   // Its output's size depends on the first byte.
   const repeating = (bytes: Uint8Array) => new Uint8Array(bytes[0]);
