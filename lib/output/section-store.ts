@@ -7,6 +7,9 @@ import { Padding, type Run, Slice } from "./run";
 import { Block, type SectionMemory, type Spillable } from "./section-memory";
 import { type Consumer, PIECE, Store, type StoreOwner } from "./store";
 
+/** A page this small never spills, or many sections in turns would go to disk a value at a time. */
+const LEAST_PAGE = 1024;
+
 interface Extent {
   readonly start: number;
   readonly run: Block | Padding;
@@ -111,10 +114,11 @@ export class SectionStore extends Store implements Spillable {
     // After a full page, another is likely. After a spill, the section starts small again.
     const last = this.extents.at(-1)?.run;
     const isBusy = last instanceof Block && last.length > pageSize / 2;
-    const wanted = isBusy ? pageSize : Math.min(pageSize, Math.max(2 * needed, 1024));
+    const wanted = isBusy ? pageSize : Math.min(pageSize, Math.max(2 * needed, LEAST_PAGE));
     const page = this.memory.takePage(needed > pageSize ? 2 * needed : wanted);
     page.bytes.set(cursor.bytes.subarray(0, cursor.offset));
-    this.memory.account(this, page.bytes.length);
+    const { length } = page.bytes;
+    this.memory.account(this, length <= LEAST_PAGE && length < pageSize ? 0 : length);
     return page;
   }
 
