@@ -96,11 +96,12 @@ it("a transform in a section yields to the output's signal, and is destroyed", a
 it("a room within a room gets its section after the outer one's bytes, on a slow sink", async () => {
   const sink = slowSink();
   const w = new Writer(sink, "be", { pageSize: 64 });
-  const outerRoom = w.writeDeferredSection(100);
+  const outerRoom = w.fill(3, 56).writeDeferredSection(12);
+  while (sink.buffer.bytes.length === 0) await new Promise(setImmediate);
   const outer = w.section();
   const innerRoom = outer.writeDeferredSection(4, { fill: 0xee });
-  w.resolve(outerRoom, outer.fill(1, 96));
+  w.resolve(outerRoom, outer.fill(1, 8));
   w.resolve(innerRoom, w.section().fill(2, 4));
   await w.finish();
-  expect(hex(sink.buffer.bytes)).toBe("02".repeat(4) + "01".repeat(96));
+  expect(hex(sink.buffer.bytes)).toBe("03".repeat(56) + "02".repeat(4) + "01".repeat(8));
 });
