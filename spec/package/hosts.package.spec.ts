@@ -90,7 +90,7 @@ describe.each(["esbuild", "vite", "webpack"])("bundled for a browser by %s", (na
     ["vlq", /vlq/],
     ["zigzag", /zigzag/],
     ["counted", /counted/],
-    ["bitfield", /bitfield|bit field/],
+    ["bitfield", /bitfield/],
   ])("leaves out %s unless it is used", (_, trace) => {
     expect([trace.test(everything), trace.test(oneByte)]).toEqual([true, false]);
   });
