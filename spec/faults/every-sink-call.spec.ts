@@ -6,6 +6,7 @@ import { folderForEachTest } from "../support/folder";
 import { nextTurn } from "../support/sinks";
 import { atEveryCall, type Fault, faultyHandle, outcomeOf } from "./injection";
 import { programs } from "./programs";
+import { answering } from "./stream-answers";
 
 const folder = folderForEachTest();
 const options = { pageSize: 16 };
@@ -103,18 +104,7 @@ describe.each(writeOnly)("a stream with a fault at every call of $name", (progra
   it.each(["at once", "later"])("is destroyed, not ended, if Node's fails %s", async (when) => {
     await atEveryCall(async (fault) => {
       const chunks: Buffer[] = [];
-      function answer(name: string, done: (error?: Error) => void) {
-        const now = () => {
-          try {
-            fault.pass(name);
-          } catch (error) {
-            return done(error as Error);
-          }
-          done();
-        };
-        if (when === "later") setImmediate(now);
-        else now();
-      }
+      const answer = answering(when, (name) => fault.pass(name));
       const stream = new Writable({
         highWaterMark: 20,
         construct: (done) => answer("construct", done),

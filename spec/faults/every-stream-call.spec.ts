@@ -5,6 +5,7 @@ import { hex } from "../support/expect";
 import { nextTurn } from "../support/sinks";
 import { atEveryCall, type Fault, outcomeOf } from "./injection";
 import { type Program, programs } from "./programs";
+import { answering } from "./stream-answers";
 
 const outcomeAfter = (fault: Fault) =>
   fault.failed.length > 0 ? { error: fault.error } : "resolved";
@@ -48,18 +49,9 @@ describe.each(programs.filter(({ reads }) => !reads))(
       async (when) => {
         await atEveryCall(async (fault) => {
           const chunks: Buffer[] = [];
-          function answer(name: string, done: (error?: Error) => void) {
-            const now = () => {
-              try {
-                if (fault.failed.length === 0) fault.pass(name);
-              } catch (error) {
-                return done(error as Error);
-              }
-              done();
-            };
-            if (when === "later") setImmediate(now);
-            else now();
-          }
+          const answer = answering(when, (name) => {
+            if (fault.failed.length === 0) fault.pass(name);
+          });
           const stream = new Writable({
             highWaterMark: 20,
             write: (chunk, _, done) => (chunks.push(chunk), answer("write", done)),
