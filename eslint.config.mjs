@@ -2,7 +2,7 @@ import js from "@eslint/js";
 import { defineConfig } from "eslint/config";
 import tseslint from "typescript-eslint";
 
-// A folder of lib/ imports only from those after it. See docs/architecture.md.
+// A folder of lib/ imports values only from those after it. See docs/architecture.md.
 const layers = [
   "inspect",
   "s3",
@@ -30,10 +30,17 @@ const layers = [
 const importsPointDown = layers.map((layer, index) => {
   const above = [...layers.slice(0, index), "index", "web"];
   const patterns = [
-    { regex: `^(\\.\\./(${above.join("|")})(/|$)|backpatch)`, message: "Imports point down." },
+    {
+      regex: `^((\\.\\./)+(${above.join("|")})(/|$)|backpatch)`,
+      message: "Values are imported only from below.",
+      allowTypeImports: true,
+    },
   ];
   if (layer !== "node" && layer !== "s3") {
-    patterns.push({ regex: "^node:|^\\.\\./node/", message: "This code must run in a browser." });
+    patterns.push({
+      regex: "^node:|^(\\.\\./)+node/",
+      message: "This code must run in a browser.",
+    });
   }
   return {
     files: [`lib/${layer}/**`],

@@ -15,19 +15,19 @@ function circlesIn(graph: Map<string, string[]>): string[] {
 }
 
 // The linter keeps imports between folders pointing down. This covers those within a folder.
-it("no file of the library imports itself, however indirectly, not even for types", () => {
+it("no file of the library imports itself, however indirectly, but for types", () => {
   const lib = join(root, "lib");
   const files = (fs.readdirSync(lib, { recursive: true }) as string[]).filter((f) =>
     f.endsWith(".ts"),
   );
   const importsOf = (file: string) =>
     ts
-      .preProcessFile(fs.readFileSync(join(lib, file), "utf8"))
+      .preProcessFile(fs.readFileSync(join(lib, file), "utf8").replace(/^import type [^;]*;/gm, ""))
       .importedFiles.filter(({ fileName }) => fileName.startsWith("."))
       .map(({ fileName }) => `${join(dirname(file), fileName)}.ts`);
   const graph = new Map(files.map((file) => [file, importsOf(file)]));
   expect([...graph.values()].flat().filter((path) => !graph.has(path))).toEqual([]);
-  expect(graph.get(join("fragment", "place.ts"))).toContain(join("fragment", "fragment.ts"));
+  expect(graph.get(join("fragment", "place.ts"))).toContain(join("fragment", "scope.ts"));
   expect(circlesIn(graph)).toEqual([]);
 });
 

@@ -96,19 +96,3 @@ export function* attempt(call: () => unknown): Steps {
     // The caller is already reporting a more telling error, or needs no result.
   }
 }
-
-/** Lets steps wait until some state has changed; they then look at that state again. */
-export class Notifier {
-  private promise: Promise<void> | undefined = undefined;
-  private resolve: () => void = ignore;
-
-  next(): Promise<void> {
-    return (this.promise ??= new Promise((resolve) => (this.resolve = resolve)));
-  }
-
-  notify(): void {
-    if (this.promise === undefined) return;
-    this.promise = undefined;
-    this.resolve();
-  }
-}

@@ -5,7 +5,7 @@ import type { Backlog, BacklogTask } from "../fragment/backlog";
 import type { Fragment, Watcher } from "../fragment/fragment";
 import type { OpenPlaceholder } from "../fragment/open-placeholders";
 import { Place } from "../fragment/place";
-import type { Lease } from "../output/spool";
+import type { Lease } from "../output/disk/spool";
 import { type Range, rangeFrom } from "../region/range";
 import type { Region } from "../region/region-stack";
 import { type BaseSlot, isSlot, type Resolver } from "../slot/base-slot";

@@ -4,7 +4,7 @@ import { invalid } from "../base/errors";
 import { driveAsync, driveSync, dropsPromise, markHandled, type Steps, wait } from "../base/steps";
 import { floatingError, type Fragment } from "../fragment/fragment";
 import { Place } from "../fragment/place";
-import { LOST_MEMORY } from "../output/store";
+import { LOST_MEMORY } from "../output/store/store";
 import { type Extent, type RangeLike, readableExtent } from "../region/range";
 
 /** Options of `derive`. */

@@ -1,7 +1,7 @@
-import { Notifier, type Steps } from "../base/steps";
+import type { Steps } from "../base/steps";
 import { runTasksNow } from "../base/task-queue";
 import type { LifeCycle } from "../output/life-cycle";
-import { PIECE } from "../output/store";
+import { PIECE } from "../output/store/store";
 
 export interface BacklogTask {
   /** Returns nothing if there is nothing to wait for. `scratch` gives memory to read into. */
@@ -12,7 +12,7 @@ export interface BacklogTask {
 export class Backlog {
   private readonly tasks = new Set<BacklogTask>();
   private hasUrgent = false;
-  private running: Notifier | undefined = undefined;
+  private isRunning = false;
 
   /** Whether a task may be holding a stream back, so that even `drain` has to do the work. */
   get isUrgent(): boolean {
@@ -30,10 +30,10 @@ export class Backlog {
 
   /** Does all tasks, and those that join as a result. One caller works at a time. */
   *run(life: LifeCycle): Steps {
-    while (this.running !== undefined) yield this.running.next();
+    yield* life.until(() => !this.isRunning);
     life.checkHealthy();
     if (this.tasks.size === 0) return;
-    const running = (this.running = new Notifier());
+    this.isRunning = true;
     try {
       let buffer: Uint8Array | undefined;
       const scratch = (): Uint8Array => (buffer ??= new Uint8Array(PIECE));
@@ -47,8 +47,8 @@ export class Backlog {
     } catch (error) {
       throw life.fail(error);
     } finally {
-      this.running = undefined;
-      running.notify();
+      this.isRunning = false;
+      life.notify();
     }
     life.checkHealthy();
   }

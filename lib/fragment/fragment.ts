@@ -3,7 +3,7 @@ import type { Label } from "../label/label";
 import type { LayoutRecorder } from "../layout/recorder";
 import type { Cursor } from "../output/cursor";
 import { LifeCycle } from "../output/life-cycle";
-import type { Store, StoreOwner } from "../output/store";
+import type { Store, StoreOwner } from "../output/store/store";
 import { AnchorStack } from "./anchor";
 import { Backlog } from "./backlog";
 import type { Family } from "./family";

@@ -1,6 +1,7 @@
 import { checkCount } from "../base/arguments";
 import { invalid, WriterError } from "../base/errors";
 import { drive, driveAsync, driveSync, type Steps, wait } from "../base/steps";
+import type { LifeCycle } from "../output/life-cycle";
 import {
   checkHandleOptions,
   type FileHandleLike,
@@ -8,9 +9,14 @@ import {
   type HandleOptions,
   isFileHandle,
 } from "../sink/handle";
-import { type Sink, setExtras } from "../sink/sink";
-import { type Descriptor, descriptorOfHandle, descriptorOfNumber } from "./descriptor";
-import { readFully, writeFully } from "./descriptor";
+import { setExtras, type Sink } from "../sink/sink";
+import {
+  type Descriptor,
+  descriptorOfHandle,
+  descriptorOfNumber,
+  readFully,
+  writeFully,
+} from "./descriptor";
 import { probe, type Traits } from "./probe";
 
 /** What else has to happen to a file that the library opened itself. */
@@ -53,7 +59,7 @@ export class FileSink implements Sink {
   #end: number;
   /** The file is at least this long. */
   #length: number;
-  #interrupted: { reason: unknown } | undefined;
+  #life: LifeCycle | undefined;
 
   /** Looks at what the handle can do, and makes a sink to match. */
   static async open(handle: FileHandleLike, options?: HandleOptions): Promise<FileSink> {
@@ -103,7 +109,7 @@ export class FileSink implements Sink {
       cheapReads: seekable && traits.readable && file.isNative,
       isZeroFrom: (position) => hasHoles && position >= Math.max(traits.size, this.#end),
       folder: finalizer?.folder,
-      interrupt: (reason) => void (this.#interrupted = { reason }),
+      attach: (life) => void (this.#life = life),
     });
   }
 
@@ -134,13 +140,11 @@ export class FileSink implements Sink {
 
   /** Leaves a handle's file as it is. */
   abort(): void | Promise<void> {
-    this.#interrupted = undefined;
+    this.#life = undefined;
     return this.#finalizer && drive(this.#finalizer.discard());
   }
 
-  readonly #checkAlive = (): void => {
-    if (this.#interrupted) throw this.#interrupted.reason;
-  };
+  readonly #checkAlive = (): void => this.#life?.checkHealthy();
 
   *#write(file: Descriptor, chunks: readonly Uint8Array[]): Steps {
     const position = this.#position;

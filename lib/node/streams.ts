@@ -3,16 +3,20 @@ import type { Socket } from "node:net";
 import { finished, type Writable } from "node:stream";
 import { isMainThread } from "node:worker_threads";
 import { hasMethods } from "../base/arguments";
+import type { Endian } from "../base/endian";
 import { WriterError } from "../base/errors";
 import { yieldToEventLoop } from "../base/event-loop";
 import { drive, driveSync, ignore } from "../base/steps";
-import { type Sink, setExtras } from "../sink/sink";
-import { WaitState } from "../sink/wait-state";
-import type { StreamSettings, WebWritable } from "../sink/web-stream-sink";
-import type { Endian } from "../base/endian";
 import type { Build } from "../entry/run";
-import { adaptWebStream, type StreamAdapter, type StreamOptions } from "../entry/streams";
-import { writeStreamWith } from "../entry/streams";
+import {
+  adaptWebStream,
+  type StreamAdapter,
+  type StreamOptions,
+  writeStreamWith,
+} from "../entry/streams";
+import type { LifeCycle } from "../output/life-cycle";
+import { setExtras, type Sink } from "../sink/sink";
+import type { StreamSettings, WebWritable } from "../sink/web-stream-sink";
 import { type Descriptor, descriptorOfNumber, writeFully } from "./descriptor";
 import { bodilessStreamOf } from "./http2-response";
 
@@ -28,11 +32,11 @@ export interface NodeWritable {
 class NodeStreamSink implements Sink {
   readonly borrowsBytes = true;
   readonly position: number | undefined;
-  private readonly state = new WaitState();
+  private life!: LifeCycle;
   private readonly isStdio: boolean;
   /** Node's stream for stdout on a file takes a short write for a whole one, so we go around it. */
   private readonly file: Descriptor | undefined;
-  private readonly stopWatching: () => void;
+  private stopWatching: () => void = ignore;
   private unconfirmedWrites = 0;
   private isFull = false;
   private isEnding = false;
@@ -52,16 +56,18 @@ class NodeStreamSink implements Sink {
     if (this.isStdio && stream.constructor.name === "SyncWriteStream") {
       this.file = descriptorOfNumber(fd as number);
     }
+    setExtras(this, { attach: (life) => this.watch(life) });
+  }
+
+  private watch(life: LifeCycle): void {
+    const { stream } = this;
+    this.life = life;
     stream.on("drain", this.onDrain);
     this.stopWatching = finished(stream, { readable: false }, (error) => {
       this.hasFinished = true;
-      if (error) this.state.fail(error);
-      else if (!this.isEnding && !bodilessStreamOf(stream)) this.state.fail(endedEarly());
-      this.state.notify();
-    });
-    setExtras(this, {
-      attach: (fail) => void (this.state.report = fail),
-      interrupt: (reason) => this.state.fail(reason),
+      if (error) this.life.fail(error);
+      else if (!this.isEnding && !bodilessStreamOf(stream)) this.life.fail(endedEarly());
+      this.life.notify();
     });
   }
 
@@ -77,16 +83,16 @@ class NodeStreamSink implements Sink {
     // The stream may keep the chunk.
     const hasRoom = this.stream.write(Buffer.from(bytes), (error) => {
       if (confirms) this.unconfirmedWrites--;
-      if (error) this.state.fail(this.stream.errored ?? error);
+      if (error) this.life.fail(this.stream.errored ?? error);
       if (error && this.isDetached && !this.stream.destroyed) this.absorbError();
-      this.state.notify();
+      this.life.notify();
     });
     if (hasRoom) this.isFull = false;
-    return drive(this.state.until(() => !this.isFull));
+    return drive(this.life.until(() => !this.isFull));
   }
 
   flush(): unknown {
-    return drive(this.state.until(() => this.unconfirmedWrites === 0));
+    return drive(this.life.until(() => this.unconfirmedWrites === 0));
   }
 
   async finish(): Promise<void> {
@@ -96,10 +102,11 @@ class NodeStreamSink implements Sink {
       const bodiless = bodilessStreamOf(this.stream);
       if (bodiless !== (this.stream as object)) this.stream.end();
       else if (!bodiless.headersSent) bodiless.respond();
-      await drive(this.state.until(() => this.hasFinished));
+      await drive(this.life.until(() => this.hasFinished));
     } else {
       await this.flush();
     }
+    this.life.checkHealthy();
     this.detach();
   }
 
@@ -114,7 +121,7 @@ class NodeStreamSink implements Sink {
         : this.hasFinished || !(destroys || stream.destroyed);
     // The stream has errors still to emit, which would crash the process with no listener.
     const detachWhenQuiet = async (): Promise<void> => {
-      while (!isQuiet()) await this.state.next();
+      while (!isQuiet()) await this.life.nextChange();
       await yieldToEventLoop();
       this.detach();
     };
@@ -142,7 +149,7 @@ class NodeStreamSink implements Sink {
 
   private readonly onDrain = (): void => {
     this.isFull = false;
-    this.state.notify();
+    this.life.notify();
   };
 }
 

@@ -1,5 +1,6 @@
+import { onAbort } from "../base/abort";
 import { type ErrorCode, placed, type Site } from "../base/errors";
-import { NativePromise } from "../base/steps";
+import { ignore, NativePromise, type Steps } from "../base/steps";
 import type { Cursor } from "./cursor";
 
 export const IN_CALLBACK = "the writer was called from its own pack, sink, algorithm or onProgress";
@@ -8,6 +9,8 @@ export const IN_CALLBACK = "the writer was called from its own pack, sink, algor
  * Whether an output takes calls: it is open, locked for a while, ended or failed. The hot path
  * never looks here. Whatever forbids a write also shuts the cursor, and only a caller that has
  * passed `checkWritable` opens it again.
+ *
+ * Whatever waits for the output, its sink or its transforms waits here, so a failure ends every wait.
  */
 export class LifeCycle {
   failed = false;
@@ -19,6 +22,8 @@ export class LifeCycle {
   private locks: string[] | undefined = undefined;
   private listeners: Set<(failure: unknown) => void> | undefined = undefined;
   private unlisten: (() => void) | undefined = undefined;
+  private change: Promise<void> | undefined = undefined;
+  private announceChange: () => void = ignore;
 
   constructor(
     private readonly cursor: Cursor,
@@ -34,6 +39,7 @@ export class LifeCycle {
     this.unlisten?.();
     for (const listener of this.listeners ?? []) listener(error);
     this.listeners = undefined;
+    this.notify();
     return error;
   }
 
@@ -47,10 +53,8 @@ export class LifeCycle {
   }
 
   failOnAbort(signal: AbortSignal): void {
-    const onAbort = (): void => void this.fail(signal.reason);
-    if (signal.aborted) return onAbort();
-    signal.addEventListener("abort", onAbort);
-    this.unlisten = (): void => signal.removeEventListener("abort", onAbort);
+    if (signal.aborted) this.fail(signal.reason);
+    else this.unlisten = onAbort(signal, () => this.fail(signal.reason));
   }
 
   /** Returns a function that removes the listener. */
@@ -66,6 +70,26 @@ export class LifeCycle {
       const remove = this.onFailure(reject);
       void Promise.resolve(work).then(resolve, reject).then(remove);
     });
+  }
+
+  /** Waits until `condition` holds, and throws if the output fails first. */
+  *until(condition: () => boolean): Steps {
+    while (!condition()) {
+      this.checkHealthy();
+      yield this.nextChange();
+    }
+  }
+
+  /** Resolves at the next `notify`. It is for a wait that has to outlast a failure. */
+  nextChange(): Promise<void> {
+    return (this.change ??= new NativePromise((resolve) => (this.announceChange = resolve)));
+  }
+
+  /** Has all who wait look at their condition again. */
+  notify(): void {
+    if (this.change === undefined) return;
+    this.change = undefined;
+    this.announceChange();
   }
 
   /** Forbids writes until `unlock` is called with the same reason. */
@@ -88,6 +112,7 @@ export class LifeCycle {
   complete(): void {
     this.isComplete = true;
     this.failed = false;
+    this.listeners = undefined;
     this.unlisten?.();
   }
 

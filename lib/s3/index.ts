@@ -18,15 +18,15 @@ import {
   hasMethods,
   refuseOptions,
 } from "../base/arguments";
-import { invalid } from "../base/errors";
-import "../node/install";
 import type { Endian } from "../base/endian";
-import type { WriterOptions } from "../writer/options";
+import { invalid } from "../base/errors";
 import { type Build, checkCall, run } from "../entry/run";
 import { openOutput } from "../writer/open-output";
+import type { WriterOptions } from "../writer/options";
 import { DEFAULT_PART_SIZE, MAX_PART_SIZE, MIN_PART_SIZE } from "./parts";
 import { S3Sink } from "./s3-sink";
 import { Upload } from "./upload";
+import "../node/install";
 
 /** The object to write: a client, and the parameters of `PutObject` that do not depend on the body. */
 export interface S3Target
@@ -93,6 +93,7 @@ export async function writeS3<E extends Endian, R>(
     checkInteger("partSize", partSize, MIN_PART_SIZE, MAX_PART_SIZE),
     checkFlag("equalParts", equalParts) ?? false,
     checkPositive("concurrency", concurrency),
+    settings.maxBuffered,
   );
   const result = await run(openOutput(sink, settings), endian, build);
   if (upload.response !== undefined) await onComplete?.(upload.response);

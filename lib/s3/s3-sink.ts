@@ -1,8 +1,8 @@
 import { allocate, EMPTY } from "../base/bytes";
 import { WriterError } from "../base/errors";
 import { drive, driveAsync, type Steps } from "../base/steps";
-import { type Sink, setExtras } from "../sink/sink";
-import { WaitState } from "../sink/wait-state";
+import type { LifeCycle } from "../output/life-cycle";
+import { setExtras, type Sink } from "../sink/sink";
 import { partAt, type PartSpan } from "./parts";
 import type { Upload } from "./upload";
 
@@ -14,25 +14,24 @@ interface Part extends PartSpan {
 export class S3Sink implements Sink {
   readonly borrowsBytes = true;
   private readonly staged = new Map<number, Part>();
-  private readonly state = new WaitState();
+  private life!: LifeCycle;
   private cursor = 0;
   private size = 0;
   private uploadCount = 0;
   private uploadingBytes = 0;
-  private maxBuffered = Infinity;
 
   constructor(
     private readonly upload: Upload,
     private readonly partSize: number,
     private readonly equalParts: boolean,
     private readonly concurrency: number,
+    private readonly maxBuffered: number,
   ) {
     setExtras(this, {
-      attach: (fail, maxBuffered) => {
-        this.state.report = fail;
-        this.maxBuffered = maxBuffered;
+      attach: (life) => {
+        this.life = life;
+        life.onFailure(() => upload.cancel());
       },
-      interrupt: (reason) => this.fail(reason),
       settle: (isFinal) => drive(this.sendFinalParts(isFinal)),
     });
   }
@@ -58,14 +57,15 @@ export class S3Sink implements Sink {
       return this.upload.putWhole(this.staged.get(1)?.bytes.subarray(0, this.size) ?? EMPTY);
     }
     for (const part of this.staged.values()) await driveAsync(this.send(part));
-    await driveAsync(this.state.until(() => this.uploadCount === 0));
+    await driveAsync(this.life.until(() => this.uploadCount === 0));
+    this.life.checkHealthy();
     await this.upload.complete();
   }
 
   async abort(): Promise<void> {
     this.staged.clear();
     // A part that arrived after the abort would be stored, and paid for.
-    while (this.uploadCount > 0) await this.state.next();
+    while (this.uploadCount > 0) await this.life.nextChange();
     await this.upload.abort();
   }
 
@@ -97,23 +97,19 @@ export class S3Sink implements Sink {
   private *send({ number, start, bytes }: Part): Steps {
     const hasRoom = (): boolean =>
       this.uploadCount < this.concurrency && this.uploadingBytes + bytes.length <= this.maxBuffered;
-    yield* this.state.until(() => this.uploadCount === 0 || hasRoom());
+    yield* this.life.until(() => this.uploadCount === 0 || hasRoom());
+    this.life.checkHealthy();
     this.staged.delete(number);
     const { length } = bytes;
     this.uploadCount++;
     this.uploadingBytes += length;
     void this.upload
       .putPart(number, bytes.subarray(0, this.size - start))
-      .catch((error: unknown) => this.fail(error))
+      .catch((error: unknown) => this.life.fail(error))
       .then(() => {
         this.uploadCount--;
         this.uploadingBytes -= length;
-        this.state.notify();
+        this.life.notify();
       });
-  }
-
-  private fail(error: unknown): void {
-    this.state.fail(error);
-    this.upload.cancel();
   }
 }

@@ -8,10 +8,10 @@ import { describeWait, type Label, sectionStart, setLabel } from "../label/label
 import { type Term, whenSettled, ZERO } from "../label/solver";
 import { LayoutRecorder } from "../layout/recorder";
 import { Cursor } from "../output/cursor";
-import type { MemoryStore } from "../output/memory-store";
+import type { SectionMemory } from "../output/disk/section-memory";
 import { type Run, Slice } from "../output/run";
-import type { SectionMemory } from "../output/section-memory";
-import { SectionStore } from "../output/section-store";
+import type { MemoryStore } from "../output/store/memory-store";
+import { SectionStore } from "../output/store/section-store";
 import type { FixedCodec } from "../pack/pack";
 import type { RegionStack } from "../region/region-stack";
 import { patchLabel } from "../value/label-fields";

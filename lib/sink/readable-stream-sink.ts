@@ -1,8 +1,8 @@
 import { WriterError } from "../base/errors";
 import { platform } from "../base/platform";
 import { drive } from "../base/steps";
-import { type Sink, setExtras } from "./sink";
-import { WaitState } from "./wait-state";
+import type { LifeCycle } from "../output/life-cycle";
+import { setExtras, type Sink } from "./sink";
 
 type Chunk = Uint8Array<ArrayBuffer>;
 
@@ -14,7 +14,7 @@ export function readableStreamOf(
   position: number,
   produce: (sink: Sink) => Promise<unknown>,
 ): ReadableStream<Chunk> {
-  const state = new WaitState();
+  let life: LifeCycle;
   let ended: Promise<void>;
 
   function sinkOf(controller: ReadableStreamDefaultController<Chunk>): Sink {
@@ -23,13 +23,10 @@ export function readableStreamOf(
       borrowsBytes: true,
       write(bytes) {
         controller.enqueue(new Uint8Array(bytes)); // The reader keeps the chunk.
-        return drive(state.until(() => controller.desiredSize !== 0));
+        return drive(life.until(() => controller.desiredSize !== 0));
       },
     };
-    setExtras(sink, {
-      attach: (fail) => void (state.report = fail),
-      interrupt: (reason) => state.fail(reason),
-    });
+    setExtras(sink, { attach: (given) => void (life = given) });
     return sink;
   }
 
@@ -40,9 +37,9 @@ export function readableStreamOf(
         .then(() => controller.close())
         .catch((error: unknown) => controller.error(error));
     },
-    pull: () => state.notify(),
+    pull: () => life.notify(),
     cancel(reason: unknown = new WriterError("ERR_STATE", "the stream was cancelled")) {
-      state.fail(reason);
+      life.fail(reason);
       return ended;
     },
   });

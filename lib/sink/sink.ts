@@ -1,4 +1,5 @@
 import type { MaybePromise } from "../base/steps";
+import type { LifeCycle } from "../output/life-cycle";
 
 /**
  * Where a writer's bytes go. Any method may return a promise, and the writer makes one call at a
@@ -42,10 +43,11 @@ export interface SinkExtras {
   readonly isZeroFrom?: (position: number) => boolean;
   /** The folder of the file that the sink writes, where a temporary file is likely to have room. */
   readonly folder?: string;
-  /** Called first. `fail` reports a failure that happens between calls. */
-  readonly attach?: (fail: (error: unknown) => void, maxBuffered: number) => void;
-  /** Makes the call in flight settle soon, because `abort` is waiting behind it. */
-  readonly interrupt?: (reason: unknown) => void;
+  /**
+   * Called first. The sink reports to `life` what fails between calls, and waits through it, so
+   * that the call in flight settles as soon as the output fails.
+   */
+  readonly attach?: (life: LifeCycle) => void;
   /** Called after writes, so that a staging sink can send on the ranges that are final. */
   readonly settle?: (isFinal: (start: number, end: number) => boolean) => MaybePromise<void>;
 }
@@ -58,13 +60,16 @@ export function setExtras(sink: Sink, extras: SinkExtras): void {
   Object.defineProperty(sink, EXTRAS, { value: { sink, extras } });
 }
 
-/** A proxy or an heir of a built-in sink has none, since they would go around its `write`. */
+/** A wrapper around a built-in sink gets none: they would bypass its `write`. */
 export function extrasOf(sink: Extended): SinkExtras | undefined {
   const entry = sink[EXTRAS];
   return entry?.sink === sink ? entry.extras : undefined;
 }
 
-/** Nor has such a one made the promise that it shows, since its own `write` may keep the bytes. */
+/**
+ * A wrapper inherits `borrowsBytes` from the built-in sink that it wraps. Its own `write` may keep
+ * the bytes, so the flag counts only on the original.
+ */
 export function borrowsBytes(sink: Extended): boolean {
   return sink.borrowsBytes === true && (sink[EXTRAS]?.sink ?? sink) === sink;
 }

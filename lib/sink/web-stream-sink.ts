@@ -1,7 +1,8 @@
 import { hasMethods } from "../base/arguments";
 import { WriterError } from "../base/errors";
-import { Notifier, ignore } from "../base/steps";
-import { type Sink, setExtras } from "./sink";
+import { ignore } from "../base/steps";
+import type { LifeCycle } from "../output/life-cycle";
+import { setExtras, type Sink } from "./sink";
 
 /** The part of a web `WritableStream` of bytes that the library uses. */
 export interface WebWritable {
@@ -53,19 +54,10 @@ export function webStreamSink(
   const writer = stream.getWriter();
   const seekable =
     hasMethods(stream, "seek", "truncate") && (!markUsed(stream) || position !== undefined);
-  const settled = new Notifier();
-  let interrupted: { reason: unknown } | undefined;
+  let life: LifeCycle;
   let released = false;
   // A writer that starts at 0 takes the cursor to be there already.
   let mustRewind = seekable && position === 0;
-
-  // A stream lets a stalled write run to its end even when aborted, so the wait is cut short here.
-  function untilInterrupted(call: Promise<void>): Promise<unknown> {
-    const stopped = settled.next().then(() => {
-      if (interrupted) throw interrupted.reason;
-    });
-    return Promise.race([call, stopped]).finally(() => settled.notify());
-  }
 
   function release(): void {
     released = true;
@@ -74,19 +66,20 @@ export function webStreamSink(
 
   function seek(to: number): Promise<unknown> {
     mustRewind = false;
-    return untilInterrupted(writer.write({ type: "seek", position: to } as never));
+    return life.race(writer.write({ type: "seek", position: to } as never));
   }
 
+  // Each call races the output's failure: a stream lets a stalled write run on even when aborted.
   const sink: Sink = {
     position,
     borrowsBytes: true,
     seek: seekable ? seek : undefined,
     async write(bytes) {
       if (mustRewind) await seek(0);
-      await untilInterrupted(writer.write(new Uint8Array(bytes))); // The stream may keep the chunk.
+      await life.race(writer.write(new Uint8Array(bytes))); // The stream may keep the chunk.
     },
     async finish() {
-      if (end) await untilInterrupted(writer.close());
+      if (end) await life.race(writer.close());
       release();
     },
     abort(reason) {
@@ -95,10 +88,9 @@ export function webStreamSink(
     },
   };
   setExtras(sink, {
-    attach: (fail) => void writer.closed.catch((error) => released || fail(error)),
-    interrupt(reason) {
-      interrupted = { reason };
-      settled.notify();
+    attach(given) {
+      life = given;
+      writer.closed.catch((error) => released || life.fail(error));
     },
   });
   return sink;

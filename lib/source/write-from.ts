@@ -1,7 +1,7 @@
 import { toBytes } from "../base/bytes";
 import { attempt, drive } from "../base/steps";
 import type { Fragment } from "../fragment/fragment";
-import { LOST_MEMORY } from "../output/store";
+import { LOST_MEMORY } from "../output/store/store";
 import { type Range, rangeFrom } from "../region/range";
 import { type Chunks, chunksOf, type Source } from "./chunks";
 

@@ -1,6 +1,7 @@
 import { hasMethods } from "../base/arguments";
 import { nowhere, WriterError } from "../base/errors";
-import { ignore, Notifier } from "../base/steps";
+import { drive, ignore } from "../base/steps";
+import type { LifeCycle } from "../output/life-cycle";
 import type { WebWritable } from "../sink/web-stream-sink";
 import { type Chunks, chunksOf, type WebReadable } from "../source/chunks";
 
@@ -52,15 +53,15 @@ interface Duplex {
 }
 
 /** It reads by hand, since a stream's iterator destroys the stream as soon as its output ends. */
-function nodeTransform(stream: Duplex, fail: Callback): StreamTransform {
-  const changed = new Notifier();
+function nodeTransform(stream: Duplex, life: LifeCycle): StreamTransform {
+  const fail: Callback = (error) => life.failHere(error);
   let hasEnded = false;
   let hasFinished = false;
   // This listener stays: a stream that is destroyed may still emit an error.
   stream.on("error", fail);
-  stream.on("readable", () => changed.notify());
-  stream.on("end", () => ((hasEnded = true), changed.notify()));
-  stream.on("finish", () => ((hasFinished = true), changed.notify()));
+  stream.on("readable", () => life.notify());
+  stream.on("end", () => ((hasEnded = true), life.notify()));
+  stream.on("finish", () => ((hasFinished = true), life.notify()));
   stream.on(
     "close",
     () => void ((hasEnded && hasFinished) || fail(stream.errored ?? endedEarly())),
@@ -68,7 +69,7 @@ function nodeTransform(stream: Duplex, fail: Callback): StreamTransform {
   return {
     output: {
       async next() {
-        for (; !hasEnded; await changed.next()) {
+        for (; !hasEnded && !life.failed; await life.nextChange()) {
           const value = stream.read();
           if (value !== null) return { done: false, value };
         }
@@ -83,15 +84,15 @@ function nodeTransform(stream: Duplex, fail: Callback): StreamTransform {
     async end() {
       if (stream._readableState?.ended) throw endedEarly();
       stream.end();
-      while (!hasFinished) await changed.next();
+      await drive(life.until(() => hasFinished));
     },
     destroy: () => void stream.destroy(),
   };
 }
 
-function webTransform({ readable, writable }: WebTransform, fail: Callback): StreamTransform {
+function webTransform({ readable, writable }: WebTransform, life: LifeCycle): StreamTransform {
   const writer = writable.getWriter();
-  writer.closed.catch(fail);
+  writer.closed.catch((error) => life.failHere(error));
   const chunks = chunksOf(readable, nowhere);
   let hasEnded = false;
   return {
@@ -109,14 +110,14 @@ function webTransform({ readable, writable }: WebTransform, fail: Callback): Str
   };
 }
 
-/** Takes hold of a stream, whose failures between calls go to `fail`. Gives nothing for no stream. */
-export function openStream(transform: unknown, fail: Callback): StreamTransform | undefined {
+/** Takes hold of a stream, whose failures between calls go to `life`. Gives nothing for no stream. */
+export function openStream(transform: unknown, life: LifeCycle): StreamTransform | undefined {
   const { readable, writable, destroyed, writableEnded, errored } = (transform ?? {}) as Record<
     string,
     unknown
   >;
   if (hasMethods(transform, "write", "end", "read", "on", "destroy")) {
-    if (!destroyed && !writableEnded) return nodeTransform(transform as Duplex, fail);
+    if (!destroyed && !writableEnded) return nodeTransform(transform as Duplex, life);
     throw (
       errored ??
       new WriterError("ERR_VALUE", "the transform has ended: make a new one for each call")
@@ -124,6 +125,6 @@ export function openStream(transform: unknown, fail: Callback): StreamTransform 
   }
   if (!hasMethods(readable, "getReader") || !hasMethods(writable, "getWriter")) return undefined;
   if (![readable, writable].some((side) => (side as WebWritable).locked))
-    return webTransform(transform as WebTransform, fail);
+    return webTransform(transform as WebTransform, life);
   throw new WriterError("ERR_VALUE", "the transform is locked: make a new one for each call");
 }

@@ -13,7 +13,7 @@ import {
 } from "../base/steps";
 import type { Fragment } from "../fragment/fragment";
 import { placeIn } from "../fragment/place";
-import type { MemoryStore } from "../output/memory-store";
+import type { MemoryStore } from "../output/store/memory-store";
 import { type Range, rangeFrom } from "../region/range";
 import type { Outcome, RegionStack } from "../region/region-stack";
 import type { Sink } from "../sink/sink";
@@ -73,9 +73,7 @@ export function through(
   let stream: StreamTransform | undefined;
   try {
     checkFunction("build", build);
-    stream = isFunction
-      ? undefined
-      : openStream(transform, (error) => fragment.life.failHere(error));
+    stream = isFunction ? undefined : openStream(transform, fragment.life);
     if (!isFunction && stream === undefined) {
       throw invalid(
         "through takes a duplex stream, a readable and a writable, or a function",

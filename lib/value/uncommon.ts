@@ -7,7 +7,7 @@ import { placeIn } from "../fragment/place";
 import { isLabel, type Label } from "../label/label";
 import { valueOf } from "../label/solver";
 import { IN_CALLBACK } from "../output/life-cycle";
-import { LOST_MEMORY } from "../output/store";
+import { LOST_MEMORY } from "../output/store/store";
 import { type Codec, type FixedCodec, type LateField, putExactly } from "../pack/pack";
 import { encode } from "./encode";
 import { LabelRow } from "./label-fields";

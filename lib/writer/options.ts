@@ -6,8 +6,8 @@ import {
   hasMethods,
 } from "../base/arguments";
 import { invalid } from "../base/errors";
-import type { PageSettings } from "../output/sink-store";
 import type { LayoutObserver } from "../layout/types";
+import type { PageSettings } from "../output/store/sink-store";
 
 /** Options that every entry point takes. */
 export interface WriterOptions {

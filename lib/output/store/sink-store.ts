@@ -1,15 +1,15 @@
-import { allocate, copy, Page } from "../base/bytes";
-import type { Steps } from "../base/steps";
-import type { Sink } from "../sink/sink";
-import { IdleTimer } from "./idle-timer";
-import { IN_CALLBACK } from "./life-cycle";
-import { Progress } from "./progress";
-import { Padding, type Run } from "./run";
-import { SinkDriver } from "./sink-driver";
-import { Lease, Spool, SpooledRun } from "./spool";
+import { allocate, copy, Page } from "../../base/bytes";
+import type { Steps } from "../../base/steps";
+import type { Sink } from "../../sink/sink";
+import { Lease, Spool, SpooledRun } from "../disk/spool";
+import type { TempSpace } from "../disk/temp-space";
+import { IN_CALLBACK } from "../life-cycle";
+import { Progress } from "../progress";
+import { IdleTimer } from "../queue/idle-timer";
+import { SinkDriver } from "../queue/sink-driver";
+import { type QueueOwner, WriteQueue } from "../queue/write-queue";
+import { Padding, type Run } from "../run";
 import { type Consumer, PIECE, Store, type StoreOwner } from "./store";
-import type { TempSpace } from "./temp-space";
-import { type QueueOwner, WriteQueue } from "./write-queue";
 
 const FIRST_PAGE = 4096;
 /** Pages kept for reuse, in bytes. */
@@ -60,7 +60,7 @@ export class SinkStore extends Store implements QueueOwner {
           () => this.queue.busy,
           () => this.sendWhileIdle(),
         );
-    this.driver.extras.attach?.((error) => this.life.fail(error), maxBuffered);
+    this.driver.extras.attach?.(this.life);
   }
 
   get seekable(): boolean {
@@ -149,7 +149,6 @@ export class SinkStore extends Store implements QueueOwner {
   }
 
   *abort(reason: unknown): Steps {
-    this.driver.extras.interrupt?.(reason);
     try {
       yield* this.queue.rest();
       if (!this.finished) yield* this.driver.abort(reason);
@@ -181,7 +180,7 @@ export class SinkStore extends Store implements QueueOwner {
     const { end } = queue;
     if (end < cursor.base && this.owner.firstOpen(end, cursor.base) > end)
       this.leave(cursor.base, undefined);
-    return queue.isBehind ? queue.until(() => !queue.isBehind) : undefined;
+    return queue.isBehind ? this.life.until(() => !queue.isBehind) : undefined;
   }
 
   protected seal(): void {

@@ -1,5 +1,5 @@
-import { copy, Page } from "../base/bytes";
-import { type Cursor, NO_PAGE } from "./cursor";
+import { copy, Page } from "../../base/bytes";
+import { type Cursor, NO_PAGE } from "../cursor";
 
 const MAX_SLAB = 32 * 1024;
 const LEAST_SHARE = 16;

@@ -1,9 +1,9 @@
-import { grow, Page } from "../base/bytes";
-import { WriterError } from "../base/errors";
-import type { Steps } from "../base/steps";
-import { IN_CALLBACK } from "./life-cycle";
+import { grow, Page } from "../../base/bytes";
+import { WriterError } from "../../base/errors";
+import type { Steps } from "../../base/steps";
+import { IN_CALLBACK } from "../life-cycle";
+import { type Run, Slice } from "../run";
 import { borrowPage, returnPage } from "./page-pool";
-import { type Run, Slice } from "./run";
 import { type Consumer, Store, type StoreOwner, WINDOW } from "./store";
 
 /** Up to this size an output is copied to a buffer of exactly its length. */

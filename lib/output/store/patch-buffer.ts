@@ -1,4 +1,4 @@
-import { Page } from "../base/bytes";
+import { Page } from "../../base/bytes";
 
 /**
  * Gathers patches that follow one another, such as a table's entries, so that they take the long

@@ -1,18 +1,18 @@
-import { copy, type Page } from "../base/bytes";
-import { Notifier, drive, driveSync, type Steps } from "../base/steps";
+import { copy, type Page } from "../../base/bytes";
+import { drive, driveSync, type Steps } from "../../base/steps";
+import { PatchLog } from "../disk/patch-log";
+import type { LifeCycle } from "../life-cycle";
+import { Padding, type Run } from "../run";
+import { PIECE } from "../store/store";
 import { Channel } from "./channel";
 import {
   type PendingCall,
-  type PendingWrite,
-  PendingWrites,
   type PendingPatches,
   type PendingRun,
+  type PendingWrite,
+  PendingWrites,
 } from "./pending-writes";
-import { PatchLog } from "./patch-log";
 import { blockingIo, type SinkDriver } from "./sink-driver";
-import { Padding, type Run } from "./run";
-import { PIECE } from "./store";
-import type { LifeCycle } from "./life-cycle";
 
 const MIB = 1024 * 1024;
 /** `drain` waits while this much is queued. It is also the most that one write gathers. */
@@ -42,7 +42,6 @@ export class WriteQueue {
   /** True while a call to the sink is under way. */
   busy = false;
   private readonly pending = new PendingWrites();
-  private readonly changed = new Notifier();
   private readonly channel: Channel;
   private readonly blockingChannel: Channel | undefined;
   /** Set when the caller has outrun the call in flight, until that call settles. */
@@ -69,10 +68,7 @@ export class WriteQueue {
     const { blocking, cheapReads = false } = driver.extras;
     this.channel = new Channel(driver, cheapReads);
     this.blockingChannel = blocking && new Channel(blockingIo(blocking), cheapReads);
-    life.onFailure(() => {
-      this.pending.clear();
-      this.changed.notify();
-    });
+    life.onFailure(() => this.pending.clear());
   }
 
   get isBehind(): boolean {
@@ -161,19 +157,12 @@ export class WriteQueue {
     this.sendPatches();
     this.send(item);
     if (!this.busy) void drive(this.work());
-    yield* this.until(() => item.done);
-  }
-
-  *until(condition: () => boolean): Steps {
-    while (!condition()) {
-      this.life.checkHealthy();
-      yield this.changed.next();
-    }
+    yield* this.life.until(() => item.done);
   }
 
   /** Waits for the call in flight, even after a failure. */
   *rest(): Steps {
-    while (this.busy) yield this.changed.next();
+    while (this.busy) yield this.life.nextChange();
   }
 
   private get blockingWater(): number {
@@ -197,13 +186,13 @@ export class WriteQueue {
         this.blocking = false;
         this.owner.delivered(this.deliveredBytes);
         if (settle && item.kind !== "call") yield settle(this.isFinal);
-        this.changed.notify();
+        this.life.notify();
       }
     } catch (error) {
       this.life.failHere(error);
     }
     this.busy = this.blocking = false;
-    this.changed.notify();
+    this.life.notify();
     this.owner.caughtUp();
   }
 
@@ -300,7 +289,7 @@ export class WriteQueue {
     }
     this.queuedBytes -= byteCount;
     // Whoever waits in `drain` can fill the next pages while these are written.
-    this.changed.notify();
+    this.life.notify();
     yield* channel.write(chunks, start, start + byteCount);
     this.bufferedBytes -= byteCount;
     this.exemptBytes = Math.max(0, this.exemptBytes - byteCount);

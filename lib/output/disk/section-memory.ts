@@ -1,7 +1,7 @@
-import { allocate, copy, Page } from "../base/bytes";
-import type { Run } from "./run";
-import { Slab } from "./slab";
-import { WINDOW } from "./store";
+import { allocate, copy, Page } from "../../base/bytes";
+import type { Run } from "../run";
+import { Slab } from "../store/slab";
+import { WINDOW } from "../store/store";
 import type { TempSpace } from "./temp-space";
 
 const BUDGET = 64 * 1024 * 1024;

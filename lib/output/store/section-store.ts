@@ -1,10 +1,10 @@
-import { binarySearch } from "../base/binary-search";
-import { allocate, Page } from "../base/bytes";
-import { WriterError } from "../base/errors";
-import type { Steps } from "../base/steps";
-import { IN_CALLBACK } from "./life-cycle";
-import { Padding, type Run, Slice } from "./run";
-import { Block, type SectionMemory, type Spillable } from "./section-memory";
+import { binarySearch } from "../../base/binary-search";
+import { allocate, Page } from "../../base/bytes";
+import { WriterError } from "../../base/errors";
+import type { Steps } from "../../base/steps";
+import { Block, type SectionMemory, type Spillable } from "../disk/section-memory";
+import { IN_CALLBACK } from "../life-cycle";
+import { Padding, type Run, Slice } from "../run";
 import { type Consumer, PIECE, Store, type StoreOwner } from "./store";
 
 /** A page this small never spills, or many sections in turns would go to disk a value at a time. */

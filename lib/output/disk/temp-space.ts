@@ -1,5 +1,5 @@
-import { WriterError } from "../base/errors";
-import { platform, type TempFile } from "../base/platform";
+import { WriterError } from "../../base/errors";
+import { platform, type TempFile } from "../../base/platform";
 
 function sizeClassOf(byteCount: number): number {
   return 32 - Math.clz32(byteCount - 1);

@@ -1,4 +1,4 @@
-import { Page } from "../base/bytes";
+import { Page } from "../../base/bytes";
 
 // Making a buffer costs more than writing a small output, so short-lived stores borrow one.
 const PAGE_SIZE = 8192;

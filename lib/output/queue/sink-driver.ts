@@ -1,7 +1,13 @@
-import { invalid, WriterError } from "../base/errors";
-import { type Steps, wait } from "../base/steps";
-import { type BlockingIo, borrowsBytes, type Sink, type SinkExtras, extrasOf } from "../sink/sink";
-import type { LifeCycle } from "./life-cycle";
+import { invalid, WriterError } from "../../base/errors";
+import { type Steps, wait } from "../../base/steps";
+import {
+  type BlockingIo,
+  borrowsBytes,
+  extrasOf,
+  type Sink,
+  type SinkExtras,
+} from "../../sink/sink";
+import type { LifeCycle } from "../life-cycle";
 
 /** Reads and writes by position. */
 export interface Io {

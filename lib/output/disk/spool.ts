@@ -1,6 +1,6 @@
-import { copy } from "../base/bytes";
-import { WriterError } from "../base/errors";
-import { Padding, type Run } from "./run";
+import { copy } from "../../base/bytes";
+import { WriterError } from "../../base/errors";
+import { Padding, type Run } from "../run";
 import type { TempSpace } from "./temp-space";
 
 const BLOCK_SIZE = 64 * 1024;

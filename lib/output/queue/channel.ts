@@ -1,8 +1,8 @@
-import { copy } from "../base/bytes";
-import type { Steps } from "../base/steps";
-import { type MergedBlock, PATCH_BLOCK, type PatchLog, MergeBuffer } from "./patch-log";
+import { copy } from "../../base/bytes";
+import type { Steps } from "../../base/steps";
+import { MergeBuffer, type MergedBlock, PATCH_BLOCK, type PatchLog } from "../disk/patch-log";
+import type { Run } from "../run";
 import type { Io } from "./sink-driver";
-import type { Run } from "./run";
 
 /** With more separate patches than this in a block, reading the gaps beats writing each. */
 const MANY_RUNS = 8;

@@ -1,8 +1,8 @@
-import { binarySearch } from "../base/binary-search";
-import type { Page } from "../base/bytes";
-import type { Steps } from "../base/steps";
-import type { PatchLog } from "./patch-log";
-import type { Run } from "./run";
+import { binarySearch } from "../../base/binary-search";
+import type { Page } from "../../base/bytes";
+import type { Steps } from "../../base/steps";
+import type { PatchLog } from "../disk/patch-log";
+import type { Run } from "../run";
 
 /** The positions that an item has still to deliver. They are equal if it adds no bytes. */
 interface Span {

@@ -1,4 +1,4 @@
-import { copy, grow, Page } from "../base/bytes";
+import { copy, grow, Page } from "../../base/bytes";
 
 const { floor, min } = Math;
 

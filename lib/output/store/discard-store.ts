@@ -1,11 +1,11 @@
-import { grow, Page } from "../base/bytes";
-import type { Steps } from "../base/steps";
+import { grow, Page } from "../../base/bytes";
+import type { Steps } from "../../base/steps";
+import type { TempSpace } from "../disk/temp-space";
+import { Progress } from "../progress";
+import type { Run } from "../run";
 import { borrowPage, returnPage } from "./page-pool";
-import { Progress } from "./progress";
-import type { Run } from "./run";
 import type { PageSettings } from "./sink-store";
 import { Store, type StoreOwner } from "./store";
-import type { TempSpace } from "./temp-space";
 
 /** The store of an output that is only measured. It passes for one that can seek and read. */
 export class DiscardStore extends Store {

@@ -1,12 +1,12 @@
-import { copy, type Page } from "../base/bytes";
-import { yieldToEventLoop } from "../base/event-loop";
-import type { Steps } from "../base/steps";
-import type { FixedCodec } from "../pack/pack";
-import { type Cursor, NO_PAGE } from "./cursor";
-import { IN_CALLBACK, type LifeCycle } from "./life-cycle";
+import { copy, type Page } from "../../base/bytes";
+import { yieldToEventLoop } from "../../base/event-loop";
+import type { Steps } from "../../base/steps";
+import type { FixedCodec } from "../../pack/pack";
+import { type Cursor, NO_PAGE } from "../cursor";
+import type { Lease } from "../disk/spool";
+import { IN_CALLBACK, type LifeCycle } from "../life-cycle";
+import { Padding, type Run } from "../run";
 import { PatchBuffer } from "./patch-buffer";
-import { Padding, type Run } from "./run";
-import type { Lease } from "./spool";
 
 const { min } = Math;
 
