@@ -59,6 +59,7 @@ export type { AnySlot, Deferred, DeferredOptions, DeferredTable, Slot } from "./
 export type { Source, WebReadable } from "./source/chunks";
 export type { NodeDuplex, WebTransform } from "./transform/streams";
 export type {
+  ThroughOptions,
   Transform,
   TransformedRange,
   TransformFunction,

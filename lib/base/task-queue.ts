@@ -2,6 +2,8 @@
 export interface Waiter {
   /** Never throws: a failure belongs to the output that the waiter works for. */
   wake(): void;
+  /** For a waiter that calls the user's code: `taskDepth()` at the time when it was made. */
+  readonly madeAtDepth?: number;
 }
 
 /** Nearly always none or one, so an array is made only for more. */
@@ -24,33 +26,51 @@ export function listWaiters<W>(waiters: Waiters<W>): readonly W[] {
 // Waking one waiter can free the next, a million times over. A queue keeps the stack flat. It is
 // shared because labels join outputs, and it is empty whenever no call of ours is running.
 const due: (Waiter | undefined)[] = [];
-let next = 0;
 let end = 0;
-let running = false;
+/** The tasks before this index belong to a `runTasks` further up the stack. */
+let floor = 0;
+let depth = 0;
+
+/** A chain of callbacks that each wake the next goes no deeper into the stack than this. */
+const MAX_NESTING = 32;
+
+/** How many waiters are being woken, one inside the other's callback. */
+export function taskDepth(): number {
+  return depth;
+}
 
 export function schedule(waiters: Waiters): void {
   if (isArray(waiters)) for (const waiter of waiters) due[end++] = waiter;
   else if (waiters !== undefined) due[end++] = waiters;
 }
 
-/** Wakes all that is due, unless a caller further up is doing so. */
+/**
+ * Wakes the waiters that the present call has freed. Waiters only schedule, and never call this.
+ * So a call from inside a user's callback wakes its own waiters and no others, as it does anywhere.
+ */
 export function runTasks(): void {
-  if (!running && next < end) runTasksNow();
+  if (end > floor) runFrom(floor);
 }
 
-/** Wakes all that is due, even from inside a waiter. */
-export function runTasksNow(): void {
-  const wasRunning = running;
-  running = true;
+function runFrom(first: number): void {
+  let postponed = first;
+  depth++;
   try {
-    while (next < end) {
+    for (let next = first; next < end;) {
       const waiter = due[next] as Waiter;
       due[next++] = undefined;
-      if (next === end) next = end = 0;
+      if (depth > MAX_NESTING && depth - (waiter.madeAtDepth ?? depth) > MAX_NESTING) {
+        due[postponed++] = waiter; // The run around this one wakes it.
+        continue;
+      }
+      if (next === end) next = end = postponed;
+      floor = end;
       waiter.wake();
     }
-    if (due.length > 1024) due.length = 0;
   } finally {
-    running = wasRunning;
+    depth--;
+    floor = first;
+    end = postponed;
   }
+  if (end === 0 && due.length > 1024) due.length = 0;
 }

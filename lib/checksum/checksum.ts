@@ -1,15 +1,12 @@
 import { dropsPromise, type Steps } from "../base/steps";
-import { runTasks, type Waiter } from "../base/task-queue";
+import type { Waiter } from "../base/task-queue";
 import type { Anchor } from "../fragment/anchor";
-import type { Backlog, BacklogTask } from "../fragment/backlog";
-import type { Fragment, Watcher } from "../fragment/fragment";
-import type { OpenPlaceholder } from "../fragment/open-placeholders";
 import { Place } from "../fragment/place";
+import type { Placeholder } from "../fragment/placeholder";
 import type { Lease } from "../output/disk/spool";
-import { type Range, rangeFrom } from "../region/range";
-import type { Region } from "../region/region-stack";
-import { type BaseSlot, isSlot, type Resolver } from "../slot/base-slot";
+import type { BaseSlot, FirstLook } from "../slot/base-slot";
 import { type ChecksumAlgorithm, type Hasher, oneShotOf } from "./algorithms";
+import type { SlotSet } from "./start-checksum";
 
 /**
  * A checksum that never has to wait for more than this many bytes keeps a copy of them, and
@@ -24,7 +21,7 @@ const PROMPT_LIMIT = 4 * 1024 * 1024;
  * within `PROMPT_LIMIT`. It then waits for the first, and hashes the bytes before that one as they
  * leave memory. A region that is final and in the page when it closes is one call of the hash.
  */
-export class Checksum extends Place implements Region, Watcher, Waiter, Resolver, BacklogTask {
+export class Checksum extends Place implements Waiter {
   // Offsets count from the region's start, which may move.
   /** -1 while the region is open. */
   private length = -1;
@@ -32,58 +29,42 @@ export class Checksum extends Place implements Region, Watcher, Waiter, Resolver
   /** No placeholder before this offset has to be waited for. */
   private checked = 0;
   /** Hashing stops at this placeholder, `blockedAt` bytes into it, until it is final there. */
-  private blocker: OpenPlaceholder | undefined = undefined;
+  private blocker: Placeholder | undefined = undefined;
   private blockedAt = 0;
   /** Whether the region may hold placeholders that count as they first showed. */
   private masks: boolean;
   private lease: Lease | undefined = undefined;
   private timing: "prompt" | "at drain" | "at flush" = "prompt";
-  private backlog: Backlog | undefined = undefined;
+  private isInBacklog = false;
 
   constructor(
-    anchor: Anchor<Fragment>,
+    anchor: Anchor,
     position: number,
     private readonly slot: BaseSlot,
     private readonly algorithm: ChecksumAlgorithm<unknown>,
     /** A built-in algorithm is started only if one call cannot do. */
     private hasher: Hasher<unknown> | undefined,
     /** Slots that count as they first showed, as the checksum's own does. */
-    private readonly ignored: readonly BaseSlot[],
+    private readonly ignored: SlotSet | undefined,
   ) {
     super(anchor, position, anchor.fragment.scope);
-    this.masks = ignored.length > 0;
+    this.masks = ignored !== undefined;
     slot.leaveTo(this);
   }
 
-  // Many classes share the inherited one, which V8 can therefore not make fast for this.
-  override get fragment(): Fragment {
-    return (this.anchor.target === undefined ? this : this.locate()).anchor.fragment;
-  }
-
-  /** Covers what is written from now until `close`. */
-  open(): this {
-    this.fragment.pushWatcher(this);
-    return this;
-  }
-
-  close(): Range {
+  /** The region's callback has ended. */
+  close(): void {
     const { fragment, position } = this;
-    const range = rangeFrom(fragment, position);
-    fragment.popWatcher();
     this.length = fragment.position - position;
-    if (this.blocker === undefined) this.look(fragment.position);
-    if (this.blocker === undefined) this.complete();
-    if (this.slot.resolver === this) fragment.addWatcher(this);
-    runTasks();
-    fragment.life.checkHealthy();
-    return range;
+    if (this.blocker === undefined) this.proceed();
+    if (this.slot.resolver === this) fragment.addChecksum(this);
   }
 
   /** Covers bytes that are written already. */
   cover(length: number): void {
     this.length = length;
     this.timing = "at flush";
-    this.fragment.addWatcher(this);
+    this.fragment.addChecksum(this);
     this.proceed();
   }
 
@@ -95,18 +76,14 @@ export class Checksum extends Place implements Region, Watcher, Waiter, Resolver
     this.proceed();
   }
 
-  moved(): void {
-    this.fragment.addWatcher(this);
-    if (this.backlog?.remove(this)) this.complete();
-  }
-
+  /** See {@link Fragment.leaving}. */
   leaving(end: number): void {
     const { fragment, position } = this.locate();
     const { store } = fragment;
     if (this.length < 0 && this.blocker === undefined) this.look(Math.max(end, fragment.position));
     const reach = this.clamp(end - position);
     if (reach <= 0) return;
-    if (reach === this.length) fragment.removeWatcher(this);
+    if (reach === this.length) fragment.removeChecksum(this);
     if (!store.keepsBytes) return;
     if (this.blocker !== undefined) this.noteWait(reach);
     if (this.readsBack) return this.lease?.drop();
@@ -115,10 +92,11 @@ export class Checksum extends Place implements Region, Watcher, Waiter, Resolver
     this.lease?.cover(position + this.hashed, position + reach);
   }
 
+  /** Finishes the sentence "The slot ...". */
   describeWait(): string {
     const { blocker } = this;
     if (blocker === undefined) {
-      return `waits for a checksum ${this.backlog ? "that its writer resolves at flush" : "in another section"}`;
+      return `waits for a checksum ${this.isInBacklog ? "that its writer resolves at flush" : "in another section"}`;
     }
     const position = this.locate().position + this.blockedOffset;
     const what = awaitsChecksum(blocker, position) ? "another checksum's" : "an open";
@@ -151,7 +129,7 @@ export class Checksum extends Place implements Region, Watcher, Waiter, Resolver
   }
 
   private get blockedOffset(): number {
-    const blocker = this.blocker as OpenPlaceholder;
+    const blocker = this.blocker as Placeholder;
     blocker.locate();
     return blocker.position + this.blockedAt - this.locate().position;
   }
@@ -177,7 +155,8 @@ export class Checksum extends Place implements Region, Watcher, Waiter, Resolver
     ) {
       at = open.firstOpen(at, end);
       const slot = open.slotAt(at);
-      if (this.slot.is(slot) || this.ignored.some((ignored) => ignored.is(slot))) {
+      const isOwn = slot?.owner === this.slot.owner && slot.index === this.slot.index;
+      if (isOwn || this.ignored?.has(slot)) {
         this.masks = true;
         continue;
       }
@@ -185,7 +164,8 @@ export class Checksum extends Place implements Region, Watcher, Waiter, Resolver
       this.blockedAt = at - open.position;
       return open.wait(at, this);
     }
-    // Bytes that still move only move up, so what is skipped from now on stays checked.
+    // If a prefix in the region grows, it pushes checked bytes past this offset. They are then
+    // checked again, which is harmless; no unchecked byte ever moves to before it.
     this.checked = end - position;
   }
 
@@ -199,7 +179,8 @@ export class Checksum extends Place implements Region, Watcher, Waiter, Resolver
     const { fragment } = this;
     if (fragment.life.failed) return;
     if (this.timing !== "prompt") {
-      return (this.backlog = fragment.useBacklog()).add(this, this.timing === "at drain");
+      this.isInBacklog = true;
+      return fragment.useBacklog().add(this, this.timing === "at drain");
     }
     try {
       this.resolve();
@@ -211,7 +192,7 @@ export class Checksum extends Place implements Region, Watcher, Waiter, Resolver
   private resolve(): void {
     const { fragment } = this;
     const digest = fragment.store.keepsBytes ? this.digest() : undefined;
-    if (fragment.hasWatchers) fragment.removeWatcher(this);
+    fragment.removeChecksum(this);
     this.lease?.drop();
     if (fragment.store.keepsBytes) this.slot.resolve(digest, this);
     else this.slot.resolveAsIs();
@@ -242,33 +223,39 @@ export class Checksum extends Place implements Region, Watcher, Waiter, Resolver
   private hash(bytes: Uint8Array): void {
     const { cursor, life } = this.fragment;
     const { position } = cursor;
-    if (
-      dropsPromise((this.hasher ??= this.algorithm()).update(this.masks ? this.mask(bytes) : bytes))
-    ) {
+    const result = (this.hasher ??= this.algorithm()).update(this.masks ? this.mask(bytes) : bytes);
+    if (dropsPromise(result))
       throw this.error("ERR_VALUE", "an algorithm's update must be synchronous");
-    }
     life.checkUndisturbed(position);
     this.hashed += bytes.length;
   }
 
+  /** The next bytes, with the placeholders that it ignores as they first showed. */
   private mask(bytes: Uint8Array): Uint8Array {
+    const { fragment } = this;
     const start = this.position + this.hashed;
+    const end = start + bytes.length;
     let masked = bytes;
-    for (const slot of [this.slot, ...this.ignored]) {
-      slot.firstLooks(start, start + bytes.length, (fragment, position, shown) => {
-        const from = Math.max(position, start);
-        const to = Math.min(position + shown.length, start + bytes.length);
-        if (fragment !== this.fragment || from >= to) return;
-        if (masked === bytes) masked = bytes.slice();
-        masked.set(shown.subarray(from - position, to - position), from - start);
-      });
+    const restore: FirstLook = (placeholder, position) => {
+      const from = Math.max(position, start);
+      const to = Math.min(placeholder.endAt(position), end);
+      if (placeholder.fragment !== fragment || from >= to) return;
+      if (masked === bytes) masked = bytes.slice();
+      const look = placeholder.firstLook?.subarray(from - position, to - position);
+      if (look === undefined) masked.fill(0, from - start, to - start);
+      else masked.set(look, from - start);
+    };
+    // Hashing stops before any other open placeholder, so all that are open here are ignored ones.
+    for (let at = start, open; (open = fragment.findOpen(at, end));) {
+      const slot = open.slotAt((at = open.firstOpen(at, end))) as BaseSlot;
+      restore(open, (at = open.endAt(at)) - slot.byteLength);
     }
+    for (const slot of this.ignored?.slots ?? []) slot.visitClosed(start, end, restore);
     return masked;
   }
 }
 
 /** Whether the placeholder at `position` waits for a checksum. */
-export function awaitsChecksum(placeholder: OpenPlaceholder, position: number): boolean {
-  const slot = placeholder.slotAt(position);
-  return isSlot(slot) && slot.resolver !== undefined;
+export function awaitsChecksum(placeholder: Placeholder, position: number): boolean {
+  return placeholder.slotAt(position)?.resolver !== undefined;
 }

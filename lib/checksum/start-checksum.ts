@@ -2,7 +2,7 @@ import { checkFunction, checkOptions, hasMethods } from "../base/arguments";
 import { invalid } from "../base/errors";
 import type { Anchor } from "../fragment/anchor";
 import type { Fragment } from "../fragment/fragment";
-import { makeRange, type Range, type RangeLike, readableExtent } from "../region/range";
+import { makeRange, type Range, type RangeLike, readableSpan } from "../region/range";
 import { type BaseSlot, checkSlot, checkUnresolved } from "../slot/base-slot";
 import type { AnySlot } from "../slot/types";
 import { type ChecksumAlgorithm, type Hasher, oneShotOf } from "./algorithms";
@@ -14,12 +14,25 @@ export interface ChecksumOptions {
   readonly ignore?: readonly AnySlot[];
 }
 
-const NO_SLOTS: readonly BaseSlot[] = [];
+/** The slots of `ignore`. */
+export class SlotSet {
+  private readonly indexes = new Map<object, Set<number>>();
 
-function checkIgnored(fragment: Fragment, options: ChecksumOptions): readonly BaseSlot[] {
+  constructor(readonly slots: readonly BaseSlot[]) {
+    for (const { owner, index } of slots)
+      this.indexes.set(owner, (this.indexes.get(owner) ?? new Set<number>()).add(index));
+  }
+
+  has(slot: BaseSlot | undefined): boolean {
+    return slot !== undefined && this.indexes.get(slot.owner)?.has(slot.index) === true;
+  }
+}
+
+function checkIgnored(fragment: Fragment, options: ChecksumOptions): SlotSet | undefined {
   const { ignore = [] } = checkOptions(options, fragment);
   if (!Array.isArray(ignore)) throw invalid("ignore must be an array of slots", ignore, fragment);
-  return Array.from(ignore, (slot) => checkSlot(slot, fragment));
+  const slots = Array.from(ignore, (slot) => checkSlot(slot, fragment));
+  return slots.length > 0 ? new SlotSet(slots) : undefined;
 }
 
 function startHasher(fragment: Fragment, algorithm: ChecksumAlgorithm<unknown>): Hasher<unknown> {
@@ -29,7 +42,7 @@ function startHasher(fragment: Fragment, algorithm: ChecksumAlgorithm<unknown>):
 }
 
 export function startChecksum(
-  anchor: Anchor<Fragment>,
+  anchor: Anchor,
   position: number,
   target: unknown,
   algorithm: ChecksumAlgorithm<unknown>,
@@ -38,7 +51,7 @@ export function startChecksum(
   const { fragment } = anchor;
   const slot = checkUnresolved(target, fragment);
   checkFunction("an algorithm", algorithm, fragment);
-  const ignored = options === undefined ? NO_SLOTS : checkIgnored(fragment, options);
+  const ignored = options === undefined ? undefined : checkIgnored(fragment, options);
   const hasher = oneShotOf(algorithm) === undefined ? startHasher(fragment, algorithm) : undefined;
   return new Checksum(anchor, position, slot, algorithm, hasher, ignored);
 }
@@ -50,7 +63,7 @@ export function checksumRange(
   range: RangeLike,
   options: ChecksumOptions | undefined,
 ): Range {
-  const { anchor, start, end } = readableExtent(fragment, range, "a checksum of a range");
+  const { anchor, start, end } = readableSpan(fragment, range, "a checksum of a range");
   startChecksum(anchor, start, target, algorithm, options).cover(end - start);
   return makeRange(anchor, start, end);
 }

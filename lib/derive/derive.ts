@@ -1,11 +1,11 @@
 import { checkFlag, checkFunction, checkOptions } from "../base/arguments";
 import { allocate, checkAttached, isUint8Array } from "../base/bytes";
 import { invalid } from "../base/errors";
-import { driveAsync, driveSync, dropsPromise, markHandled, type Steps, wait } from "../base/steps";
+import { driveAsync, driveSync, dropsPromise, markHandled, type Steps } from "../base/steps";
 import { floatingError, type Fragment } from "../fragment/fragment";
 import { Place } from "../fragment/place";
 import { LOST_MEMORY } from "../output/store/store";
-import { type Extent, type RangeLike, readableExtent } from "../region/range";
+import { type AnchoredSpan, type RangeLike, readableSpan } from "../region/range";
 
 /** Options of `derive`. */
 export interface DeriveOptions {
@@ -44,14 +44,14 @@ class Reading {
 
   constructor(
     private readonly fragment: Fragment,
-    private readonly extent: Extent,
+    private readonly span: AnchoredSpan,
   ) {
-    this.position = extent.start;
-    this.length = extent.end - extent.start;
+    this.position = span.start;
+    this.length = span.end - span.start;
   }
 
   get left(): number {
-    return this.extent.end - this.position;
+    return this.span.end - this.position;
   }
 
   *read(into: Uint8Array): Steps<number> {
@@ -93,12 +93,11 @@ function* deriving<R>(
   if (fragment.isFloating) throw floatingError("the position to derive from", fragment);
   if (!fragment.store.keepsBytes)
     throw fragment.error("ERR_SINK", "measure keeps no bytes, so it cannot derive");
-  const extent = readableExtent(fragment, range, "derive");
-  const { anchor, start, end } = extent;
-  const reading = new Reading(fragment, extent);
-  fragment.life.lock(DERIVING);
-  try {
-    yield* fragment.backlog?.run(fragment.life) ?? [];
+  const span = readableSpan(fragment, range, "derive");
+  const reading = new Reading(fragment, span);
+  function* run(): Steps<R> {
+    const { anchor, start, end } = span;
+    yield* fragment.backlog?.run(fragment) ?? [];
     const open = allowsOpen ? undefined : fragment.findOpen(start, end);
     if (open !== undefined) {
       const position = open.firstOpen(start, end);
@@ -108,16 +107,14 @@ function* deriving<R>(
       );
     }
     try {
-      const result = yield* wait(use(reading));
-      fragment.life.checkHealthy();
-      return result;
+      return yield* fragment.life.outcomeOf(use(reading));
     } catch (error) {
       throw fragment.life.fail(error);
+    } finally {
+      reading.isOver = true;
     }
-  } finally {
-    reading.isOver = true;
-    fragment.life.unlock(DERIVING);
   }
+  return yield* fragment.locked(DERIVING, run());
 }
 
 export function derive<R>(

@@ -1,21 +1,22 @@
 import { Label, setLabel } from "../label/label";
 import { type Term, ZERO } from "../label/solver";
-import type { Scope } from "./scope";
+import type { Fragment } from "./fragment";
+import { nest, type Scope } from "./scope";
 
 /**
  * Stands for bytes that move together: all of a fragment, or the body of a variable-size prefix
  * while that is open. A position is kept with its anchor. When the bytes move, only the anchor is
  * told, and whatever is anchored there follows when it is next used.
  */
-export class Anchor<F> {
+export class Anchor {
   /** Once the bytes have moved: their new anchor, by how much they moved, and into which regions. */
-  target: Anchor<F> | undefined = undefined;
+  target: Anchor | undefined = undefined;
   shift = 0;
   scope: Scope | undefined = undefined;
 
   constructor(
-    readonly fragment: F,
-    readonly outer: Anchor<F> | undefined,
+    readonly fragment: Fragment,
+    readonly outer: Anchor | undefined,
     /** How many open variable-size prefixes lie around. Past 0, positions mean nothing to users. */
     readonly level: number,
     private label: Label | undefined,
@@ -39,28 +40,42 @@ export class Anchor<F> {
     return this.zero?.plus(position) ?? Label.of(position);
   }
 
-  moveTo(target: Anchor<F>, shift: number, scope: Scope | undefined): void {
+  moveTo(target: Anchor, shift: number, scope: Scope | undefined): void {
     this.target = target;
     this.shift = shift;
     this.scope = scope;
   }
 
+  /** Points this anchor, and the sections' on the way, straight at where their bytes are now. */
+  shortenPath(): void {
+    const path: Anchor[] = [this];
+    for (let next = this.target; next?.target !== undefined; next = next.target) path.push(next);
+    const last = path.pop() as Anchor;
+    let { shift, scope } = last;
+    for (const anchor of path.reverse()) {
+      shift += anchor.shift;
+      scope = nest(anchor.scope, scope);
+      // A body's anchor keeps its own step, since a range follows it only within its fragment.
+      if (anchor.level === 0) anchor.moveTo(last.target as Anchor, shift, scope);
+    }
+  }
+
   /** After `moveTo`, ties the labels made here to those of the target. */
   placeLabels(): void {
-    if (this.label !== undefined) setLabel(this.label, (this.target as Anchor<F>).base, this.shift);
+    if (this.label !== undefined) setLabel(this.label, (this.target as Anchor).base, this.shift);
   }
 }
 
 /** The anchors of one fragment. A body gets one only when something inside asks for it. */
-export class AnchorStack<F> {
-  readonly root: Anchor<F>;
+export class AnchorStack {
+  readonly root: Anchor;
   /** How many variable-size prefixes are open, and how many bytes are set aside for them. */
   level = 0;
   reservedBytes = 0;
   private outermostAt = 0;
-  private innermost: Anchor<F>;
+  private innermost: Anchor;
 
-  constructor(fragment: F, zero: Label | undefined) {
+  constructor(fragment: Fragment, zero: Label | undefined) {
     this.innermost = this.root = new Anchor(fragment, undefined, 0, zero);
   }
 
@@ -70,7 +85,7 @@ export class AnchorStack<F> {
   }
 
   /** The anchor of the bytes that are being written. */
-  get current(): Anchor<F> {
+  get current(): Anchor {
     let anchor = this.innermost;
     while (anchor.level < this.level) {
       this.innermost = anchor = new Anchor(anchor.fragment, anchor, anchor.level + 1, undefined);
@@ -79,8 +94,8 @@ export class AnchorStack<F> {
   }
 
   /** The anchor of the innermost variable-size prefix itself. */
-  get outer(): Anchor<F> {
-    return this.current.outer as Anchor<F>;
+  get outer(): Anchor {
+    return this.current.outer as Anchor;
   }
 
   open(position: number, reservedBytes: number): void {
@@ -92,12 +107,20 @@ export class AnchorStack<F> {
     this.reservedBytes += byteCount;
   }
 
+  /** Closes a body that stays where it is, or returns false if it has labels to place. */
+  closeUnmoved(reservedBytes: number): boolean {
+    const { innermost } = this;
+    if (innermost.level === this.level && innermost.hasLabel) return false;
+    this.close(reservedBytes, 0);
+    return true;
+  }
+
   /** The innermost body has moved by `shift`, for good. Gives its anchor, if it has one. */
-  close(reservedBytes: number, shift: number): Anchor<F> | undefined {
+  close(reservedBytes: number, shift: number): Anchor | undefined {
     const anchor = this.innermost;
     this.reservedBytes -= reservedBytes;
     if (anchor.level < this.level--) return undefined;
-    anchor.moveTo((this.innermost = anchor.outer as Anchor<F>), shift, undefined);
+    anchor.moveTo((this.innermost = anchor.outer as Anchor), shift, undefined);
     return anchor;
   }
 }

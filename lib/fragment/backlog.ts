@@ -1,16 +1,12 @@
 import type { Steps } from "../base/steps";
-import { runTasksNow } from "../base/task-queue";
-import type { LifeCycle } from "../output/life-cycle";
+import { union } from "../base/union";
+import type { Checksum } from "../checksum/checksum";
 import { PIECE } from "../output/store/store";
+import type { Fragment } from "./fragment";
 
-export interface BacklogTask {
-  /** Returns nothing if there is nothing to wait for. `scratch` gives memory to read into. */
-  catchUp(scratch: () => Uint8Array): Steps | undefined;
-}
-
-/** Work that may have to wait for the sink, and so is left to the next call that can wait. */
+/** Checksums that may have to wait for the sink, and so are left to the next call that can wait. */
 export class Backlog {
-  private readonly tasks = new Set<BacklogTask>();
+  private tasks = new Set<Checksum>();
   private hasUrgent = false;
   private isRunning = false;
 
@@ -19,17 +15,23 @@ export class Backlog {
     return this.hasUrgent && this.tasks.size > 0;
   }
 
-  add(task: BacklogTask, isUrgent: boolean): void {
+  add(task: Checksum, isUrgent: boolean): void {
     this.tasks.add(task);
     this.hasUrgent ||= isUrgent;
   }
 
-  remove(task: BacklogTask): boolean {
-    return this.tasks.delete(task);
+  /** Takes over the tasks of a section that is being appended. */
+  adopt(child: Backlog): void {
+    this.hasUrgent ||= child.isUrgent;
+    // A run that is under way here goes on over this very set.
+    if (this.isRunning) for (const task of child.tasks) this.tasks.add(task);
+    else this.tasks = union(this.tasks, child.tasks);
+    child.tasks = new Set();
   }
 
   /** Does all tasks, and those that join as a result. One caller works at a time. */
-  *run(life: LifeCycle): Steps {
+  *run(fragment: Fragment): Steps {
+    const { life } = fragment;
     yield* life.until(() => !this.isRunning);
     life.checkHealthy();
     if (this.tasks.size === 0) return;
@@ -41,7 +43,7 @@ export class Backlog {
         const steps = task.catchUp(scratch);
         if (steps !== undefined) yield* steps;
         this.tasks.delete(task);
-        runTasksNow();
+        fragment.settle();
       }
       this.hasUrgent = false;
     } catch (error) {

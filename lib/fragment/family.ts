@@ -10,14 +10,14 @@ export class Family {
 
   constructor(private readonly hasOutput: boolean) {}
 
-  /** The life cycle of the real output, if there is one. */
-  get outputLife(): LifeCycle | undefined {
+  /** The life cycle whose failure ends the waits of all: that of the output, or one with a signal. */
+  get leader(): LifeCycle | undefined {
     return this.head().life;
   }
 
   /** Is told of the fragment that the family was made for. */
-  startWith(life: LifeCycle): void {
-    if (this.hasOutput) this.life = life;
+  startWith(life: LifeCycle, hasSignal: boolean): void {
+    if (this.hasOutput || hasSignal) this.life = life;
   }
 
   includes(other: Family): boolean {

@@ -1,28 +1,20 @@
 import { type ErrorCode, type Site, WriterError } from "../base/errors";
+import type { Steps } from "../base/steps";
+import { runTasks } from "../base/task-queue";
+import { union } from "../base/union";
+import type { Checksum } from "../checksum/checksum";
 import type { Label } from "../label/label";
 import type { LayoutRecorder } from "../layout/recorder";
 import type { Cursor } from "../output/cursor";
 import { LifeCycle } from "../output/life-cycle";
-import type { Store, StoreOwner } from "../output/store/store";
+import type { Store } from "../output/store/store";
+import type { RegionStack } from "../region/region-stack";
 import { AnchorStack } from "./anchor";
 import { Backlog } from "./backlog";
 import type { Family } from "./family";
-import { type OpenPlaceholder, OpenPlaceholders } from "./open-placeholders";
+import { OpenPlaceholders } from "./open-placeholders";
+import type { Placeholder } from "./placeholder";
 import { pathOf, type Scope } from "./scope";
-
-/** A checksum, as the fragment that holds its region sees it. */
-export interface Watcher {
-  /** See {@link StoreOwner.leaving}. */
-  leaving(end: number): void;
-  /** The region has moved to another fragment. */
-  moved(): void;
-}
-
-/** Placeholders that most often close before anything asks, and are listed only when it does. */
-export interface Unlisted {
-  /** Lists those that end after `position`. */
-  listFrom(position: number): void;
-}
 
 /** What a fragment is, beyond its store. */
 export interface FragmentSetup {
@@ -39,12 +31,12 @@ export interface FragmentSetup {
  * checksums that wait for those: an output, a section, or the input of a transform. Every feature
  * is built on this one mechanism.
  */
-export class Fragment<S extends Store = Store> implements StoreOwner, Site {
+export class Fragment<S extends Store = Store> implements Site {
   readonly cursor: Cursor;
   readonly life: LifeCycle;
   readonly family: Family;
   readonly layout: LayoutRecorder | undefined;
-  readonly anchors: AnchorStack<Fragment>;
+  readonly anchors: AnchorStack;
   readonly placeholders = new OpenPlaceholders();
   readonly store: S;
   /** The named regions that are open. */
@@ -52,20 +44,19 @@ export class Fragment<S extends Store = Store> implements StoreOwner, Site {
   /** Of a section: the least common multiple of its `align` calls. */
   alignment = 1;
   backlog: Backlog | undefined = undefined;
-  unlistedSlots: Unlisted | undefined = undefined;
-  /** Checksums whose callbacks are running, and closed ones that still need bytes from here. */
-  private openWatchers: Watcher[] | undefined = undefined;
-  private watchers: Set<Watcher> | undefined = undefined;
-  private unlistedPrefixes: Unlisted | undefined = undefined;
+  /** The regions whose callbacks are running. The `Output` around the fragment sets this. */
+  regions!: RegionStack;
+  /** The checksums whose regions have closed, and that still need bytes from here. */
+  private checksums: Set<Checksum> | undefined = undefined;
   private hasSkippedChecksum = false;
 
-  constructor(setup: FragmentSetup, makeStore: (owner: StoreOwner) => S) {
+  constructor(setup: FragmentSetup, makeStore: (owner: Fragment) => S) {
     this.cursor = setup.cursor;
     this.life = new LifeCycle(setup.cursor, this);
     this.family = setup.family;
     this.layout = setup.layout;
     this.scope = setup.scope;
-    this.anchors = new AnchorStack<Fragment>(this, setup.zero);
+    this.anchors = new AnchorStack(this, setup.zero);
     this.store = makeStore(this);
   }
 
@@ -91,8 +82,8 @@ export class Fragment<S extends Store = Store> implements StoreOwner, Site {
     return this.anchors.level > 0;
   }
 
-  get hasWatchers(): boolean {
-    return this.watchers !== undefined && this.watchers.size > 0;
+  get hasChecksums(): boolean {
+    return this.checksums !== undefined && this.checksums.size > 0;
   }
 
   error(code: ErrorCode, message: string): WriterError {
@@ -106,19 +97,34 @@ export class Fragment<S extends Store = Store> implements StoreOwner, Site {
   }
 
   /** Whether `byteCount` bytes now fit before the cursor's limit, on a new page if need be. */
-  makeRoom(byteCount: number): boolean {
+  makeSpace(byteCount: number): boolean {
     this.ready();
-    this.store.makeRoom(byteCount);
+    this.store.makeSpace(byteCount);
     this.ready();
     return this.cursor.offset + byteCount <= this.cursor.limit;
   }
 
-  enterScope(name: string): void {
-    this.scope = { name, outer: this.scope };
+  /** Every call that may have closed a placeholder ends here, and so wakes who waited for it. */
+  settle(): void {
+    runTasks();
+    this.life.checkHealthy();
   }
 
-  leaveScope(): void {
-    this.scope = this.scope?.outer;
+  /**
+   * Runs the steps of a call that may wait, while other writes are refused for `reason`. A section
+   * does not fail with its output, except meanwhile: nothing else would end its wait.
+   */
+  *locked<T>(reason: string, steps: Steps<T>): Steps<T> {
+    const { life } = this;
+    const leader = this.family.leader;
+    const unlink = leader === life ? undefined : leader?.onFailure((error) => life.fail(error));
+    life.lock(reason);
+    try {
+      return yield* steps;
+    } finally {
+      unlink?.();
+      life.unlock(reason);
+    }
   }
 
   /** Records that offsets in a section only keep their meaning at multiples of `n`. */
@@ -141,71 +147,50 @@ export class Fragment<S extends Store = Store> implements StoreOwner, Site {
     }
   }
 
-  useUnlistedPrefixes(prefixes: Unlisted): void {
-    this.unlistedPrefixes = prefixes;
-  }
-
-  useUnlistedSlots(slots: Unlisted): Unlisted {
-    return (this.unlistedSlots = slots);
-  }
-
-  /** All open placeholders, once no region is open. */
-  listOpen(): OpenPlaceholder[] {
-    this.unlistedSlots?.listFrom(-1);
-    return this.placeholders.list();
-  }
-
   /** The first placeholder that is open somewhere from `start` up to `end`. */
-  findOpen(start: number, end: number): OpenPlaceholder | undefined {
-    this.unlistedPrefixes?.listFrom(start);
-    this.unlistedSlots?.listFrom(start);
-    return this.placeholders.find(start, end);
+  findOpen(start: number, end: number): Placeholder | undefined {
+    const prefix = this.regions.findPrefix(start, end);
+    return this.placeholders.find(start, prefix?.position ?? end) ?? prefix;
   }
 
+  /** The first position from `start` up to `end` that an open placeholder covers, else `end`. */
   firstOpen(start: number, end: number): number {
     return this.findOpen(start, end)?.firstOpen(start, end) ?? end;
   }
 
-  pushWatcher(watcher: Watcher): void {
-    (this.openWatchers ??= []).push(watcher);
+  addChecksum(checksum: Checksum): void {
+    (this.checksums ??= new Set()).add(checksum);
   }
 
-  popWatcher(): void {
-    this.openWatchers?.pop();
-  }
-
-  addWatcher(watcher: Watcher): void {
-    (this.watchers ??= new Set()).add(watcher);
-  }
-
-  removeWatcher(watcher: Watcher): void {
-    this.watchers?.delete(watcher);
+  removeChecksum(checksum: Checksum): void {
+    this.checksums?.delete(checksum);
   }
 
   useBacklog(): Backlog {
     return (this.backlog ??= new Backlog());
   }
 
+  /** The cursor is at its limit, and the bytes before `end`, perhaps none, are about to leave memory. */
   leaving(end: number): void {
-    for (const watcher of this.openWatchers ?? []) watcher.leaving(end);
+    for (const checksum of this.regions.checksums()) checksum.leaving(end);
     if (end <= this.store.start) return; // A closed one has nothing to look for.
-    for (const watcher of this.watchers ?? []) watcher.leaving(end);
+    for (const checksum of this.checksums ?? []) checksum.leaving(end);
   }
 
   /**
-   * Takes over what is open in `child`, whose anchor has moved here: to the end, or else into
-   * `room`, whose bytes may have left the page.
+   * Takes over what is open in the `size` bytes of `child`, whose anchor has moved here: to the
+   * end, or else into `room`, whose bytes may have left the page.
    */
-  adopt(child: Fragment, room?: OpenPlaceholder): void {
-    const open = child.placeholders.list();
-    for (const placeholder of open) placeholder.locate();
-    if (room === undefined) for (const placeholder of open) this.placeholders.add(placeholder);
-    else if (open.length > 0) this.placeholders.replace(room, open);
-    for (const watcher of child.watchers ?? []) {
-      watcher.moved();
-      if (room !== undefined && this.store.lease()) watcher.leaving(this.cursor.base);
+  adopt(child: Fragment, size: number, room?: Placeholder): void {
+    this.placeholders.adopt(child.placeholders, this, size, room);
+    if (child.backlog !== undefined) this.useBacklog().adopt(child.backlog);
+    const { checksums } = child;
+    child.checksums = undefined;
+    if (checksums !== undefined) {
+      const needLeases = room !== undefined && this.store.hasSink ? [...checksums] : [];
+      this.checksums = union(this.checksums ?? new Set(), checksums);
+      for (const checksum of needLeases) checksum.leaving(this.cursor.base);
     }
-    child.watchers = undefined;
     if (child.hasSkippedChecksum) this.noteSkippedChecksum();
   }
 

@@ -1,124 +1,136 @@
 import { binarySearch } from "../base/binary-search";
-import type { Waiter } from "../base/task-queue";
-import type { Scope } from "./scope";
+import type { Fragment } from "./fragment";
+import { Placeholder } from "./placeholder";
 
-/** Bytes that are written but not final. Checksums, streams and `finish` look only at these. */
-export interface OpenPlaceholder {
-  readonly position: number;
-  readonly scope: Scope | undefined;
-  readonly byteLength: number;
-  readonly isOpen: boolean;
-  /** How many open placeholders this stands for. */
-  readonly openCount: number;
-  /** Their positions. */
-  openPositions(): Iterable<number>;
-  /** Brings `position` and `scope` up to date, after the bytes have moved. */
-  locate(): unknown;
-  /** The first open position from `start` on, given that this ends after `start`; else `end`. */
-  firstOpen(start: number, end: number): number;
-  /** The end of the placeholder that covers `position`. */
-  endAt(position: number): number;
-  /** The slot that the placeholder at `position` belongs to, if any. */
-  slotAt(position: number): unknown;
-  /** Says what the placeholder at `position` is, and what it waits for. */
-  describe(position: number): string;
-  /** Wakes `waiter` once the byte at `position` is final, or sooner: it has to look again. */
-  wait(position: number, waiter: Waiter): void;
-  /** Called by `finish`: closes what may stand as it is. */
-  keepIfOptional(): void;
+/** Up to this many placeholders of an appended section are listed one by one. */
+const MAX_UNGROUPED = 32;
+
+/** One entry for all that is open in a section, so that moving the section costs one step. */
+class Group extends Placeholder {
+  readonly members: OpenPlaceholders = new OpenPlaceholders(this);
+
+  describe(): string {
+    return "a section";
+  }
 }
 
 /**
- * The open placeholders of one fragment, sorted by position. Nearly all arrive in that order, and
- * most leave as from a stack. Other closed ones are swept out in batches.
+ * The open placeholders of one fragment, sorted by position. They arrive in that order, and most
+ * leave as from a stack. Other closed ones are swept out in batches. Bytes that move keep their
+ * order, so an entry's position is brought up to date only when it is looked at.
  */
 export class OpenPlaceholders {
   // `count` stands in for the length, since V8 shrinks and regrows an array that is popped empty.
-  private entries: (OpenPlaceholder | undefined)[] = [];
+  private entries: (Placeholder | undefined)[] = [];
   private count = 0;
   private closedCount = 0;
+  private hasGroups = false;
 
-  get last(): OpenPlaceholder | undefined {
+  constructor(private readonly group?: Group) {}
+
+  get last(): Placeholder | undefined {
     return this.count > 0 ? this.entries[this.count - 1] : undefined;
   }
 
   /** A copy, so the caller may close them as it goes. */
-  list(): OpenPlaceholder[] {
-    if (this.count === 0) return [];
-    return this.entries.filter((entry): entry is OpenPlaceholder => entry?.isOpen === true);
+  list(): Placeholder[] {
+    const open: Placeholder[] = [];
+    for (const rest = this.entries.slice(0, this.count); rest.length > 0;) {
+      const entry = rest.pop();
+      if (entry instanceof Group) for (const member of entry.members.entries) rest.push(member);
+      else if (entry?.isOpen) open.push(entry.locate());
+    }
+    return open.reverse();
   }
 
-  /** Call this before appending the placeholder's bytes, so that they never pass for final. */
-  add(placeholder: OpenPlaceholder): void {
+  add(placeholder: Placeholder): void {
     this.entries[this.count++] = placeholder;
+    placeholder.list = this;
   }
 
-  /** For one of at least a byte that others may have followed. */
-  insert(placeholder: OpenPlaceholder): void {
-    const { position } = placeholder;
-    if ((this.last?.position ?? 0) <= position) return this.add(placeholder);
-    const index = binarySearch(this.entries, 0, (entry) => !entry || entry.position > position);
-    this.entries.splice(index, 0, placeholder);
-    this.count++;
-  }
-
-  /** Puts `parts`, which lie within `whole`, in its place. */
-  replace(whole: OpenPlaceholder, parts: readonly OpenPlaceholder[]): void {
-    const { entries } = this;
-    const first = binarySearch(entries, 0, (entry) => !entry || entry.position >= whole.position);
-    const index = entries.indexOf(whole, first);
-    if (parts.length <= 1024) entries.splice(index, 1, ...parts);
-    else this.entries = entries.slice(0, index).concat(parts, entries.slice(index + 1));
-    this.count += parts.length - 1;
+  /**
+   * Takes over the list of a section, whose `size` bytes are moving to the end of `host`, or else
+   * into the deferred section `room`.
+   */
+  adopt(child: OpenPlaceholders, host: Fragment, size: number, room?: Placeholder): void {
+    const open = child.entries.filter((entry): entry is Placeholder => entry?.isOpen === true);
+    child.entries = [];
+    child.count = child.closedCount = 0;
+    if (open.length === 0) return;
+    const isGrouped = room !== undefined || open.length > MAX_UNGROUPED;
+    const group = isGrouped ? new Group(host, size) : undefined;
+    const list = group?.members ?? this;
+    // An entry that is brought up to date no longer keeps the section alive.
+    for (const entry of open) list.add(entry.locate());
+    list.hasGroups ||= child.hasGroups;
+    if (group === undefined) return;
+    const outer = room?.list ?? this;
+    outer.hasGroups = true;
+    if (room === undefined) return this.add(group);
+    const { anchor, position } = room.locate();
+    Object.assign(group, { anchor, position, byteLength: room.byteLength, list: outer });
+    const first = binarySearch(outer.entries, 0, (e) => !e || e.locate().position >= position);
+    outer.entries[outer.entries.indexOf(room, first)] = group;
+    room.list = undefined;
   }
 
   /** `placeholder` has just been closed. */
-  remove(placeholder: OpenPlaceholder): void {
+  remove(placeholder: Placeholder): void {
     if (this.last === placeholder) this.entries[--this.count] = undefined;
     else this.closedCount++;
-    if (this.closedCount * 2 > this.count) this.sweep(0);
-  }
-
-  /** The bytes from `position` on have moved. */
-  relocate(position: number): void {
-    const { entries } = this;
-    let first = this.count;
-    while (first > 0 && (entries[first - 1] as OpenPlaceholder).position >= position) first--;
-    this.sweep(first);
-    for (let i = first; i < this.count; i++) entries[i]?.locate();
+    if (this.closedCount * 2 > this.count) this.sweep();
+    if (this.group !== undefined) OpenPlaceholders.closeEmpty(this.group);
   }
 
   /** The first placeholder that is open somewhere from `start` up to `end`. */
-  find(start: number, end: number): OpenPlaceholder | undefined {
-    const { last } = this;
+  find(start: number, end: number): Placeholder | undefined {
+    const last = this.last?.locate();
     if (last === undefined || last.position + last.byteLength <= start) return undefined;
     return start < end ? this.search(start, end) : undefined;
   }
 
-  private search(start: number, end: number): OpenPlaceholder | undefined {
+  private search(start: number, end: number): Placeholder | undefined {
+    // Groups in a group are dissolved first, so that the search goes only one level down.
+    if (this.hasGroups && this.group !== undefined) this.dissolveGroups();
     const { entries } = this;
-    let i = binarySearch(
-      entries,
-      0,
-      (entry) => !entry || entry.position + entry.byteLength > start,
-    );
-    for (; i < this.count; i++) {
-      const entry = entries[i] as OpenPlaceholder;
+    const first = binarySearch(entries, 0, (e) => !e || e.locate().position + e.byteLength > start);
+    for (let i = first; i < this.count; i++) {
+      const entry = (entries[i] as Placeholder).locate();
       if (entry.position >= end) break;
-      if (entry.isOpen && entry.firstOpen(start, end) < end) return entry;
+      if (!entry.isOpen) continue;
+      const found = entry instanceof Group ? entry.members.search(start, end) : entry;
+      if (found !== undefined && found.firstOpen(start, end) < end) return found;
     }
     return undefined;
   }
 
-  private sweep(first: number): void {
+  /** A loop, since groups can nest deeper than the stack. */
+  private static closeEmpty(group: Group | undefined): void {
+    while (group !== undefined && group.members.count === 0) {
+      const list = group.list as OpenPlaceholders;
+      group.isOpen = false;
+      if (++list.closedCount * 2 > list.count) list.sweep();
+      group = list.group;
+    }
+  }
+
+  private dissolveGroups(): void {
+    const open = this.list();
+    this.entries = [];
+    this.count = this.closedCount = 0;
+    this.hasGroups = false;
+    for (const placeholder of open) this.add(placeholder);
+  }
+
+  private sweep(): void {
     const { entries, count } = this;
-    let kept = first;
-    for (let i = first; i < count; i++) {
-      const entry = entries[i] as OpenPlaceholder;
+    let kept = 0;
+    for (let i = 0; i < count; i++) {
+      const entry = entries[i] as Placeholder;
       entries[i] = undefined;
       if (entry.isOpen) entries[kept++] = entry;
     }
-    this.closedCount = first === 0 ? 0 : this.closedCount - (count - kept);
+    this.closedCount = 0;
     this.count = kept;
     if (entries.length > 1024 + 2 * kept) entries.length = kept;
   }

@@ -6,7 +6,7 @@ import { nest, pathOf, type Scope } from "./scope";
 /** A position in a fragment. When its bytes move, the place moves along. */
 export class Place implements Site {
   constructor(
-    public anchor: Anchor<Fragment>,
+    public anchor: Anchor,
     public position: number,
     public scope: Scope | undefined,
   ) {}
@@ -38,6 +38,7 @@ export class Place implements Site {
 
   private follow(): void {
     for (let { anchor } = this; anchor.target !== undefined; anchor = this.anchor = anchor.target) {
+      if (anchor.level === 0 && anchor.target.target !== undefined) anchor.shortenPath();
       this.position += anchor.shift;
       this.scope = nest(this.scope, anchor.scope);
     }

@@ -1,60 +1,85 @@
 import { schedule, type Waiter, type Waiters, withWaiter } from "../base/task-queue";
 import type { FixedCodec } from "../pack/pack";
-import type { Anchor } from "./anchor";
+import type { BaseSlot } from "../slot/base-slot";
 import type { Fragment } from "./fragment";
-import type { OpenPlaceholder } from "./open-placeholders";
+import type { OpenPlaceholders } from "./open-placeholders";
 import { Place } from "./place";
-import type { Scope } from "./scope";
 
 /**
- * What slots, tables, labels, delays, prefixes and rooms have in common: a place whose bytes are
- * patched, and then closed. A failure in patching is kept by the output that holds it.
+ * Bytes that are written but not final: those of a slot, a table, a label, a delay, a prefix or a
+ * deferred section. A placeholder is opened, patched any number of times, and closed. Checksums,
+ * streams and `finish` look only at these. A failure in patching is kept by the output that holds it.
  */
-export abstract class Placeholder extends Place implements OpenPlaceholder {
+export abstract class Placeholder extends Place {
   isOpen = true;
+  /** The list that it is in, for as long as it is open. */
+  list: OpenPlaceholders | undefined = undefined;
   private waiters: Waiters = undefined;
 
+  /** It starts at the fragment's next byte, unless `position` says otherwise. */
   constructor(
-    anchor: Anchor<Fragment>,
-    position: number,
-    scope: Scope | undefined,
+    fragment: Fragment,
     public byteLength: number,
+    position = fragment.position,
   ) {
-    super(anchor, position, scope);
+    super(fragment.anchors.current, position, fragment.scope);
   }
 
+  /** Says what the placeholder at `position` is, and what it waits for. */
   abstract describe(position: number): string;
 
-  slotAt(_position: number): unknown {
+  /** The slot that the placeholder at `position` belongs to, if any. */
+  slotAt(_position: number): BaseSlot | undefined {
     return undefined;
   }
 
-  get openCount(): number {
-    return 1;
+  /** What a slot's placeholder showed when it was written, unless that was zeros. */
+  get firstLook(): Uint8Array | undefined {
+    return undefined;
   }
 
+  /** How many open placeholders this stands for. */
+  get openCount(): number {
+    return [...this.openPositions()].length;
+  }
+
+  /** Their positions. */
   *openPositions(): Iterable<number> {
     yield this.position;
   }
 
+  /** The first open position from `start` on, given that this ends after `start`; else `end`. */
   firstOpen(start: number, end: number): number {
     return this.byteLength === 0 ? end : Math.max(start, this.position);
   }
 
+  /** The end of the placeholder that covers `position`. */
   endAt(_position: number): number {
     return this.position + this.byteLength;
   }
 
+  /** Wakes `waiter` once the byte at `position` is final, or sooner: it has to look again. */
   wait(_position: number, waiter: Waiter): void {
     this.waiters = withWaiter(this.waiters, waiter);
   }
 
+  /** Called by `finish`: closes what may stand as it is. */
   keepIfOptional(): void {}
 
-  patch(offset: number, bytes: Uint8Array, byteCount: number): void {
+  /** Lists the placeholder, and only then writes its bytes, so that they never pass for final. */
+  open(shown: Uint8Array | number = 0): this {
+    const { placeholders, store } = this.anchor.fragment;
+    placeholders.add(this);
+    if (typeof shown !== "number") store.append(shown);
+    else if (shown !== 0) store.fill(shown, this.byteLength);
+    else if (this.byteLength > 0) store.fillZeros(this.byteLength);
+    return this;
+  }
+
+  patch(offset: number, bytes: Uint8Array): void {
     const { life, store } = this.fragment;
     try {
-      if (!life.failed) store.patch(this.position + offset, bytes, byteCount);
+      if (!life.failed) store.patch(this.position + offset, bytes);
     } catch (error) {
       life.fail(error);
     }
@@ -71,25 +96,21 @@ export abstract class Placeholder extends Place implements OpenPlaceholder {
     }
   }
 
-  /** Declares the bytes final. The caller runs the tasks. */
+  /** The value at `offset` is patched in, with all of its labels. */
+  completed(_offset: number): void {
+    this.close();
+  }
+
+  /** Declares the bytes final. The call that led here ends with `Fragment.settle`. */
   close(): void {
     this.isOpen = false;
-    this.fragment.placeholders.remove(this);
+    this.list?.remove(this);
     this.progress();
-  }
-
-  /** For one that is made only after its bytes have become final. */
-  closeUnlisted(): void {
-    this.isOpen = false;
-  }
-
-  protected extend(byteCount: number): void {
-    this.byteLength += byteCount;
   }
 
   /** Some of the bytes have become final. */
   protected progress(): void {
-    const { cursor, store } = this.anchor.fragment;
+    const { cursor, store } = this.fragment;
     if (cursor.limit < 0) store.sendSoon(); // Else opening the cursor has seen to that.
     if (this.waiters === undefined) return;
     schedule(this.waiters);

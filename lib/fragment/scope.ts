@@ -1,17 +1,25 @@
-/** The named regions around a place, innermost first. */
+/**
+ * The named regions around a place. `inner` is the innermost one's name, or else all the regions
+ * of a section that was put into `outer`.
+ */
 export interface Scope {
-  readonly name: string;
+  readonly inner: string | Scope;
   readonly outer: Scope | undefined;
 }
 
+/** The names, outermost first. */
 export function pathOf(scope: Scope | undefined): string[] {
   const path: string[] = [];
-  for (; scope !== undefined; scope = scope.outer) path.push(scope.name);
-  return path.reverse();
+  for (const rest: (Scope | string | undefined)[] = [scope]; rest.length > 0;) {
+    const next = rest.pop();
+    if (typeof next === "string") path.push(next);
+    else if (next !== undefined) rest.push(next.inner, next.outer);
+  }
+  return path;
 }
 
 /** `inner`, once what it names has been put into `outer`. */
-export function nest(inner: Scope | undefined, outer: Scope | undefined): Scope | undefined {
-  if (outer === undefined) return inner;
-  return pathOf(inner).reduce<Scope>((scope, name) => ({ name, outer: scope }), outer);
+export function nest(inner: Scope | string | undefined, outer?: Scope): Scope | undefined {
+  if (inner === undefined) return outer;
+  return outer === undefined && typeof inner !== "string" ? inner : { inner, outer };
 }

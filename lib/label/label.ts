@@ -9,7 +9,6 @@ import {
   equate,
   Failure,
   failureOf,
-  rank,
   rootOf,
   type Term,
   valueOf,
@@ -110,9 +109,18 @@ export class Label {
     else setLabel(this, ZERO, checkExact(value));
   }
 
-  /** The digits of the value, or a note such as `‹end: not known yet›`, which is not ASCII. */
+  /**
+   * The digits of the value, or a note such as `‹end: not known yet›`. The note ends with the
+   * noncharacter U+FDD0, by which a writer refuses it as text.
+   */
   toString(): string {
-    return `${valueOf(this) ?? `‹${nameOf(this) ?? "label"}: not known yet›`}`;
+    return `${valueOf(this) ?? `‹${nameOf(this) ?? "label"}: not known yet›\ufdd0`}`;
+  }
+
+  /** The value, for `JSON.stringify`. Past 2^53 and while unknown, it is what `toString` gives. */
+  toJSON(): number | string {
+    const value = valueOf(this);
+    return typeof value === "number" ? value : this.toString();
   }
 
   /** The value as a number. It is an error if that is not known yet. */
@@ -197,11 +205,13 @@ const SECTION_RANK = 2 ** 20;
 
 export function sectionStart(name: string | undefined): Label {
   const label = new Label(name ?? UNNAMED_START);
-  rank(label, SECTION_RANK);
+  label.offset = SECTION_RANK;
   return label;
 }
 
 const UNNAMED_START = "section start";
+
+export const NEVER_SET = "which was never set";
 
 /** Finishes the sentence "The placeholder ...", given that one of `labels` is not known. */
 export function describeWait(labels: readonly Label[]): string {
@@ -213,7 +223,7 @@ export function describeWait(labels: readonly Label[]): string {
     const section = root.name === UNNAMED_START ? "a section" : `section "${root.name}"`;
     return `${waits}, which depends on the start of ${section}: append that in place, or set its start`;
   }
-  return `${waits}, which was never set`;
+  return `${waits}, ${NEVER_SET}`;
 }
 
 export function checkLabel(value: unknown, site: Site): Label {
@@ -262,9 +272,4 @@ export function setChecked(label: Label, base: Term, offset: Exact): void {
   const { term, computed } = contradiction;
   if (computed instanceof Failure) throw computed.error;
   checkSettable(term as Label, ZERO, computed); // Reports it in the same words as a direct one.
-}
-
-/** In CommonJS, `instanceof` an imported class is several times slower than this. */
-export function isLabel(value: unknown): value is Label {
-  return value instanceof Label;
 }

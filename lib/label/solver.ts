@@ -17,7 +17,7 @@ const { isArray } = Array;
  */
 export interface Term {
   parent: Term | undefined;
-  /** On a root this is free, and holds the tree's rank. */
+  /** On a root this is free, and holds the tree's rank: of two joined roots, the higher stays. */
   offset: Exact;
   /** On a root: who waits for the tree to be known, or to meet another. */
   waiters: Waiters<Waiter | Formula>;
@@ -88,11 +88,6 @@ export function attach(term: Term, base: Term, offset: Exact): void {
   term.offset = add(offsetOf(base), offset);
 }
 
-/** Of two roots that are joined, the one of higher rank stays. */
-export function rank(root: Term, value: number): void {
-  root.offset = value;
-}
-
 /** `term` must not be settled yet. */
 export function whenSettled(term: Term, waiter: Waiter | Formula): void {
   const root = rootOf(term);
@@ -144,7 +139,7 @@ export interface Contradiction {
   readonly computed: Exact | Failure;
 }
 
-// Formulas whose operands have changed. Empty between calls of `equate`.
+// Formulas whose operands have changed. A `map` may call `equate`, which takes only what it adds.
 const changed: Formula[] = [];
 
 /**
@@ -152,16 +147,18 @@ const changed: Formula[] = [];
  * known yet, and wakes whoever waited for what follows from it.
  */
 export function equate(term: Term, base: Term, offset: Exact): Contradiction | undefined {
+  const floor = changed.length;
   if (base === ZERO && term.parent === undefined) settle(term, ZERO, offset);
   else join(term, base, offset);
-  const contradiction = changed.length > 0 ? evaluateChanged() : undefined;
+  const contradiction = changed.length > floor ? evaluateChanged(floor) : undefined;
   runTasks();
   return contradiction;
 }
 
-function evaluateChanged(): Contradiction | undefined {
+function evaluateChanged(floor: number): Contradiction | undefined {
   let contradiction: Contradiction | undefined;
-  for (let formula = changed.pop(); formula !== undefined; formula = changed.pop()) {
+  while (changed.length > floor) {
+    const formula = changed.pop() as Formula;
     const computed = formula.evaluate();
     if (computed === undefined) continue;
     const term = formula.result;

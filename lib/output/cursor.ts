@@ -7,6 +7,8 @@ export class Cursor {
   bytes: Uint8Array<ArrayBuffer> = NO_PAGE.bytes;
   view: DataView = NO_PAGE.view;
   offset = 0;
+  /** Holds `bytes` and `view`. */
+  page = NO_PAGE;
   /** A write that would end past this takes the slow path. It is `capacity`, or -1 when shut. */
   limit = -1;
   /** How much of the page may be used. */
@@ -40,6 +42,7 @@ export class Cursor {
   }
 
   use(page: Page, capacity: number): void {
+    this.page = page;
     this.bytes = page.bytes;
     this.view = page.view;
     this.capacity = capacity;

@@ -1,6 +1,6 @@
 import { onAbort } from "../base/abort";
 import { type ErrorCode, placed, type Site } from "../base/errors";
-import { ignore, NativePromise, type Steps } from "../base/steps";
+import { ignore, isThenable, NativePromise, type Steps, wait } from "../base/steps";
 import type { Cursor } from "./cursor";
 
 export const IN_CALLBACK = "the writer was called from its own pack, sink, algorithm or onProgress";
@@ -70,6 +70,13 @@ export class LifeCycle {
       const remove = this.onFailure(reject);
       void Promise.resolve(work).then(resolve, reject).then(remove);
     });
+  }
+
+  /** The result of the user's `work`. It waits only for a promise, and throws if the output fails. */
+  *outcomeOf<T>(work: T | PromiseLike<T>): Steps<T> {
+    const result = isThenable(work) ? yield* wait(this.race(work)) : work;
+    this.checkHealthy();
+    return result as T;
   }
 
   /** Waits until `condition` holds, and throws if the output fails first. */

@@ -29,7 +29,7 @@ export class Padding implements Run {
 export class Slice implements Run {
   constructor(
     private readonly bytes: Uint8Array,
-    private readonly start: number,
+    readonly start: number,
     readonly length: number,
   ) {}
 

@@ -1,5 +1,5 @@
 import { checkCount, checkFlag, checkName, checkOptions } from "../base/arguments";
-import { isUnplaced, type Site } from "../base/errors";
+import { isUnplaced, placed, type Site } from "../base/errors";
 import type { Codec } from "../pack/pack";
 import { encode } from "../value/encode";
 
@@ -45,9 +45,15 @@ export function sizeOf(
     throw site.error("ERR_VALUE", `cannot exclude ${exclude} bytes from a body of ${bodySize}`);
   const counted = bodySize - exclude;
   if (!inclusive) return counted;
+  if (codec.byteLength !== undefined) return counted + codec.byteLength;
   // A prefix that counts itself can grow by doing so.
   for (let size = counted, tries = 0; tries < 16; tries++) {
-    const next = counted + codec.size(size);
+    let next: number;
+    try {
+      next = counted + codec.size(size);
+    } catch (error) {
+      throw placed(error, site);
+    }
     if (next === size) return size;
     size = next;
   }

@@ -17,8 +17,8 @@ export interface Range {
 export type RangeLike = Pick<Range, "start" | "end">;
 
 /** A range as the engine uses it. */
-export interface Extent {
-  readonly anchor: Anchor<Fragment>;
+export interface AnchoredSpan {
+  readonly anchor: Anchor;
   readonly start: number;
   readonly end: number;
 }
@@ -27,9 +27,9 @@ class AnchoredRange implements Range {
   readonly start: number;
   readonly end: number;
   readonly length: number;
-  readonly #anchor: Anchor<Fragment>;
+  readonly #anchor: Anchor;
 
-  constructor(anchor: Anchor<Fragment>, start: number, end: number) {
+  constructor(anchor: Anchor, start: number, end: number) {
     this.#anchor = anchor;
     this.start = start;
     this.end = end;
@@ -37,7 +37,7 @@ class AnchoredRange implements Range {
   }
 
   /** Follows the bodies of variable-size prefixes as far as they have closed, and no further. */
-  static extentOf(range: AnchoredRange): Extent {
+  static spanOf(range: AnchoredRange): AnchoredSpan {
     let anchor = range.#anchor;
     let shift = 0;
     for (; anchor.level > 0 && anchor.target !== undefined; anchor = anchor.target)
@@ -47,7 +47,7 @@ class AnchoredRange implements Range {
 
   /** Node would look through a proxy, and show positions that are not final. */
   [Symbol.for("nodejs.util.inspect.custom")](): object {
-    const { anchor, start, end } = AnchoredRange.extentOf(unwrap(this) as AnchoredRange);
+    const { anchor, start, end } = AnchoredRange.spanOf(unwrap(this) as AnchoredRange);
     return anchor.level > 0 ? { length: this.length } : { ...this, start, end };
   }
 }
@@ -64,15 +64,15 @@ function unwrap(range: RangeLike): RangeLike {
 const floating: ProxyHandler<AnchoredRange> = {
   get(range, key) {
     if (key !== "start" && key !== "end") return key === TARGET ? range : range[key as "length"];
-    const extent = AnchoredRange.extentOf(range);
-    if (extent.anchor.level === 0) return extent[key];
-    throw floatingError("a range's position", extent.anchor.fragment);
+    const span = AnchoredRange.spanOf(range);
+    if (span.anchor.level === 0) return span[key];
+    throw floatingError("a range's position", span.anchor.fragment);
   },
 };
 
 const RangeProxy = Proxy;
 
-export function makeRange(anchor: Anchor<Fragment>, start: number, end: number): Range {
+export function makeRange(anchor: Anchor, start: number, end: number): Range {
   const range = new AnchoredRange(anchor, start, end);
   return anchor.level === 0 ? range : new RangeProxy(range, floating);
 }
@@ -83,7 +83,7 @@ export function rangeFrom(fragment: Fragment, start: number): Range {
 }
 
 /** Checks a range that a user passed in order to have it read back for `call`. */
-export function readableExtent(fragment: Fragment, given: RangeLike, call: string): Extent {
+export function readableSpan(fragment: Fragment, given: RangeLike, call: string): AnchoredSpan {
   if (typeof given !== "object" || given === null)
     throw invalid("expected a range", given, fragment);
   const range = unwrap(given);
@@ -91,7 +91,7 @@ export function readableExtent(fragment: Fragment, given: RangeLike, call: strin
   checkCount("a range's end", range.end, fragment);
   const { anchor, start, end } =
     range instanceof AnchoredRange
-      ? AnchoredRange.extentOf(range)
+      ? AnchoredRange.spanOf(range)
       : { anchor: fragment.anchors.root, start: range.start + 0, end: range.end + 0 };
   if (anchor.fragment !== fragment)
     throw fragment.error("ERR_CONFLICT", "the range is in another output");

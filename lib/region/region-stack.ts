@@ -1,6 +1,14 @@
 import { isThenable, toNative } from "../base/steps";
+import type { Checksum } from "../checksum/checksum";
 import type { Fragment } from "../fragment/fragment";
-import type { Range } from "./range";
+import { placeIn } from "../fragment/place";
+import type { Placeholder } from "../fragment/placeholder";
+import { nest } from "../fragment/scope";
+import type { Note } from "../layout/recorder";
+import type { Codec } from "../pack/pack";
+import { closeAnyPrefix, PrefixPlaceholder } from "./prefix";
+import { BODY_ONLY } from "./prefix-size";
+import { type Range, rangeFrom } from "./range";
 import { queueTick, Unawaited } from "./unawaited";
 
 /** Regions nest at most this deep. The call stack has room for that, with some to spare. */
@@ -17,10 +25,29 @@ export type Outcome<R, V> = 0 extends 1 & R
       ? Promise<V>
       : V;
 
-/** What a region is for: a name, a size prefix or a checksum. */
-export interface Region {
-  /** The body is written, and the fragment is ready. */
-  close(): Range;
+/**
+ * A region whose callback is running: a subregion, a size prefix or a checksum. There is one record
+ * for each depth, which serves again and again. Closing a region leaves the optional fields empty.
+ */
+export class OpenRegion {
+  /** Where it starts, with its prefix. */
+  position = 0;
+  name: string | undefined = undefined;
+  checksum: Checksum | undefined = undefined;
+  /** The pack of its size prefix, and the bytes that are set aside for that. */
+  codec: Codec | undefined = undefined;
+  width = 0;
+  little = false;
+  settings = BODY_ONLY;
+  /** A prefix gets one only if something asks which bytes are open. */
+  placeholder: Placeholder | undefined = undefined;
+  note: Note | undefined = undefined;
+  inner: OpenRegion | undefined = undefined;
+
+  constructor(
+    readonly outer: OpenRegion | undefined,
+    readonly depth: number,
+  ) {}
 }
 
 /**
@@ -28,30 +55,92 @@ export interface Region {
  * asynchronous calls that nobody has awaited.
  */
 export class RegionStack {
-  private depth = 0;
+  /** The innermost open region. The record of depth 0 stands for none. */
+  top = new OpenRegion(undefined, 0);
   private unawaited: Unawaited | undefined = undefined;
 
   constructor(readonly fragment: Fragment) {}
 
-  /** Calls `build`, and closes `region` when the call returns or its promise resolves. */
-  run<W>(
-    call: string,
-    region: Region,
-    writer: W,
-    build: (w: W) => unknown,
-  ): Range | Promise<Range> {
-    const depth = ++this.depth;
-    let result: unknown;
+  /** Opens a region at `position`, with no prefix yet. */
+  push(position: number): OpenRegion {
+    const region = (this.top = this.top.inner ?? this.deepen());
+    region.position = position;
+    return region;
+  }
+
+  /** Runs a region that only marks a range, and perhaps names it for errors and layouts. */
+  subregion<W>(name: string | undefined, build: (w: W) => unknown, writer: W): Ranged {
+    const { fragment } = this;
+    const region = this.push(fragment.position);
+    region.name = name;
+    fragment.scope = nest(name, fragment.scope);
+    if (name !== undefined) fragment.layout?.enter(name, placeIn(fragment));
+    return this.call(region, build, writer) ?? this.close(region);
+  }
+
+  /** Runs the region of a checksum. */
+  checksum<W>(checksum: Checksum, build: (w: W) => unknown, writer: W): Ranged {
+    const region = this.push(checksum.position);
+    region.checksum = checksum;
+    return this.call(region, build, writer) ?? this.close(region);
+  }
+
+  /** Calls `build`. If that returns a promise, so does this, and closes the region after it. */
+  call<W>(region: OpenRegion, build: (w: W) => unknown, writer: W): Promise<Range> | undefined {
+    queueTick();
     try {
-      if (depth > MAX_DEPTH) throw this.tooDeep();
-      queueTick();
-      result = build(writer);
-      if (result === undefined || result === writer || !isThenable(result))
-        return this.close(depth, region);
+      const result = build(writer);
+      if (result === undefined || result === writer || !isThenable(result)) return undefined;
+      return this.closeLater(region, result);
     } catch (error) {
       throw this.fragment.life.fail(error);
     }
-    return this.watch(call, this.closeAfter(result, depth, region), true);
+  }
+
+  /** Closes a region of any kind. A failure is kept. */
+  close(region: OpenRegion): Range {
+    const { fragment } = this;
+    try {
+      fragment.ready();
+      if (this.top !== region) throw fragment.error("ERR_STATE", OUT_OF_ORDER);
+      if (region.codec !== undefined) return closeAnyPrefix(this, region, region.codec);
+      const { position, name, checksum } = region;
+      const range = rangeFrom(fragment, position);
+      this.top = region.outer as OpenRegion;
+      region.name = region.checksum = undefined;
+      if (name !== undefined) {
+        fragment.scope = fragment.scope?.outer;
+        fragment.layout?.leave(range.length);
+      }
+      checksum?.close();
+      fragment.settle();
+      return range;
+    } catch (error) {
+      throw fragment.life.fail(error);
+    }
+  }
+
+  /** The checksums whose regions are open, outermost first. */
+  checksums(): Checksum[] {
+    const open: Checksum[] = [];
+    for (let region = this.top; region.outer !== undefined; region = region.outer)
+      if (region.checksum !== undefined) open.push(region.checksum);
+    return open.reverse();
+  }
+
+  /** The placeholder of the first fixed-size prefix that has bytes from `start` up to `end`. */
+  findPrefix(start: number, end: number): Placeholder | undefined {
+    let first: OpenRegion | undefined;
+    let { scope } = this.fragment;
+    let firstScope = scope;
+    for (let region = this.top; region.outer !== undefined && start < end; region = region.outer) {
+      const { position, codec, width } = region;
+      if (region.name !== undefined) scope = scope?.outer;
+      if (!codec?.byteLength) continue;
+      if (position + width <= start) break;
+      if (position < end) [first, firstScope] = [region, scope];
+    }
+    return first && (first.placeholder ??= new PrefixPlaceholder(this.fragment, first, firstScope));
   }
 
   /** Returns a promise that settles as `work` does, and fails the output if it is never awaited. */
@@ -61,7 +150,7 @@ export class RegionStack {
 
   /** Fails the output if a call is still under way. */
   checkIdle(): void {
-    if (this.depth > 0) {
+    if (this.top.depth > 0) {
       throw this.fragment.life.failWith(
         "ERR_STATE",
         "a region is still open: finish after its callback, and await a region that is asynchronous",
@@ -70,27 +159,24 @@ export class RegionStack {
     this.unawaited?.check();
   }
 
-  private close(depth: number, region: Region): Range {
-    this.fragment.ready();
-    if (this.depth !== depth) throw this.fragment.error("ERR_STATE", OUT_OF_ORDER);
-    this.depth = depth - 1;
-    return region.close();
+  private closeLater(region: OpenRegion, building: PromiseLike<unknown>): Promise<Range> {
+    const call = region.codec ? "prefixed" : region.checksum ? "checksum" : "subregion";
+    const closing = async (): Promise<Range> => {
+      try {
+        await toNative(building);
+      } catch (error) {
+        throw this.fragment.life.fail(error);
+      }
+      return this.close(region);
+    };
+    return this.watch(call, closing(), true);
   }
 
-  private async closeAfter(
-    result: PromiseLike<unknown>,
-    depth: number,
-    region: Region,
-  ): Promise<Range> {
-    try {
-      await toNative(result);
-      return this.close(depth, region);
-    } catch (error) {
-      throw this.fragment.life.fail(error);
-    }
-  }
-
-  private tooDeep(): unknown {
-    return this.fragment.error("ERR_LIMIT", `regions nest at most ${MAX_DEPTH} deep`);
+  private deepen(): OpenRegion {
+    const { top, fragment } = this;
+    if (top.depth < MAX_DEPTH) return (top.inner = new OpenRegion(top, top.depth + 1));
+    throw fragment.life.failWith("ERR_LIMIT", `regions nest at most ${MAX_DEPTH} deep`);
   }
 }
+
+type Ranged = Range | Promise<Range>;

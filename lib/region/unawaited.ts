@@ -18,7 +18,6 @@ void Object.defineProperty(Watched.prototype, "constructor", {
 
 let microtaskIsQueued = false;
 let nextTickIsQueued = false;
-let callCount = 0;
 let atTick: (() => void)[] = [];
 
 function tick(): void {
@@ -32,12 +31,6 @@ function tick(): void {
  * until the tick has run, a suspended callback cannot be the one that is writing.
  */
 export function queueTick(): void {
-  // Also now and then: V8 drops compiled code at a branch that it has never seen taken.
-  if (!microtaskIsQueued || !nextTickIsQueued || ++callCount === 256) queueMissingTicks();
-}
-
-function queueMissingTicks(): void {
-  callCount = 0;
   if (!microtaskIsQueued) void tickInMicrotask();
   if (!nextTickIsQueued) tickBeforeMicrotasks();
 }

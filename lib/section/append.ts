@@ -1,11 +1,11 @@
 import { checkFlag, checkOptions } from "../base/arguments";
 import { placed } from "../base/errors";
-import { runTasks } from "../base/task-queue";
 import { floatingError, type Fragment } from "../fragment/fragment";
 import { type Place, placeIn } from "../fragment/place";
+import type { Exact } from "../label/exact";
 import { checkSettable } from "../label/label";
 import { type Term, ZERO } from "../label/solver";
-import type { Run } from "../output/run";
+import { SectionStore } from "../output/store/section-store";
 import type { SectionState } from "./section-state";
 
 /** Options of `append`. */
@@ -22,15 +22,15 @@ export interface Destination {
   /** The section's start is set to `startBase + startOffset`, unless there is no base. */
   readonly startBase: Term | undefined;
   readonly startOffset: number;
-  /** Whether its alignment is checked. */
-  readonly aligns: boolean;
+  /** Refuses a section of this alignment, or says whether the fragment here must take it on. */
+  checkAlignment(alignment: number): boolean;
   /** Stores the bytes, and takes over what is open in them and what a layout shows of them. */
-  receive(section: SectionState, runs: Run[], size: number): void;
+  receive(section: SectionState, size: number): void;
 }
 
 /** Refuses a section that cannot go to `destination`, and changes nothing unless it has failed. */
 export function checkFits(section: SectionState, destination: Destination): void {
-  const { at, startBase, startOffset, aligns } = destination;
+  const { at, startBase, startOffset } = destination;
   const { fragment: host } = at;
   const { body } = section;
   const own = body?.fragment;
@@ -40,7 +40,7 @@ export function checkFits(section: SectionState, destination: Destination): void
     (!(own ?? section.fragment).family.canJoin(host.family) && "belongs to another writer");
   if (conflict) throw at.error("ERR_CONFLICT", `the section ${conflict}`);
   if (own?.life.failed) throw host.life.fail(own.life.failure);
-  if (own !== undefined && aligns) checkAligned(own.alignment, at);
+  if (own !== undefined && own.alignment > 1) destination.checkAlignment(own.alignment);
   try {
     const start = section.startIfMade;
     if (startBase !== undefined && start !== undefined)
@@ -51,10 +51,11 @@ export function checkFits(section: SectionState, destination: Destination): void
   }
 }
 
-function checkAligned(alignment: number, at: Place): void {
-  if (alignment === 1) return;
-  if (at.anchor.level > 0) throw floatingError("the position for an aligned section", at);
-  if (at.position % alignment === 0) return;
+/** Refuses a section at `at`, unless its `address` there is a multiple of its `alignment`. */
+export function checkAligned(alignment: number, at: Place, address?: Exact): void {
+  if (address === undefined && at.anchor.level > 0)
+    throw floatingError("the position for an aligned section", at);
+  if (BigInt(address ?? at.position) % BigInt(alignment) === 0n) return;
   throw at.error(
     "ERR_VALUE",
     `the section must start at a multiple of ${alignment}: align first, or pass unaligned`,
@@ -63,25 +64,25 @@ function checkAligned(alignment: number, at: Place): void {
 
 /** Consumes a section that has passed `checkFits`. Any failure is kept by the destination. */
 export function moveSection(section: SectionState, destination: Destination): void {
-  const { at, startBase, startOffset, aligns } = destination;
+  const { at, startBase, startOffset } = destination;
   const { fragment: host } = at;
   const { body, size } = section;
   const own = body?.fragment;
   try {
-    const runs = section.takeRuns();
-    if (own !== undefined && aligns) host.requireAlignment(own.alignment);
+    section.end();
+    if (own !== undefined && own.alignment > 1 && destination.checkAlignment(own.alignment))
+      host.requireAlignment(own.alignment);
     (own ?? section.fragment).family.join(host.family);
-    destination.receive(section, runs, size);
+    destination.receive(section, size);
     own?.life.checkHealthy();
     own?.life.complete();
     section.dismiss();
     if (startBase !== undefined) section.placeAt(startBase, startOffset);
     body?.sizeLabel?.set(size);
-    runTasks();
   } catch (error) {
     throw host.life.fail(placed(error, at));
   }
-  host.life.checkHealthy();
+  host.settle();
 }
 
 /** The end of a fragment. */
@@ -92,21 +93,31 @@ class End implements Destination {
   constructor(
     readonly at: Place,
     places: boolean,
-    readonly aligns: boolean,
+    private readonly aligns: boolean,
   ) {
     this.startBase = places ? at.anchor.base : undefined;
     this.startOffset = at.position;
   }
 
-  receive({ body, name }: SectionState, runs: Run[], size: number): void {
+  checkAlignment(alignment: number): boolean {
+    if (this.aligns) checkAligned(alignment, this.at);
+    return this.aligns;
+  }
+
+  receive(section: SectionState, size: number): void {
     const { at } = this;
     const { fragment: host } = at;
+    const { body, name } = section;
+    const own = body?.fragment.store;
+    const extents = own instanceof SectionStore ? own.takeExtentsFor(host.store) : undefined;
+    const runs = extents === undefined ? section.takeRuns() : [];
     if (body !== undefined) {
       host.store.reserve(size);
       body.fragment.anchors.root.moveTo(at.anchor, at.position, at.scope);
-      host.adopt(body.fragment);
+      host.adopt(body.fragment, size);
     }
-    host.store.appendRuns(runs, size);
+    if (extents === undefined) host.store.appendRuns(runs, size);
+    else (host.store as SectionStore).appendExtents(extents, size);
     host.layout?.absorb(body?.fragment.layout, name, at, size);
   }
 }

@@ -3,10 +3,11 @@ import { brand } from "../base/errors";
 import type { Fragment } from "../fragment/fragment";
 import type { Place } from "../fragment/place";
 import { Placeholder } from "../fragment/placeholder";
-import type { Term } from "../label/solver";
+import { nest } from "../fragment/scope";
+import { add, type Exact } from "../label/exact";
+import { distance, rootOf, type Term } from "../label/solver";
 import type { Note } from "../layout/recorder";
-import type { Run } from "../output/run";
-import { checkFits, type Destination, moveSection } from "./append";
+import { checkAligned, checkFits, type Destination, moveSection } from "./append";
 import type { SectionState } from "./section-state";
 
 declare const takesSection: unique symbol;
@@ -37,7 +38,6 @@ export class SectionRoom extends Placeholder implements Destination {
   /** As `here` gave it: the room may lie in a section whose start is set to an address. */
   readonly startBase: Term;
   readonly startOffset: number;
-  readonly aligns = true;
   private readonly note: Note | undefined;
 
   constructor(
@@ -46,7 +46,7 @@ export class SectionRoom extends Placeholder implements Destination {
     private readonly name: string | undefined,
     private readonly optional: boolean,
   ) {
-    super(fragment.anchors.current, fragment.position, fragment.scope, byteLength);
+    super(fragment, byteLength);
     this.startBase = this.anchor.base;
     this.startOffset = this.position;
     this.note = fragment.layout?.add({
@@ -91,19 +91,30 @@ export class SectionRoom extends Placeholder implements Destination {
     }
   }
 
-  receive({ body, name }: SectionState, runs: Run[], size: number): void {
+  /** Alignment goes by the address, which differs from the position after `place: false`. */
+  checkAlignment(alignment: number): boolean {
+    const { at, startBase, startOffset } = this;
+    const isInPlace = distance(startBase, at.anchor.base) === at.position - startOffset;
+    // An address that is not known yet counts from the start of the section that it depends on.
+    const address = add(distance(startBase, rootOf(startBase)) as Exact, startOffset);
+    checkAligned(alignment, at, isInPlace ? undefined : address);
+    return isInPlace;
+  }
+
+  receive(section: SectionState, size: number): void {
+    const { body, name } = section;
+    const runs = section.takeRuns();
     const { fragment: host, anchor, position, scope, byteLength } = this;
     const { store, cursor } = host;
     this.resolved = true;
     // A checksum in the section still needs its bytes, although their place has left the page.
-    const lease = body?.fragment.hasWatchers ? store.lease() : undefined;
+    const lease = body?.fragment.hasChecksums ? store.lease() : undefined;
     lease?.cover(position, Math.min(position + size, cursor.base));
     let at = position;
     for (const run of runs) store.overwrite((at += run.length) - run.length, run);
     if (body !== undefined) {
-      const inner = this.name === undefined ? scope : { name: this.name, outer: scope };
-      body.fragment.anchors.root.moveTo(anchor, position, inner);
-      host.adopt(body.fragment, this);
+      body.fragment.anchors.root.moveTo(anchor, position, nest(this.name, scope));
+      host.adopt(body.fragment, size, this);
     }
     lease?.drop();
     host.layout?.absorb(body?.fragment.layout, name, this, size, this.note);
@@ -123,10 +134,6 @@ export class SectionRoom extends Placeholder implements Destination {
 brand(SectionRoom, "a deferred section");
 Object.defineProperty(SectionRoom.prototype, Symbol.toStringTag, { value: "DeferredSection" });
 
-export function isRoom(value: unknown): value is SectionRoom {
-  return value instanceof SectionRoom;
-}
-
 /** The fragment is ready. */
 export function writeRoom(
   fragment: Fragment,
@@ -139,8 +146,5 @@ export function writeRoom(
   checkByte("fill", fill, fragment);
   checkFlag("optional", optional, fragment);
   fragment.store.reserve(byteLength);
-  const room = new SectionRoom(fragment, byteLength, name, optional ?? false);
-  fragment.placeholders.add(room);
-  fragment.store.fill(fill, byteLength);
-  return room;
+  return new SectionRoom(fragment, byteLength, name, optional ?? false).open(fill);
 }

@@ -1,32 +1,23 @@
 import type { Waiter } from "../base/task-queue";
-import type { Anchor } from "../fragment/anchor";
 import { Fragment } from "../fragment/fragment";
 import { Place } from "../fragment/place";
 import { Placeholder } from "../fragment/placeholder";
-import type { Scope } from "../fragment/scope";
+import { nest } from "../fragment/scope";
 import { describeWait, type Label, sectionStart, setLabel } from "../label/label";
 import { type Term, whenSettled, ZERO } from "../label/solver";
 import { LayoutRecorder } from "../layout/recorder";
-import { Cursor } from "../output/cursor";
-import type { SectionMemory } from "../output/disk/section-memory";
-import { type Run, Slice } from "../output/run";
+import type { Cursor } from "../output/cursor";
+import type { Run } from "../output/run";
 import type { MemoryStore } from "../output/store/memory-store";
 import { SectionStore } from "../output/store/section-store";
+import type { SectionMemory } from "../output/store/slab";
 import type { FixedCodec } from "../pack/pack";
-import type { RegionStack } from "../region/region-stack";
 import { patchLabel } from "../value/label-fields";
+import type { Output } from "../writer/output";
 
 const APPENDED = "the section has been appended";
 
 export type SectionFragment = Fragment<MemoryStore | SectionStore>;
-
-/** What a section has once it does more than take plain values. */
-export interface SectionBody {
-  readonly fragment: SectionFragment;
-  readonly regions: RegionStack;
-  /** The label of its size, if anybody has asked for that. */
-  readonly sizeLabel: Label | undefined;
-}
 
 /**
  * A section as `append` sees it. A small one is only this and a cursor on a few bytes of a slab; it
@@ -37,63 +28,32 @@ export interface SectionBody {
  * those of a pointer that waits for the section's start.
  */
 export class SectionState extends Placeholder implements Waiter {
-  body: SectionBody | undefined = undefined;
+  /** What a section has once it does more than take plain values. */
+  body: Output<SectionFragment> | undefined = undefined;
   private stage: "missed" | "dismissed" | "appended" = "missed";
   /** The start; or its value, if that was known before anybody asked. */
   private label: Label | number | undefined = undefined;
 
-  private constructor(
-    anchor: Anchor<Fragment>,
-    position: number,
-    scope: Scope | undefined,
+  /** With `pointer`, a plain integer, `parent` must be ready, and gets that field. */
+  constructor(
+    parent: Fragment,
     readonly cursor: Cursor,
     readonly name: string | undefined,
-    private readonly memory: SectionMemory | undefined,
-    private readonly pointer: FixedCodec | undefined,
-    private readonly little: boolean,
+    readonly memory?: SectionMemory,
+    private readonly pointer?: FixedCodec,
+    private readonly little = false,
   ) {
-    super(anchor, position, scope, pointer?.byteLength ?? 0);
-  }
-
-  /** With `pointer`, a plain integer, `parent` must be ready, and gets that field. */
-  static madeBy(
-    parent: Fragment,
-    memory: SectionMemory,
-    name: string | undefined,
-    pointer: FixedCodec | undefined,
-    little: boolean,
-  ): SectionState {
-    const { anchors, position, scope } = parent;
-    const section = new SectionState(
-      anchors.current,
-      position,
-      scope,
-      new Cursor(0),
-      name,
-      memory,
-      pointer,
-      little,
-    );
-    parent.placeholders.add(section);
-    if (pointer !== undefined) parent.store.fillZeros(pointer.byteLength);
-    section.growInSlab(1);
-    return section;
+    super(parent, pointer?.byteLength ?? 0);
+    if (memory === undefined) return;
+    this.open();
+    this.growInSlab(1);
   }
 
   /** For `new Section`, which nobody waits for. */
-  static alone(body: SectionBody, name: string | undefined): SectionState {
-    const { anchors, cursor } = body.fragment;
-    const section = new SectionState(
-      anchors.root,
-      0,
-      undefined,
-      cursor,
-      name,
-      undefined,
-      undefined,
-      false,
-    );
-    section.label = anchors.root.zero;
+  static alone(body: Output<SectionFragment>, name: string | undefined): SectionState {
+    const { fragment } = body;
+    const section = new SectionState(fragment, fragment.cursor, name);
+    section.label = fragment.anchors.root.zero;
     section.body = body;
     section.stage = "dismissed";
     return section;
@@ -138,7 +98,7 @@ export class SectionState extends Placeholder implements Waiter {
     this.closePointer();
   }
 
-  /** Sets the start. The caller runs the tasks. */
+  /** Sets the start. */
   placeAt(base: Term, position: number): void {
     const { pointer } = this;
     if (
@@ -152,7 +112,7 @@ export class SectionState extends Placeholder implements Waiter {
     if (pointer !== undefined) this.closePointer();
   }
 
-  /** Makes room in the slab, if the section is still that small. */
+  /** Makes space in the slab, if the section is still that small. */
   growInSlab(byteCount: number): boolean {
     const isSmall = this.body === undefined && this.stage !== "appended";
     if (!isSmall || !this.memory?.slab.extend(this.cursor, byteCount)) return false;
@@ -161,13 +121,13 @@ export class SectionState extends Placeholder implements Waiter {
   }
 
   /** Gives the section its body, which `makeBody` builds around a new fragment. */
-  inflate<B extends SectionBody>(
-    makeBody: (fragment: SectionFragment, memory: SectionMemory) => B,
-  ): B {
+  inflate(
+    makeBody: (fragment: SectionFragment, memory: SectionMemory) => Output<SectionFragment>,
+  ): Output {
     const memory = this.memory as SectionMemory;
     const { cursor, start: zero, name, fragment: parent } = this;
     const layout = parent.layout && new LayoutRecorder();
-    const setup = { cursor, family: parent.family, layout, zero, scope: scopeOf(name) };
+    const setup = { cursor, family: parent.family, layout, zero, scope: nest(name) };
     const fragment = new Fragment<SectionStore>(setup, (owner) => new SectionStore(owner, memory));
     layout?.mark(zero, new Place(fragment.anchors.root, 0, undefined));
     if (this.stage === "appended") {
@@ -177,19 +137,20 @@ export class SectionState extends Placeholder implements Waiter {
     return (this.body = makeBody(fragment, memory));
   }
 
-  /** Refuses all further calls, and hands the bytes over. */
+  /** Refuses all further calls, so that the bytes can be taken. */
+  end(): void {
+    const { body } = this;
+    if (body === undefined) return this.leaveStage("appended");
+    body.fragment.life.checkWritable();
+    body.regions.checkIdle();
+    body.fragment.life.end(APPENDED);
+  }
+
+  /** Hands the bytes over for good. */
   takeRuns(): Run[] {
-    const { body, cursor } = this;
-    if (body !== undefined) {
-      const { life, store } = body.fragment;
-      life.checkWritable();
-      body.regions.checkIdle();
-      life.end(APPENDED);
-      body.fragment.unlistedSlots?.listFrom(-1); // While they still have their positions here.
-      return store.takeRuns();
-    }
-    const run = new Slice(cursor.bytes, 0 - cursor.base, cursor.position);
-    this.leaveStage("appended");
+    const { body, cursor, memory } = this;
+    if (body !== undefined) return body.fragment.store.takeRuns();
+    const run = (memory as SectionMemory).slab.shareOf(cursor);
     cursor.clear();
     return [run];
   }
@@ -206,12 +167,8 @@ export class SectionState extends Placeholder implements Waiter {
   }
 
   private closePointer(): void {
-    this.extend(-this.byteLength);
+    this.byteLength = 0;
     if (this.isMissed) this.progress();
     else this.close();
   }
-}
-
-export function scopeOf(name: string | undefined): Scope | undefined {
-  return name === undefined ? undefined : { name, outer: undefined };
 }

@@ -44,15 +44,15 @@ export class BufferSink<B extends ArrayBufferLike = ArrayBuffer> implements Sink
     return this.#position;
   }
 
-  /** Makes room for `byteCount` bytes more than there are. */
+  /** Makes space for `byteCount` bytes more than there are. */
   reserve(byteCount: number): void {
-    this.#makeRoom(this.#length + checkCount("byteCount", byteCount));
+    this.#makeSpace(this.#length + checkCount("byteCount", byteCount));
   }
 
   /** Copies `bytes` to the cursor. */
   write(bytes: Uint8Array): void {
     const end = this.#position + bytes.length;
-    this.#makeRoom(end);
+    this.#makeSpace(end);
     this.#buffer.fill(0, this.#length, this.#position).set(bytes, this.#position);
     this.#position = end;
     this.#length = Math.max(this.#length, end);
@@ -73,7 +73,7 @@ export class BufferSink<B extends ArrayBufferLike = ArrayBuffer> implements Sink
 
   /** Fails if the caller's array has been detached or has shrunk since the last write. */
   flush(): void {
-    if (this.#targetLength !== undefined) this.#makeRoom(0);
+    if (this.#targetLength !== undefined) this.#makeSpace(0);
   }
 
   #checkHolds(byteCount: number): void {
@@ -85,7 +85,7 @@ export class BufferSink<B extends ArrayBufferLike = ArrayBuffer> implements Sink
     );
   }
 
-  #makeRoom(needed: number): void {
+  #makeSpace(needed: number): void {
     this.#checkHolds(Math.max(this.#length, this.#targetLength ?? 0));
     if (needed <= this.capacity) return;
     if (this.#targetLength !== undefined) {

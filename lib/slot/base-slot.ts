@@ -1,7 +1,9 @@
 import { checkByte, checkFlag, checkName, checkOptions } from "../base/arguments";
 import { brand, invalid, type Site } from "../base/errors";
+import type { Checksum } from "../checksum/checksum";
 import type { Family } from "../fragment/family";
 import type { Fragment } from "../fragment/fragment";
+import type { Placeholder } from "../fragment/placeholder";
 import type { LayoutRecorder } from "../layout/recorder";
 import type { FixedCodec } from "../pack/pack";
 import { FillImage, type Image, imageOf } from "./image";
@@ -53,21 +55,19 @@ export function checkSlotOptions(
   };
 }
 
-/** Whatever has taken on resolving a slot: a checksum. */
-export interface Resolver {
-  /** Finishes the sentence "The slot ...". */
-  describeWait(): string;
-}
+/** Is shown where a placeholder stands, and what it showed when it was written. */
+export type FirstLook = (placeholder: Placeholder, position: number) => void;
 
-/** Where a placeholder stands in `fragment`, and what it showed when it was written. */
-export type FirstLook = (fragment: Fragment, position: number, bytes: Uint8Array) => void;
-
-/** What slots and table entries have in common. Whoever calls these runs the tasks. */
+/** What slots and table entries have in common. */
 export abstract class BaseSlot {
   abstract readonly family: Family;
   abstract readonly codec: FixedCodec;
   abstract readonly resolved: boolean;
-  abstract readonly resolver: Resolver | undefined;
+  /** The checksum that has taken on resolving the slot. */
+  abstract readonly resolver: Checksum | undefined;
+  /** What tells slots apart, since an entry is a passing handle: the slot or its table, and an index. */
+  abstract readonly owner: object;
+  abstract readonly index: number;
 
   get byteLength(): number {
     return this.codec.byteLength;
@@ -75,25 +75,16 @@ export abstract class BaseSlot {
 
   abstract describe(): string;
   /** From now on only `resolver` may resolve the slot. */
-  abstract leaveTo(resolver: Resolver): void;
+  abstract leaveTo(resolver: Checksum): void;
   /** Checks `value` before it changes anything. `site` is blamed if there is no placeholder. */
   abstract resolve(value: unknown, site: Site): void;
   abstract update(value: unknown, site: Site): void;
   /** Resolves the slot to whatever it shows, for an output that is only measured. */
   abstract resolveAsIs(): void;
-  /** Visits at least the placeholders between two positions, of whichever fragment. */
-  abstract firstLooks(start: number, end: number, visit: FirstLook): void;
-
-  /** Whether `other` is this slot, given as a placeholder's `slotAt` gives it. */
-  is(other: unknown): boolean {
-    return other === this;
-  }
+  /** Visits at least the closed placeholders between two positions, of whichever fragment. */
+  abstract visitClosed(start: number, end: number, visit: FirstLook): void;
 }
 brand(BaseSlot, "a slot");
-
-export function isSlot(value: unknown): value is BaseSlot {
-  return value instanceof BaseSlot;
-}
 
 export function checkSlot(slot: unknown, fragment: Fragment): BaseSlot {
   if (!(slot instanceof BaseSlot)) throw invalid("expected a slot", slot, fragment);

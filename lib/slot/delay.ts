@@ -1,21 +1,22 @@
 import { checkFunction } from "../base/arguments";
 import { invalid, placed } from "../base/errors";
 import { dropsPromise } from "../base/steps";
-import { runTasks, type Waiter } from "../base/task-queue";
+import { schedule, taskDepth, type Waiter } from "../base/task-queue";
 import type { Fragment } from "../fragment/fragment";
 import { Placeholder } from "../fragment/placeholder";
 import { checkLabel, describeWait, type Label, numberOf } from "../label/label";
 import { isSettled, whenSettled } from "../label/solver";
 import { type FixedCodec, fixedCodecOf } from "../pack/pack";
 import { encode } from "../value/encode";
-import { LateValue, type ValueHolder } from "../value/label-fields";
+import { LateValue } from "../value/label-fields";
 
 type Compute = (...values: number[]) => unknown;
 
 /** A placeholder whose value is computed once all of its labels are known. */
-class Delay extends Placeholder implements Waiter, ValueHolder {
+class Delay extends Placeholder implements Waiter {
   /** What a layout shows. */
   note: unknown = undefined;
+  readonly madeAtDepth = taskDepth();
   /** The labels before this one are settled. */
   private next = 0;
 
@@ -27,7 +28,7 @@ class Delay extends Placeholder implements Waiter, ValueHolder {
     private labels: readonly Label[],
     private readonly compute: Compute,
   ) {
-    super(fragment.anchors.current, fragment.position, fragment.scope, codec.byteLength);
+    super(fragment, codec.byteLength);
   }
 
   describe(): string {
@@ -45,10 +46,6 @@ class Delay extends Placeholder implements Waiter, ValueHolder {
     }
   }
 
-  completed(): void {
-    this.close();
-  }
-
   private computeValue(): unknown {
     const { labels, compute } = this;
     if (labels.length === 1) return compute(numberOf(labels[0], "delay"));
@@ -60,11 +57,11 @@ class Delay extends Placeholder implements Waiter, ValueHolder {
   private show(value: unknown): void {
     const { codec, little } = this;
     this.note = this.fragment.layout?.capture(value);
-    if (codec.isNumeric && this.patchNumber(0, codec, value, little)) return this.close();
+    if (this.patchNumber(0, codec, value, little)) return this.close();
     if (dropsPromise(value)) throw invalid("delay's compute must be synchronous", value);
     const { bytes, late } = encode(codec, value, little, true);
     this.labels = late.map((field) => field.label);
-    this.patch(0, bytes, bytes.length);
+    this.patch(0, bytes);
     LateValue.complete(this, 0, late);
   }
 }
@@ -82,21 +79,9 @@ export function writeDelayed(
   const labels = inputs.slice() as Label[];
   for (let i = 0; i < labels.length; i++) checkLabel(labels[i], fragment);
   checkFunction("compute", compute, fragment);
-  const delay = new Delay(fragment, codec, little, labels, compute);
-  fragment.placeholders.add(delay);
-  fragment.store.fillZeros(codec.byteLength);
-  if (fragment.layout !== undefined) addNote(fragment, delay, codec);
-  delay.wake();
-  runTasks();
-  fragment.life.checkHealthy();
-}
-
-function addNote(fragment: Fragment, place: Delay, { byteLength, name }: FixedCodec): void {
-  fragment.layout?.add({
-    kind: "placeholder",
-    place,
-    length: byteLength,
-    pack: name,
-    read: () => place.note,
-  });
+  const place = new Delay(fragment, codec, little, labels, compute).open();
+  const { byteLength: length, name } = codec;
+  fragment.layout?.add({ kind: "placeholder", place, length, pack: name, read: () => place.note });
+  schedule(place);
+  fragment.settle();
 }

@@ -1,6 +1,6 @@
 import { allocate, Page } from "../base/bytes";
 import { placed, type Site } from "../base/errors";
-import { isLabel, type Label } from "../label/label";
+import { Label } from "../label/label";
 import { valueOf } from "../label/solver";
 import type { FixedCodec, LateField } from "../pack/pack";
 import { encode, type Encoded, NO_FIELDS } from "../value/encode";
@@ -60,7 +60,12 @@ export function imageOf(
   mayWait: boolean,
   site: Site,
 ): Image {
-  if (mayWait && codec.integer !== undefined && isLabel(value) && valueOf(value) === undefined) {
+  if (
+    mayWait &&
+    codec.integer !== undefined &&
+    value instanceof Label &&
+    valueOf(value) === undefined
+  ) {
     return new LabelImage(codec, value);
   }
   const image = new ValueImage(codec, value, mayWait);

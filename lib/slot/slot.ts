@@ -1,46 +1,42 @@
 import { binarySearch } from "../base/binary-search";
 import { nowhere, type Site } from "../base/errors";
-import { runTasks } from "../base/task-queue";
-import type { Anchor } from "../fragment/anchor";
+import type { Checksum } from "../checksum/checksum";
 import type { Family } from "../fragment/family";
 import type { Fragment } from "../fragment/fragment";
 import { Placeholder } from "../fragment/placeholder";
-import type { Scope } from "../fragment/scope";
 import { MAX_WIDTH } from "../pack/integer";
 import { type FixedCodec, fixedCodecOf } from "../pack/pack";
-import { describeLate, LateValue, type ValueHolder } from "../value/label-fields";
+import { describeLate, LateValue } from "../value/label-fields";
 import {
   BaseSlot,
   checkSlot,
   checkSlotOptions,
   type FirstLook,
-  type Resolver,
   type SlotSettings,
 } from "./base-slot";
 import { currentBytes, FillImage, type Image, imageOf } from "./image";
-import { addRecent, type RecentSlot } from "./recent-slots";
 import type { DeferredOptions } from "./types";
 
-class SlotPlaceholder extends Placeholder implements ValueHolder {
+class SlotPlaceholder extends Placeholder {
   constructor(
-    anchor: Anchor<Fragment>,
-    position: number,
-    scope: Scope | undefined,
+    fragment: Fragment,
     private readonly slot: ValueSlot,
     readonly little: boolean,
-    /** What it showed when it was written, unless that was zeros. */
-    readonly firstShown: Uint8Array | undefined,
+    private readonly firstShown: Uint8Array | undefined,
   ) {
-    super(anchor, position, scope, slot.byteLength);
+    super(fragment, slot.codec.byteLength);
   }
 
-  override slotAt(): unknown {
+  override slotAt(): BaseSlot {
     return this.slot;
   }
 
+  override get firstLook(): Uint8Array | undefined {
+    return this.firstShown;
+  }
+
   override keepIfOptional(): void {
-    const { settings, resolved, resolver } = this.slot;
-    if (settings.optional && !resolved && resolver === undefined) this.close();
+    if (this.slot.standsAsItIs()) this.close();
   }
 
   describe(): string {
@@ -55,43 +51,40 @@ class SlotPlaceholder extends Placeholder implements ValueHolder {
   complete(): void {
     LateValue.complete(this, 0, this.slot.image.inOrder(this.little).late);
   }
-
-  completed(): void {
-    this.close();
-  }
 }
 
 // Only for checking a number, so it is safe to share.
 const scratch = /* @__PURE__ */ new DataView(/* @__PURE__ */ new ArrayBuffer(MAX_WIDTH));
 
-/** What a slot has once it needs more than the short way. */
-interface Details {
-  /** Closed ones stay, since a checksum may have to ignore them. */
-  readonly placeholders: SlotPlaceholder[];
-  /** Whether they are all in one fragment, and so sorted by position. */
-  isInOrder: boolean;
+/** What a slot has once it needs more than one placeholder and a number. */
+class Details {
+  /** Whether the placeholders are known to be in one fragment, and sorted by position. */
+  isInOrder = true;
   /** What they show, unless that is the initial look or a final number. */
-  image: Image | undefined;
-  /** What a layout shows. */
-  note: unknown;
+  image: Image | undefined = undefined;
   /** Whether the slot is that of a checksum that `measure` has skipped. */
-  isSkipped: boolean;
+  isSkipped = false;
+  /** Whether a placeholder has closed because the slot is optional. */
+  hasStood = false;
+
+  constructor(
+    /** Closed ones stay, since a checksum may have to ignore them. */
+    readonly placeholders: SlotPlaceholder[],
+    /** What a layout shows. */
+    public note: unknown,
+  ) {}
 }
 
 /**
- * The slot behind a `Deferred`. Most have one placeholder, of which the slot only keeps the place,
- * and get a number that is stored straight there. Only for anything more are there placeholder
- * objects, and is the value encoded apart, as an image.
+ * The slot behind a `Deferred`. Most have one placeholder, and get a number that is stored straight
+ * there. Only for anything more is the value encoded apart, as an image.
  */
-class ValueSlot extends BaseSlot implements RecentSlot {
+class ValueSlot extends BaseSlot {
   resolved = false;
   value: unknown = undefined;
-  resolver: Resolver | undefined = undefined;
-  /** The place of the first placeholder, for as long as that has no object. */
-  private anchor: Anchor<Fragment> | undefined = undefined;
-  private position = 0;
-  private scope: Scope | undefined = undefined;
-  private little = false;
+  resolver: Checksum | undefined = undefined;
+  /** The one placeholder, for as long as the slot has no details. */
+  private only: SlotPlaceholder | undefined = undefined;
   private details: Details | undefined = undefined;
 
   constructor(
@@ -102,8 +95,12 @@ class ValueSlot extends BaseSlot implements RecentSlot {
     super();
   }
 
-  get isUnlisted(): boolean {
-    return this.anchor !== undefined && !this.resolved;
+  get owner(): object {
+    return this;
+  }
+
+  get index(): number {
+    return 0;
   }
 
   get image(): Image {
@@ -119,13 +116,14 @@ class ValueSlot extends BaseSlot implements RecentSlot {
     return `${name === undefined ? "a slot" : `slot "${name}"`} (${this.codec.name})`;
   }
 
-  leaveTo(resolver: Resolver): void {
+  leaveTo(resolver: Checksum): void {
     this.resolver = resolver;
   }
 
-  listFrom(position: number): void {
-    const hasMoved = this.anchor?.target !== undefined;
-    if (hasMoved || this.position + this.codec.byteLength > position) this.expand();
+  /** Whether `finish` may close a placeholder with what it shows, which it then does. */
+  standsAsItIs(): boolean {
+    if (!this.settings.optional || this.resolved || this.resolver !== undefined) return false;
+    return (this.expand().hasStood = true);
   }
 
   update(value: unknown, site: Site): void {
@@ -133,55 +131,46 @@ class ValueSlot extends BaseSlot implements RecentSlot {
   }
 
   resolve(value: unknown, site: Site): void {
-    if (!this.storeInPage(value)) return this.resolveAll(value, site);
+    const { only, codec } = this;
+    if (only === undefined || !only.patchNumber(0, codec, value, only.little)) {
+      return this.resolveAll(value, site);
+    }
     this.value = value;
     this.resolved = true;
     this.resolver = undefined;
+    only.close();
   }
 
   resolveAsIs(): void {
     const details = this.expand();
     details.isSkipped = true;
     for (const { fragment } of details.placeholders) fragment.noteSkippedChecksum();
-    this.complete();
+    this.complete(false);
   }
 
-  firstLooks(start: number, end: number, visit: FirstLook): void {
-    const { placeholders, isInOrder } = this.expand();
-    const { byteLength } = this;
-    const endsAfterStart = (p: Placeholder): boolean => p.locate().position + byteLength > start;
-    let i = isInOrder ? binarySearch(placeholders, 0, endsAfterStart) : 0;
+  visitClosed(start: number, end: number, visit: FirstLook): void {
+    if (!this.resolved && !this.details?.hasStood) return;
+    const details = this.expand();
+    const { placeholders } = details;
+    if (!details.isInOrder && placeholders.every((p) => p.fragment === placeholders[0].fragment)) {
+      placeholders.sort((a, b) => a.position - b.position);
+      details.isInOrder = true;
+    }
+    const endsAfterStart = (p: Placeholder): boolean => p.locate().position + p.byteLength > start;
+    let i = details.isInOrder ? binarySearch(placeholders, 0, endsAfterStart) : 0;
     for (; i < placeholders.length; i++) {
-      const { fragment, position, firstShown } = placeholders[i].locate();
-      if (isInOrder && position >= end) break;
-      visit(fragment, position, firstShown ?? new Uint8Array(byteLength));
+      const { position } = placeholders[i].locate();
+      if (details.isInOrder && position >= end) break;
+      visit(placeholders[i], position);
     }
   }
 
   /** Writes a placeholder. The fragment is ready. */
   writeTo(fragment: Fragment, little: boolean): void {
-    const { byteLength } = this.codec;
-    const isFirst = this.anchor === undefined && this.details === undefined;
-    if (!isFirst || byteLength === 0 || fragment.layout !== undefined)
-      return this.writeAnother(fragment, little);
-    this.anchor = fragment.anchors.current;
-    this.position = fragment.position;
-    this.scope = fragment.scope;
-    this.little = little;
-    addRecent(fragment, this);
-    const { initial } = this.settings;
-    if (initial === undefined) fragment.store.fillZeros(byteLength);
-    else fragment.store.append(initial.inOrder(little).bytes);
-  }
-
-  /** Stores a number, if there is only the one placeholder, and that is in the page. */
-  private storeInPage(value: unknown): boolean {
-    const { anchor, codec } = this;
-    if (anchor === undefined || anchor.target !== undefined || !codec.isNumeric) return false;
-    const { cursor } = anchor.fragment;
-    const offset = this.position - cursor.base;
-    const isInPage = offset >= 0 && offset + codec.byteLength <= cursor.offset;
-    return isInPage && codec.quick(cursor.view, offset, value, this.little);
+    const isFirst = this.only === undefined && this.details === undefined;
+    if (!isFirst || fragment.layout !== undefined) return this.writeAnother(fragment, little);
+    const shown = this.settings.initial?.inOrder(little).bytes;
+    (this.only = new SlotPlaceholder(fragment, this, little, shown)).open(shown);
   }
 
   private resolveAll(value: unknown, site: Site): void {
@@ -202,7 +191,7 @@ class ValueSlot extends BaseSlot implements RecentSlot {
     this.complete(isNumber);
   }
 
-  private complete(isFinal = false): void {
+  private complete(isFinal: boolean): void {
     this.resolved = true;
     this.resolver = undefined;
     for (const placeholder of this.expand().placeholders) {
@@ -212,8 +201,8 @@ class ValueSlot extends BaseSlot implements RecentSlot {
   }
 
   private writeAnother(fragment: Fragment, little: boolean): void {
-    const { cursor, layout, anchors, position, scope } = fragment;
-    const { codec, resolved } = this;
+    const { cursor, layout } = fragment;
+    const { codec, resolved, settings } = this;
     const end = cursor.offset + codec.byteLength;
     const isDirect = resolved && codec.isNumeric && layout === undefined && end <= cursor.limit;
     if (isDirect && codec.quick(cursor.view, cursor.offset, this.value, little)) {
@@ -224,48 +213,28 @@ class ValueSlot extends BaseSlot implements RecentSlot {
     if (details.isSkipped) fragment.noteSkippedChecksum();
     const encoded = this.image.inOrder(little);
     const shown = currentBytes(encoded);
-    const placeholder = new SlotPlaceholder(anchors.current, position, scope, this, little, shown);
+    const place = new SlotPlaceholder(fragment, this, little, shown);
     // With nothing to wait for, nothing needs to remember this placeholder.
-    const isOpen = !resolved || encoded.late.length > 0;
-    if (isOpen) {
-      fragment.placeholders.add(placeholder);
-      details.isInOrder &&= (details.placeholders.at(0) ?? placeholder).fragment === fragment;
-      details.placeholders.push(placeholder);
+    if (resolved && encoded.late.length === 0) fragment.store.append(shown);
+    else {
+      details.isInOrder &&= (details.placeholders[0] ?? place).fragment === fragment;
+      details.placeholders.push(place);
+      place.open(shown);
+      if (resolved) place.complete();
     }
-    fragment.store.append(shown);
-    if (isOpen && resolved) placeholder.complete();
-    runTasks();
-    fragment.life.checkHealthy();
-    layout?.add({
-      kind: "placeholder",
-      name: this.settings.name,
-      place: placeholder,
-      length: codec.byteLength,
-      pack: codec.name,
-      read: () => details.note,
-    });
+    fragment.settle();
+    const { byteLength: length, name: pack } = codec;
+    const read = (): unknown => details.note;
+    layout?.add({ kind: "placeholder", name: settings.name, place, length, pack, read });
   }
 
-  /** Leaves the short way, and gives the first placeholder its object. */
   private expand(): Details {
-    if (this.details !== undefined) return this.details;
-    const { anchor, position, scope, little, settings } = this;
-    const note = this.resolved ? this.value : settings.initialNote;
-    const details = (this.details = {
-      placeholders: [],
-      image: undefined,
-      note,
-      isInOrder: true,
-      isSkipped: false,
-    } as Details);
-    if (anchor === undefined) return details;
-    this.anchor = undefined;
-    const shown = settings.initial?.inOrder(little).bytes;
-    const first = new SlotPlaceholder(anchor, position, scope, this, little, shown).locate();
-    details.placeholders.push(first);
-    if (this.resolved) first.closeUnlisted();
-    else first.fragment.placeholders.insert(first);
-    return details;
+    const { only, resolved, value, settings } = this;
+    this.only = undefined;
+    return (this.details ??= new Details(
+      only ? [only] : [],
+      resolved ? value : settings.initialNote,
+    ));
   }
 
   private show(value: unknown, mayWait: boolean, site: Site): void {
@@ -275,14 +244,11 @@ class ValueSlot extends BaseSlot implements RecentSlot {
     if (settings.optional && placeholders.some((p) => !p.isOpen && !p.fragment.isSection)) {
       throw site.error("ERR_CONFLICT", `${this.describe()} has gone through a transform as it was`);
     }
-    const first = placeholders.at(0);
+    const first: SlotPlaceholder | undefined = placeholders[0];
     const image = imageOf(codec, value, first?.little ?? true, mayWait, first ?? site);
     details.image = image;
     details.note = settings.layout?.capture(value);
-    for (const placeholder of placeholders) {
-      if (placeholder.isOpen)
-        placeholder.patch(0, image.inOrder(placeholder.little).bytes, codec.byteLength);
-    }
+    for (const p of placeholders) if (p.isOpen) p.patch(0, image.inOrder(p.little).bytes);
   }
 }
 

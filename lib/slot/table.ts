@@ -1,30 +1,25 @@
 import { checkCount, checkInteger } from "../base/arguments";
 import { BitSet } from "../base/bit-set";
 import { schedule, type Waiter, type Waiters, withWaiter } from "../base/task-queue";
+import type { Checksum } from "../checksum/checksum";
 import type { Family } from "../fragment/family";
 import type { Fragment } from "../fragment/fragment";
 import { Placeholder } from "../fragment/placeholder";
 import { type FixedCodec, fixedCodecOf, type LateField } from "../pack/pack";
-import { describeLate, LateValue, type ValueHolder } from "../value/label-fields";
-import {
-  BaseSlot,
-  checkSlotOptions,
-  type FirstLook,
-  type Resolver,
-  type SlotSettings,
-} from "./base-slot";
+import { describeLate, LateValue } from "../value/label-fields";
+import { BaseSlot, checkSlotOptions, type FirstLook, type SlotSettings } from "./base-slot";
 import { FillImage, imageOf } from "./image";
 import type { DeferredOptions } from "./types";
 
 const MAX_LENGTH = 2 ** 31 - 1;
 
 /** All placeholders of a table as one, with a bit for each. */
-class TablePlaceholder extends Placeholder implements ValueHolder {
+class TablePlaceholder extends Placeholder {
   readonly family: Family;
   readonly stride: number;
   /** Kept only for a layout. */
   readonly values: unknown[] | undefined;
-  private resolvers: Map<number, Resolver> | undefined = undefined;
+  private resolvers: Map<number, Checksum> | undefined = undefined;
   private readonly final: BitSet;
   /** For the entries that are resolved but not final: the fields that wait for labels. */
   private late: (readonly LateField[] | undefined)[] | undefined = undefined;
@@ -40,7 +35,7 @@ class TablePlaceholder extends Placeholder implements ValueHolder {
     readonly little: boolean,
     readonly length: number,
   ) {
-    super(fragment.anchors.current, fragment.position, fragment.scope, length * codec.byteLength);
+    super(fragment, length * codec.byteLength);
     this.family = fragment.family;
     this.stride = codec.byteLength;
     this.values = fragment.layout && [];
@@ -75,6 +70,10 @@ class TablePlaceholder extends Placeholder implements ValueHolder {
     return new TableEntry(this, this.indexAt(position));
   }
 
+  override get firstLook(): Uint8Array | undefined {
+    return this.settings.initial?.inOrder(this.little).bytes;
+  }
+
   override wait(position: number, waiter: Waiter): void {
     const waiters = (this.entryWaiters ??= new Map<number, Waiters>());
     const index = this.indexAt(position);
@@ -101,23 +100,22 @@ class TablePlaceholder extends Placeholder implements ValueHolder {
     return this.final.has(index) || this.late?.[index] !== undefined;
   }
 
-  resolverOf(index: number): Resolver | undefined {
+  resolverOf(index: number): Checksum | undefined {
     return this.resolvers?.get(index);
   }
 
-  leaveTo(index: number, resolver: Resolver): void {
-    (this.resolvers ??= new Map<number, Resolver>()).set(index, resolver);
+  leaveTo(index: number, resolver: Checksum): void {
+    (this.resolvers ??= new Map<number, Checksum>()).set(index, resolver);
   }
 
   show(index: number, value: unknown, isFinal: boolean): void {
-    const { codec } = this;
-    if (!codec.isNumeric || !this.patchNumber(index * this.stride, codec, value, this.little))
+    if (!this.patchNumber(index * this.stride, this.codec, value, this.little))
       this.showEncoded(index, value, isFinal);
     else if (isFinal) this.closeEntry(index);
     if (this.values !== undefined) this.values[index] = this.settings.layout?.capture(value);
   }
 
-  completed(offset: number): void {
+  override completed(offset: number): void {
     const index = offset / this.stride;
     (this.late as unknown[])[index] = undefined;
     this.closeEntry(index);
@@ -135,12 +133,10 @@ class TablePlaceholder extends Placeholder implements ValueHolder {
   }
 
   private showEncoded(index: number, value: unknown, isFinal: boolean): void {
-    const { codec, stride, little } = this;
-    const offset = index * stride;
-    const { bytes, late } = imageOf(codec, value, little, isFinal, this.plus(offset)).inOrder(
-      little,
-    );
-    this.patch(offset, bytes, stride);
+    const offset = index * this.stride;
+    const image = imageOf(this.codec, value, this.little, isFinal, this.plus(offset));
+    const { bytes, late } = image.inOrder(this.little);
+    this.patch(offset, bytes);
     if (late.length > 0) {
       (this.late ??= [])[index] = late;
       LateValue.complete(this, offset, late);
@@ -156,59 +152,53 @@ class TablePlaceholder extends Placeholder implements ValueHolder {
 /** A passing handle: all of an entry's state is in its table. */
 class TableEntry extends BaseSlot {
   constructor(
-    private readonly table: TablePlaceholder,
-    private readonly index: number,
+    readonly owner: TablePlaceholder,
+    readonly index: number,
   ) {
     super();
   }
 
   get family(): Family {
-    return this.table.family;
+    return this.owner.family;
   }
 
   get codec(): FixedCodec {
-    return this.table.codec;
+    return this.owner.codec;
   }
 
   get resolved(): boolean {
-    return this.table.isResolved(this.index);
+    return this.owner.isResolved(this.index);
   }
 
-  get resolver(): Resolver | undefined {
-    return this.table.resolverOf(this.index);
+  get resolver(): Checksum | undefined {
+    return this.owner.resolverOf(this.index);
   }
 
   describe(): string {
-    const { name } = this.table.settings;
+    const { name } = this.owner.settings;
     const table = name === undefined ? "a table" : `table "${name}"`;
     return `entry ${this.index} of ${table} (${this.codec.name})`;
   }
 
-  override is(other: unknown): boolean {
-    return other instanceof TableEntry && other.table === this.table && other.index === this.index;
-  }
-
-  leaveTo(resolver: Resolver): void {
-    this.table.leaveTo(this.index, resolver);
+  leaveTo(resolver: Checksum): void {
+    this.owner.leaveTo(this.index, resolver);
   }
 
   update(value: unknown): void {
-    this.table.show(this.index, value, false);
+    this.owner.show(this.index, value, false);
   }
 
   resolve(value: unknown): void {
-    this.table.show(this.index, value, true);
+    this.owner.show(this.index, value, true);
   }
 
   resolveAsIs(): void {
-    this.table.fragment.noteSkippedChecksum();
-    this.table.closeEntry(this.index);
+    this.owner.fragment.noteSkippedChecksum();
+    this.owner.closeEntry(this.index);
   }
 
-  firstLooks(_start: number, _end: number, visit: FirstLook): void {
-    const { fragment, position, stride, settings, little } = this.table.locate();
-    const shown = settings.initial?.inOrder(little).bytes ?? new Uint8Array(stride);
-    visit(fragment, position + this.index * stride, shown);
+  visitClosed(_start: number, _end: number, visit: FirstLook): void {
+    visit(this.owner, this.owner.locate().position + this.index * this.owner.stride);
   }
 }
 
@@ -251,14 +241,11 @@ export function writeTable(
   const { initial, name, initialNote } = settings;
   store.reserve(length * codec.byteLength);
   const table = new TablePlaceholder(fragment, codec, settings, little, length);
-  if (length > 0) fragment.placeholders.add(table);
-  if (initial === undefined || initial instanceof FillImage) {
-    store.fill(initial?.byte ?? 0, table.byteLength);
-  } else {
-    const { bytes } = initial.inOrder(little);
-    if (bytes.every((byte) => byte === bytes[0])) store.fill(bytes[0], table.byteLength);
-    else for (let i = 0; i < length; i++) store.append(bytes);
-  }
+  const entry = initial instanceof FillImage ? undefined : table.firstLook;
+  if (entry?.some((byte) => byte !== entry[0]) && length > 0) {
+    table.open(entry);
+    for (let i = 1; i < length; i++) store.append(entry);
+  } else if (length > 0) table.open(initial instanceof FillImage ? initial.byte : entry?.[0]);
   fragment.layout?.add({
     kind: "table",
     name,

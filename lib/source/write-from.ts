@@ -1,20 +1,12 @@
 import { toBytes } from "../base/bytes";
-import { attempt, drive } from "../base/steps";
-import type { Fragment } from "../fragment/fragment";
+import { attempt, drive, type Steps } from "../base/steps";
 import { LOST_MEMORY } from "../output/store/store";
 import { type Range, rangeFrom } from "../region/range";
+import type { Output } from "../writer/output";
 import { type Chunks, chunksOf, type Source } from "./chunks";
 
-/** An output, as far as copying into it cares. */
-export interface Paced {
-  readonly fragment: Fragment;
-  readonly settings: { readonly maxBuffered: number };
-  /** Returns nothing if there is nothing to wait for. */
-  drain(): Promise<void> | undefined;
-}
-
 /** Appends one chunk at the sink's pace, past any lock. A huge one is never buffered whole. */
-export async function copyChunk(output: Paced, chunk: unknown): Promise<void> {
+export function* copyChunk(output: Output, chunk: unknown): Steps {
   const { fragment } = output;
   const bytes = toBytes(chunk, fragment);
   const { length } = bytes;
@@ -23,20 +15,21 @@ export async function copyChunk(output: Paced, chunk: unknown): Promise<void> {
     if (bytes.length !== length) throw fragment.error("ERR_VALUE", LOST_MEMORY);
     fragment.store.append(length <= slice ? bytes : bytes.subarray(offset, offset + slice));
     fragment.store.sendSoon();
-    await output.drain();
+    yield output.drain();
     fragment.life.checkHealthy();
   }
 }
 
 /** The same for all of `chunks`. A failure is kept, and cancels them. */
-export async function copyChunks(output: Paced, chunks: Chunks): Promise<void> {
+export function* copyChunks(output: Output, chunks: Chunks): Steps {
   const { life } = output.fragment;
   try {
     for (;;) {
-      const { done, value } = (await life.race(chunks.next())) as IteratorResult<unknown, unknown>;
       life.checkHealthy();
-      if (done) return chunks.release?.();
-      await copyChunk(output, value);
+      const next = (yield life.race(chunks.next())) as IteratorResult<unknown, unknown>;
+      life.checkHealthy();
+      if (next.done) return chunks.release?.();
+      yield* copyChunk(output, next.value);
     }
   } catch (error) {
     life.fail(error);
@@ -47,7 +40,7 @@ export async function copyChunks(output: Paced, chunks: Chunks): Promise<void> {
 
 const COPYING = "writeFrom is still running: await it before the next write";
 
-export async function writeFrom(output: Paced, source: Source): Promise<Range> {
+export function* writeFrom(output: Output, source: Source): Steps<Range> {
   const { fragment } = output;
   try {
     fragment.ready();
@@ -56,13 +49,7 @@ export async function writeFrom(output: Paced, source: Source): Promise<Range> {
     void drive(attempt(() => chunksOf(source, fragment).cancel(error)));
     throw error;
   }
-  const chunks = chunksOf(source, fragment);
   const start = fragment.position;
-  fragment.life.lock(COPYING);
-  try {
-    await copyChunks(output, chunks);
-  } finally {
-    fragment.life.unlock(COPYING);
-  }
+  yield* fragment.locked(COPYING, copyChunks(output, chunksOf(source, fragment)));
   return rangeFrom(fragment, start);
 }

@@ -1,30 +1,18 @@
-import { checkFunction } from "../base/arguments";
+import { checkFunction, checkInteger, checkOptions, refuseOptions } from "../base/arguments";
 import { type Bytes, toBytes } from "../base/bytes";
 import { invalid, placed } from "../base/errors";
-import {
-  attempt,
-  drive,
-  driveAsync,
-  isThenable,
-  markHandled,
-  type MaybePromise,
-  type Steps,
-  wait,
-} from "../base/steps";
+import { attempt, drive, driveAsync, isThenable, type Steps } from "../base/steps";
 import type { Fragment } from "../fragment/fragment";
 import { placeIn } from "../fragment/place";
 import type { MemoryStore } from "../output/store/memory-store";
 import { type Range, rangeFrom } from "../region/range";
-import type { Outcome, RegionStack } from "../region/region-stack";
+import type { Outcome } from "../region/region-stack";
 import type { Sink } from "../sink/sink";
-import { copyChunk, copyChunks, type Paced } from "../source/write-from";
-import {
-  endedEarly,
-  type NodeDuplex,
-  openStream,
-  type StreamTransform,
-  type WebTransform,
-} from "./streams";
+import { copyChunk } from "../source/write-from";
+import type { Output } from "../writer/output";
+import type { Writer } from "../writer/writer";
+import { type NodeDuplex, openStream, type StreamTransform, type WebTransform } from "./streams";
+import { MAX_PIECE_SIZE, throughStream } from "./through-stream";
 
 /** A transform that takes the whole body at once. */
 export type TransformFunction = (body: Uint8Array<ArrayBuffer>) => Bytes | PromiseLike<Bytes>;
@@ -45,133 +33,105 @@ export type TransformOutcome<T, R> = T extends (body: never) => infer B
     : Outcome<R, TransformedRange>
   : Promise<TransformedRange>;
 
-/** The output that a transform's input is written to. */
-export interface Input {
-  readonly fragment: Fragment;
-  /** Calls the user's `build` with a writer, and then finishes the input or aborts it. */
-  run(): MaybePromise<unknown>;
+/** Options of `through`. */
+export interface ThroughOptions {
+  /**
+   * Cuts a stream's input only at the multiples of this size, and at each `flush`. Some compressors
+   * give other bytes for other cuts.
+   */
+  readonly pieceSize?: number;
 }
 
-interface Outer extends Paced {
-  readonly regions: RegionStack;
-}
-
-/** Opens an input that goes to `sink`, or else stays in memory. */
-type OpenInput = (sink?: Sink) => Input;
+/** Writes the body to `sink`, or else to memory. It gives the output that took the body. */
+export type WriteBody = (sink?: Sink) => Steps<Output>;
 
 const TRANSFORMING = "through is still running: await it, and write to the writer that it gives";
 
-/** Writes what `transform` makes of the bytes that `build` writes. */
+/** Writes what `transform` makes of the bytes that `build` writes to the writer from `open`. */
 export function through(
-  outer: Outer,
+  outer: Output,
   transform: unknown,
-  openInput: OpenInput,
-  build: unknown,
+  open: (sink?: Sink) => Writer,
+  build: (w: Writer) => unknown,
+  options: ThroughOptions | undefined,
 ): TransformedRange | Promise<TransformedRange> {
   const { fragment } = outer;
-  const isFunction = typeof transform === "function";
+  const writeBody: WriteBody = (sink) => runBody(fragment, open(sink), build);
   let stream: StreamTransform | undefined;
+  let body: Steps<Output>;
   try {
     checkFunction("build", build);
-    stream = isFunction ? undefined : openStream(transform, fragment.life);
-    if (!isFunction && stream === undefined) {
-      throw invalid(
-        "through takes a duplex stream, a readable and a writable, or a function",
-        transform,
-      );
+    const { pieceSize } = checkOptions(options);
+    if (pieceSize !== undefined) checkInteger("pieceSize", pieceSize, 1, MAX_PIECE_SIZE);
+    if (typeof transform === "function") {
+      refuseOptions(options, "a function", ["pieceSize"]);
+      body = throughFunction(outer, transform as TransformFunction, writeBody);
+    } else if ((stream = openStream(transform, fragment.life)) !== undefined) {
+      body = throughStream(outer, stream, pieceSize, writeBody);
+    } else {
+      const kinds = "a duplex stream, a readable and a writable, or a function";
+      throw invalid(`through takes ${kinds}`, transform);
     }
   } catch (error) {
     fragment.ready();
     throw placed(error, fragment);
   }
-  const body = (): Steps<number> =>
-    stream === undefined
-      ? throughFunction(outer, transform as TransformFunction, openInput())
-      : throughStream(outer, stream, openInput);
   const steps = inRegion(fragment, body, stream);
   const result = stream === undefined ? drive(steps) : driveAsync(steps);
   return isThenable(result) ? outer.regions.watch("through", result) : result;
 }
 
-/** Keeps other bytes out while `body` runs, which gives the size of its input. */
+/** Keeps other bytes out while `body` runs. */
 function* inRegion(
   fragment: Fragment,
-  body: () => Steps<number>,
-  stream?: StreamTransform,
+  body: Steps<Output>,
+  stream: StreamTransform | undefined,
 ): Steps<TransformedRange> {
   const { life, layout } = fragment;
   const at = placeIn(fragment);
-  let isLocked = false;
-  // A section hears nothing of its output's failure or signal, and would wait on for its transform.
-  const unlink = fragment.family.outputLife?.onFailure((error) => life.fail(error));
+  let hasBegun = false;
   try {
     fragment.ready();
-    life.lock(TRANSFORMING);
-    isLocked = true;
+    hasBegun = true;
     layout?.enter("through", at);
-    const inputLength = yield* body();
+    const input = yield* fragment.locked(TRANSFORMING, body);
     life.checkHealthy();
     layout?.leave(fragment.position - at.position);
-    return Object.assign(rangeFrom(fragment, at.position), { inputLength });
+    return Object.assign(rangeFrom(fragment, at.position), { inputLength: input.fragment.size });
   } catch (error) {
-    if (isLocked) life.failHere(error);
-    const cause = isLocked ? life.failure : error;
+    if (hasBegun) life.failHere(error);
+    const cause = hasBegun ? life.failure : error;
     // The stream was handed over, so nobody else will close it.
     void drive(attempt(() => stream?.destroy(cause)));
-    if (!isLocked) void drive(attempt(() => stream?.output.cancel(cause)));
+    if (!hasBegun) void drive(attempt(() => stream?.output.cancel(cause)));
     throw cause;
-  } finally {
-    unlink?.();
-    if (isLocked) life.unlock(TRANSFORMING);
   }
 }
 
-/** Runs the input. Whichever of the two outputs fails takes the other along. */
-function* fill(outer: Fragment, input: Input): Steps {
+/** Runs `build` on the transform's input. Whichever of the two outputs fails takes the other along. */
+function* runBody(outer: Fragment, writer: Writer, build: (w: Writer) => unknown): Steps<Output> {
+  const { output: input } = writer;
   const { life } = input.fragment;
   const unlink = outer.life.onFailure((error) => life.fail(error));
   life.onFailure((error) => outer.life.fail(error));
   try {
-    yield input.run();
+    yield input.run(build, writer);
+    return input;
   } finally {
     unlink();
   }
 }
 
-function* throughFunction(outer: Outer, transform: TransformFunction, input: Input): Steps<number> {
+function* throughFunction(
+  outer: Output,
+  transform: TransformFunction,
+  writeBody: WriteBody,
+): Steps<Output> {
   const { fragment } = outer;
-  yield* fill(fragment, input);
-  const body = (input.fragment.store as MemoryStore).takeBytes();
-  const { length } = body; // The function may transfer it.
-  const result = transform(body);
-  if (isThenable(result)) {
-    const bytes = yield* wait(fragment.life.race(result));
-    fragment.life.checkHealthy();
-    yield copyChunk(outer, bytes);
-  } else {
-    fragment.life.checkHealthy();
-    fragment.store.append(toBytes(result, fragment));
-  }
-  return length;
-}
-
-function* throughStream(
-  outer: Outer,
-  stream: StreamTransform,
-  openInput: OpenInput,
-): Steps<number> {
-  const { life } = outer.fragment;
-  let isEnding = false;
-  const copying = markHandled(
-    copyChunks(outer, stream.output).then(() => {
-      if (!isEnding) throw life.failHere(endedEarly());
-    }),
-  );
-  const input = openInput({
-    write: (bytes) => life.race(stream.write(bytes)),
-    finish: () => ((isEnding = true), life.race(stream.end())),
-  });
-  yield* fill(outer.fragment, input);
-  yield copying;
-  return input.fragment.size;
+  const input = yield* writeBody();
+  const result = transform((input.fragment.store as MemoryStore).takeBytes());
+  const bytes = yield* fragment.life.outcomeOf(result);
+  if (isThenable(result)) yield* copyChunk(outer, bytes);
+  else fragment.store.append(toBytes(bytes, fragment));
+  return input;
 }

@@ -1,16 +1,12 @@
 import { lowestBit } from "../base/bit-set";
-import { Page } from "../base/bytes";
 import { placed } from "../base/errors";
 import type { Waiter } from "../base/task-queue";
 import type { Fragment } from "../fragment/fragment";
 import { Placeholder } from "../fragment/placeholder";
 import { describeWait, type Label } from "../label/label";
 import { failureOf, isSettled, valueOf, whenSettled } from "../label/solver";
-import { MAX_WIDTH } from "../pack/integer";
 import type { FixedCodec, LateField } from "../pack/pack";
-
-// Safe to share: no user code runs between encoding a label's field and the patch's copy of it.
-const scratch = /* @__PURE__ */ new Page(/* @__PURE__ */ new Uint8Array(MAX_WIDTH));
+import { encode } from "./encode";
 
 /** Patches in a settled label. One that does not fit, or has failed, fails the placeholder's output. */
 export function patchLabel(
@@ -23,8 +19,7 @@ export function patchLabel(
   if (placeholder.patchNumber(offset, codec, valueOf(label), little)) return;
   try {
     if (failureOf(label) !== undefined) throw failureOf(label)?.error;
-    codec.put(scratch.view, 0, label, little);
-    placeholder.patch(offset, scratch.bytes, codec.byteLength);
+    placeholder.patch(offset, encode(codec, label, little, false).bytes);
   } catch (error) {
     placeholder.fragment.life.fail(placed(error, placeholder.plus(offset)));
   }
@@ -50,7 +45,7 @@ export class LabelRow extends Placeholder implements Waiter {
     private readonly little: boolean,
     private readonly first: Label,
   ) {
-    super(fragment.anchors.current, position, fragment.scope, codec.byteLength);
+    super(fragment, codec.byteLength, position);
   }
 
   /** Opens a field whose bytes are about to be written. Call `watch` once they are. */
@@ -65,7 +60,7 @@ export class LabelRow extends Placeholder implements Waiter {
     if (
       last instanceof LabelRow &&
       last.isOpen &&
-      last.position + last.byteLength === position &&
+      last.locate().position + last.byteLength === position &&
       last.codec === codec &&
       last.little === little &&
       last.scope === fragment.scope &&
@@ -73,7 +68,7 @@ export class LabelRow extends Placeholder implements Waiter {
       (last.labels ??= [last.first]).length < ROW_LENGTH
     ) {
       last.openBits |= 1 << (last.labels.push(label) - 1);
-      last.extend(codec.byteLength);
+      last.byteLength += codec.byteLength;
       return last;
     }
     const row = new LabelRow(fragment, position, codec, little, label);
@@ -82,8 +77,9 @@ export class LabelRow extends Placeholder implements Waiter {
   }
 
   watch(label: Label): void {
-    if (isSettled(label)) this.wake();
-    else whenSettled(label, this);
+    if (!isSettled(label)) return whenSettled(label, this);
+    this.wake();
+    if (!this.fragment.life.failed) this.fragment.settle();
   }
 
   /** Is called once for each field, so it patches one. */
@@ -95,10 +91,6 @@ export class LabelRow extends Placeholder implements Waiter {
     this.openBits ^= 1 << index;
     if (this.openBits === 0) this.close();
     else this.progress();
-  }
-
-  override get openCount(): number {
-    return [...this.openPositions()].length;
   }
 
   override *openPositions(): Iterable<number> {
@@ -126,25 +118,19 @@ export class LabelRow extends Placeholder implements Waiter {
   }
 }
 
-/** A placeholder that shows a value at `offset`, but for the fields that wait for labels. */
-export interface ValueHolder extends Placeholder {
-  /** All fields of the value at `offset` are patched. */
-  completed(offset: number): void;
-}
-
 /** Patches each late field of a value as its label becomes known. */
 export class LateValue implements Waiter {
   private remaining: number;
 
   private constructor(
-    private readonly holder: ValueHolder,
+    private readonly holder: Placeholder,
     private readonly offset: number,
     private readonly late: readonly LateField[],
   ) {
     this.remaining = late.length;
   }
 
-  static complete(holder: ValueHolder, offset: number, late: readonly LateField[]): void {
+  static complete(holder: Placeholder, offset: number, late: readonly LateField[]): void {
     if (late.length === 0) return holder.completed(offset);
     const value = new LateValue(holder, offset, late);
     for (const field of late) {

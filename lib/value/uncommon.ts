@@ -1,10 +1,9 @@
 import { bytesOfView, isTypedArray, swapBytes } from "../base/bytes";
 import { nativeEndian } from "../base/endian";
 import { invalid, isUnplaced, placed } from "../base/errors";
-import { runTasks } from "../base/task-queue";
 import type { Fragment } from "../fragment/fragment";
 import { placeIn } from "../fragment/place";
-import { isLabel, type Label } from "../label/label";
+import { Label } from "../label/label";
 import { valueOf } from "../label/solver";
 import { IN_CALLBACK } from "../output/life-cycle";
 import { LOST_MEMORY } from "../output/store/store";
@@ -22,7 +21,7 @@ export function writeUncommon(
   value: unknown,
   little: boolean,
 ): number {
-  if (codec.integer === undefined || !isLabel(value))
+  if (codec.integer === undefined || !(value instanceof Label))
     return writeEncoded(fragment, codec, value, little, true);
   writeLabel(fragment, codec as FixedCodec, value, little);
   return (codec as FixedCodec).byteLength;
@@ -54,7 +53,6 @@ function writeLabel(fragment: Fragment, codec: FixedCodec, label: Label, little:
     const row = LabelRow.add(fragment, position, codec, little, label);
     fragment.store.fillZeros(codec.byteLength);
     row.watch(label);
-    runTasks();
   } else if (end <= cursor.limit && codec.quick(cursor.view, offset, known, little))
     cursor.offset = end;
   else writeEncoded(fragment, codec, label, little, true);
@@ -109,7 +107,6 @@ function writeEncoded(
   if (bytes === undefined) cursor.offset += byteCount;
   else fragment.store.append(bytes);
   for (let i = 0; i < late.length; i++) rows[i].watch(late[i].label);
-  runTasks();
   for (const field of late) noteLabel(fragment, origin + field.offset, field.codec, field.label);
   return byteCount;
 }
@@ -124,8 +121,8 @@ export function writeTypedArray(fragment: Fragment, array: unknown, little: bool
   store.reserve(length);
   for (let done = 0; done < length;) {
     if (bytes.length !== length) throw fragment.life.failWith("ERR_VALUE", LOST_MEMORY);
-    const room = Math.min(cursor.capacity - cursor.offset, length - done);
-    const whole = room - (room % width);
+    const space = Math.min(cursor.capacity - cursor.offset, length - done);
+    const whole = space - (space % width);
     if (whole > 0) {
       const target = cursor.bytes.subarray(cursor.offset, cursor.offset + whole);
       target.set(bytes.subarray(done, done + whole));

@@ -3,16 +3,15 @@ import { extendPlatform, platform } from "../base/platform";
 import { Family } from "../fragment/family";
 import { Fragment, type FragmentSetup } from "../fragment/fragment";
 import { Place } from "../fragment/place";
+import { nest } from "../fragment/scope";
 import { sectionStart } from "../label/label";
 import { LayoutRecorder } from "../layout/recorder";
 import { Cursor } from "../output/cursor";
-import { SectionMemory } from "../output/disk/section-memory";
 import { TempSpace } from "../output/disk/temp-space";
 import { DiscardStore } from "../output/store/discard-store";
 import { MemoryStore } from "../output/store/memory-store";
 import { SinkStore } from "../output/store/sink-store";
-import type { Store, StoreOwner } from "../output/store/store";
-import { scopeOf } from "../section/section-state";
+import type { Store } from "../output/store/store";
 import { extrasOf, type Sink } from "../sink/sink";
 import type { Settings } from "./options";
 import { Output } from "./output";
@@ -29,10 +28,10 @@ function setUp(start: number, { layout }: Settings): FragmentSetup {
 function observed<S extends Store>(
   setup: FragmentSetup,
   { signal, layout }: Settings,
-  makeStore: (owner: StoreOwner) => S,
+  makeStore: (owner: Fragment) => S,
 ): Fragment<S> {
   const fragment = new Fragment(setup, makeStore);
-  setup.family.startWith(fragment.life);
+  setup.family.startWith(fragment.life, signal !== undefined);
   if (layout !== undefined) extendPlatform({ hasLayouts: true });
   layout?.observe(() =>
     (setup.layout as LayoutRecorder).snapshot(fragment, fragment.store.start, fragment.fixedEnd),
@@ -41,32 +40,12 @@ function observed<S extends Store>(
   return fragment;
 }
 
-/** Opens an output whose sections may wait in a temporary file, by default in `folder`. */
-function openWithDisk(
-  start: number,
-  settings: Settings,
-  folder: string | undefined,
-  makeStore: (owner: StoreOwner, space: TempSpace) => Store,
-  seekable?: boolean,
-): Output {
-  const { tempDir, pageSize, maxBuffered } = settings;
-  const first = tempDir ?? folder;
-  const space = new TempSpace(first === tempDir ? [first] : [first, undefined]);
-  const fragment = observed(setUp(start, settings), settings, (owner) => makeStore(owner, space));
-  const memory = (): SectionMemory =>
-    new SectionMemory(space, tempDir !== undefined, pageSize, maxBuffered);
-  return new Output(fragment, settings, memory, seekable);
-}
-
 export function openOutput(sink: Sink, settings: Settings): Output {
   const { position = 0 } = sink;
-  const start = checkCount("a sink's position", position);
-  const output = openWithDisk(
-    start,
-    settings,
-    extrasOf(sink)?.folder,
-    (owner, space) => new SinkStore(owner, sink, settings, space, true),
-  );
+  const setup = setUp(checkCount("a sink's position", position), settings);
+  const space = TempSpace.of(settings.tempDir, extrasOf(sink)?.folder);
+  const makeStore = (owner: Fragment): Store => new SinkStore(owner, sink, settings, space, true);
+  const output = new Output(observed(setup, settings, makeStore), settings, space);
   // Lets go of the sink even if the caller never comes back, but only once the stack has unwound.
   output.fragment.life.onFailure(
     (failure) => void Promise.resolve().then(() => output.abandon(failure)),
@@ -76,16 +55,13 @@ export function openOutput(sink: Sink, settings: Settings): Output {
 
 /** `seekable` is what the writer claims. */
 export function openMeasuring(start: number, settings: Settings, seekable: boolean): Output {
-  return openWithDisk(
-    start,
-    settings,
-    undefined,
-    (owner, space) => new DiscardStore(owner, settings, space),
-    seekable,
-  );
+  const space = TempSpace.of(settings.tempDir, undefined);
+  const makeStore = (owner: Fragment): Store => new DiscardStore(owner, settings, space);
+  const fragment = observed(setUp(start, settings), settings, makeStore);
+  return new Output(fragment, settings, space, seekable);
 }
 
-const borrowingStore = (owner: StoreOwner): MemoryStore => new MemoryStore(owner).borrowPage();
+const borrowingStore = (owner: Fragment): MemoryStore => new MemoryStore(owner).borrowPage();
 
 export function openInMemory(settings: Settings): Output<Fragment<MemoryStore>> {
   return new Output(observed(setUp(0, settings), settings, borrowingStore), settings, undefined);
@@ -102,7 +78,7 @@ export function openSection(
     cursor: new Cursor(0),
     family: new Family(false),
     layout,
-    scope: scopeOf(name),
+    scope: nest(name),
     zero,
   };
   const fragment = observed(setup, settings, (owner) => new MemoryStore(owner));
@@ -111,7 +87,7 @@ export function openSection(
 }
 
 /** The input of a transform in `outer`. It acts as a pipe, to `sink` or else to memory. */
-export function openInput(outer: Output, sink: Sink | undefined): Output {
+export function openTransformInput(outer: Output, sink: Sink | undefined): Output {
   const { family, scope } = outer.fragment;
   const setup = { cursor: new Cursor(0), family, layout: undefined, scope };
   const settings = { ...outer.settings, onProgress: undefined };
@@ -121,5 +97,7 @@ export function openInput(outer: Output, sink: Sink | undefined): Output {
       ? new MemoryStore(owner, false).borrowPage()
       : new SinkStore(owner, sink, settings, memory.space, false),
   );
-  return new Output(fragment, settings, memory);
+  const input = new Output(fragment, settings, memory);
+  input.outer = outer;
+  return input;
 }

@@ -1,45 +1,64 @@
-import { driveAsync, type Steps } from "../base/steps";
+import { yieldToEventLoop } from "../base/event-loop";
+import {
+  drive,
+  driveAsync,
+  ignore,
+  isThenable,
+  type MaybePromise,
+  NativePromise,
+  type Steps,
+} from "../base/steps";
 import type { Fragment } from "../fragment/fragment";
 import { Place } from "../fragment/place";
 import { Label } from "../label/label";
-import { SectionMemory } from "../output/disk/section-memory";
 import { TempSpace } from "../output/disk/temp-space";
-import { PrefixStack } from "../region/prefix";
+import { SectionMemory } from "../output/store/slab";
 import { RegionStack } from "../region/region-stack";
-import { Ending } from "./ending";
 import type { Settings } from "./options";
+import { checkResolved } from "./unresolved";
+import type { Writer } from "./writer";
 
 /**
  * One output or section, as its writers see it: a fragment, and what each feature keeps beside
  * that. The little-endian and the big-endian writer are two views of it.
+ *
+ * It finishes once or is aborted once, whoever asks and however often. Each of those calls returns a
+ * promise only if it has to wait.
  */
-export class Output<F extends Fragment = Fragment> extends Ending<F> {
+export class Output<F extends Fragment = Fragment> {
   readonly regions: RegionStack;
-  readonly prefixes: PrefixStack;
   sizeLabel: Label | undefined = undefined;
   /** The byte that `skip`, `align` and `padTo` write. */
   padding = 0;
+  littleView: Writer<"le"> | undefined = undefined;
+  bigView: Writer<"be"> | undefined = undefined;
+  /** Whether `run` is in charge, and so reports a failure. */
+  isRun = false;
+  /** For a transform's input: the output that its bytes go on to. */
+  outer: Output | undefined = undefined;
   private startLabel: Label | undefined = undefined;
-  private littleView: unknown = undefined;
-  private bigView: unknown = undefined;
+  /** Set once `finish` has begun: its promise, or `null` if it did not have to wait. */
+  private finishing: Promise<void> | null | undefined = undefined;
+  private aborting: Promise<void> | null | undefined = undefined;
+  /** The memory of its sections, if it has made that itself. */
+  private ownMemory: SectionMemory | undefined = undefined;
 
   constructor(
-    fragment: F,
+    readonly fragment: F,
     readonly settings: Settings,
-    /** Shared with the sections that it makes, or made for the first. Without, they touch no disk. */
-    private memory: SectionMemory | (() => SectionMemory) | undefined,
+    /** The memory that it shares with its maker, or else where its sections may wait on disk. */
+    private readonly forSections: SectionMemory | TempSpace | undefined,
     readonly seekable = fragment.store.seekable,
   ) {
-    super(fragment);
-    this.regions = new RegionStack(fragment);
-    this.prefixes = new PrefixStack(fragment);
+    this.regions = fragment.regions = new RegionStack(fragment);
   }
 
   get sectionMemory(): SectionMemory {
-    const { pageSize } = this.settings;
-    const memory = typeof this.memory === "function" ? this.memory() : this.memory;
-    return (this.memory =
-      memory ?? new SectionMemory(new TempSpace([]), false, pageSize, Infinity));
+    const { forSections: given, settings } = this;
+    if (given instanceof SectionMemory) return given;
+    return (this.ownMemory ??= given
+      ? new SectionMemory(given, settings.pageSize, settings.maxBuffered)
+      : new SectionMemory(new TempSpace([], false), settings.pageSize, Infinity));
   }
 
   get start(): Label {
@@ -66,33 +85,88 @@ export class Output<F extends Fragment = Fragment> extends Ending<F> {
     return this.fragment.store.needsDrain || this.fragment.backlog?.isUrgent === true;
   }
 
-  setPadding(byte: number): void {
-    this.padding = byte;
-  }
-
-  viewIn(little: boolean): unknown {
-    return little ? this.littleView : this.bigView;
-  }
-
-  addView(little: boolean, writer: unknown): void {
-    if (little) this.littleView = writer;
-    else this.bigView = writer;
-  }
-
   /** Returns nothing if there is nothing to wait for. */
   drain(): Promise<void> | undefined {
-    const { backlog, life, store } = this.fragment;
-    const steps = backlog?.isUrgent ? backlog.run(life) : store.drain();
+    const { backlog, store } = this.fragment;
+    const steps = backlog?.isUrgent ? backlog.run(this.fragment) : store.drain();
     return steps && driveAsync(this.drainAfter(steps));
   }
 
   *flush(): Steps {
     const { backlog, life, store } = this.fragment;
     life.checkOpen();
-    yield* backlog?.run(life) ?? [];
+    yield* backlog?.run(this.fragment) ?? [];
     // A `finish` that began meanwhile does the rest, and the sink takes no call after that.
     if (life.ended === undefined) yield* store.flush();
     else yield this.finishing;
+  }
+
+  /** Calls `build`, and then finishes the output or aborts it. */
+  run<W, R>(build: (writer: W) => R, writer: W): MaybePromise<Awaited<R>> {
+    let result: R;
+    this.isRun = true;
+    try {
+      this.fragment.life.checkHealthy();
+      result = build(writer);
+      if (isThenable(result)) return this.concludeAfter(result as PromiseLike<Awaited<R>>);
+    } catch (error) {
+      return this.giveUp(error);
+    }
+    return this.conclude(result as Awaited<R>);
+  }
+
+  /** After a failure the sink has been aborted. */
+  finish(): Promise<void> | undefined {
+    const { fragment } = this;
+    const { life } = fragment;
+    if (life.ended !== undefined) life.checkOpen();
+    let steps: Steps | undefined;
+    this.ownMemory?.close();
+    try {
+      life.checkWritable();
+      this.regions.checkIdle();
+      life.end("the writer has finished");
+      this.sizeLabel?.set(fragment.size);
+      // The usual small output in memory is done here, without the cost of a generator.
+      const isFinal = fragment.placeholders.last === undefined && fragment.backlog === undefined;
+      steps = isFinal ? fragment.store.finish() : this.resolveAndFinish();
+    } catch (error) {
+      life.fail(error);
+    }
+    this.finishing = null;
+    if (steps === undefined && !life.failed) return void life.complete();
+    const result = drive(this.complete(steps));
+    return isThenable(result) ? (this.finishing = result) : undefined;
+  }
+
+  /** For a caller that cannot wait for `finish`. */
+  finishSync(): void {
+    if (this.finish()?.catch(ignore) === undefined) return;
+    void this.abandon(this.fragment.error("ERR_SINK", "the sink is asynchronous: use finish"));
+    throw this.fragment.life.failure;
+  }
+
+  /** Fails the output, unless it is complete. */
+  abort(reason: unknown): Promise<void> | undefined {
+    const { life, store } = this.fragment;
+    if (life.isComplete) return undefined;
+    life.fail(reason);
+    this.ownMemory?.close();
+    if (this.aborting === undefined) {
+      this.aborting = null;
+      const result = drive(store.abort(life.failure));
+      if (isThenable(result)) (this.aborting = result).catch(ignore);
+    }
+    return this.aborting ?? undefined;
+  }
+
+  /** Aborts, and keeps quiet if that fails too: `cause` is the error to report. */
+  abandon(cause: unknown): Promise<void> | undefined {
+    try {
+      return this.abort(cause)?.catch(ignore);
+    } catch {
+      return undefined;
+    }
   }
 
   private *drainAfter(steps: Steps): Steps {
@@ -101,5 +175,63 @@ export class Output<F extends Fragment = Fragment> extends Ending<F> {
     life.checkHealthy();
     if (life.ended === undefined) yield* store.drain() ?? [];
     life.checkHealthy();
+  }
+
+  private conclude<R>(result: R): MaybePromise<R> {
+    const { life } = this.fragment;
+    if (life.failed) return this.giveUp(life.failure);
+    // `build` may have called `finish` itself.
+    const finishing = this.finishing === undefined ? this.finish() : this.finishing;
+    return finishing ? finishing.then(() => result) : result;
+  }
+
+  private async concludeAfter<R>(building: PromiseLike<R>): Promise<R> {
+    const { life } = this.fragment;
+    let result: R;
+    try {
+      result = await new NativePromise<R>((resolve, reject) => {
+        building.then(resolve, reject);
+        // After a failure `build` gets a moment to unwind, but it may be waiting for something else.
+        life.onFailure((failure) => {
+          void Promise.resolve()
+            .then(() => this.abandon(failure))
+            .then(yieldToEventLoop)
+            .then(() => life.failed && reject(failure));
+        });
+      });
+    } catch (error) {
+      return this.giveUp(error);
+    }
+    return this.conclude(result);
+  }
+
+  private giveUp(error: unknown): Promise<never> {
+    const aborting = this.abandon(error);
+    if (aborting === undefined) throw error;
+    return aborting.then(() => {
+      throw error;
+    });
+  }
+
+  private *resolveAndFinish(): Steps {
+    const { fragment } = this;
+    for (const placeholder of fragment.placeholders.list()) placeholder.keepIfOptional();
+    fragment.settle();
+    yield* fragment.backlog?.run(fragment) ?? [];
+    fragment.life.checkHealthy();
+    checkResolved(fragment, this.outer !== undefined);
+    yield* fragment.store.finish() ?? [];
+  }
+
+  private *complete(steps: Steps | undefined): Steps {
+    const { life } = this.fragment;
+    try {
+      life.checkHealthy();
+      yield* steps ?? [];
+      life.complete();
+    } catch (error) {
+      yield this.abandon(error);
+      throw life.failure;
+    }
   }
 }

@@ -1,19 +1,22 @@
 import { describePlace, WriterError } from "../base/errors";
 import { awaitsChecksum } from "../checksum/checksum";
 import type { Fragment } from "../fragment/fragment";
-import type { OpenPlaceholder } from "../fragment/open-placeholders";
+import type { Placeholder } from "../fragment/placeholder";
 import { pathOf } from "../fragment/scope";
+import { NEVER_SET } from "../label/label";
 import { SectionState } from "../section/section-state";
 
 /** An error lists this many places, and counts the rest. */
 const MOST_LISTED = 10;
 
-function line({ scope }: OpenPlaceholder, position: number, text: string): string {
+const NEEDED_FIRST = "which the transform needs first: set it before the callback of through ends";
+
+function line({ scope }: Placeholder, position: number, text: string): string {
   return `  ${describePlace(position, pathOf(scope))}: ${text}`;
 }
 
 function* describeEach(
-  open: readonly OpenPlaceholder[],
+  open: readonly Placeholder[],
   sections: readonly SectionState[],
 ): Iterable<string> {
   for (const placeholder of open) {
@@ -26,7 +29,7 @@ function* describeEach(
   }
 }
 
-function firstPosition(placeholder: OpenPlaceholder): number {
+function firstPosition(placeholder: Placeholder): number {
   const [position] = placeholder.openPositions();
   return position;
 }
@@ -36,10 +39,11 @@ function count(n: number, noun: string, state: string): string[] {
 }
 
 /** Throws `ERR_UNRESOLVED`, with the places, if anything keeps the output from being complete. */
-export function checkResolved(fragment: Fragment): void {
-  const all = fragment.listOpen();
+export function checkResolved(fragment: Fragment, isTransformInput: boolean): void {
+  const all = fragment.placeholders.list();
   const open = all.filter((entry) => !(entry instanceof SectionState) || entry.byteLength > 0);
-  // A section does not miss itself, if the one that made it was appended to it.
+  // A section is listed in the writer that made it. If that writer was then appended to the section,
+  // the section finds its own entry here, which is no fault.
   const sections = all
     .filter((entry) => entry instanceof SectionState)
     .filter(({ isMissed, body }) => isMissed && body?.fragment !== fragment);
@@ -60,7 +64,7 @@ export function checkResolved(fragment: Fragment): void {
   if (rest > 0) lines.push(`  and ${rest} more`);
   throw new WriterError(
     "ERR_UNRESOLVED",
-    lines.join("\n"),
+    lines.join("\n").replaceAll(NEVER_SET, isTransformInput ? NEEDED_FIRST : NEVER_SET),
     firstPosition(listed[0]),
     pathOf(listed[0].scope),
   );

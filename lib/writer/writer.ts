@@ -1,14 +1,69 @@
-import { checkName } from "../base/arguments";
+/// <reference lib="esnext.disposable" preserve="true" />
+import { checkByte, checkCount, checkFunction, checkName, checkPositive } from "../base/arguments";
+import {
+  type Bytes,
+  checkAttached,
+  copy,
+  isTypedArray,
+  toBytes,
+  type TypedArray,
+} from "../base/bytes";
 import type { Endian } from "../base/endian";
 import { brand, invalid, type Site } from "../base/errors";
-import { runTasks } from "../base/task-queue";
+import { driveAsync, markHandled } from "../base/steps";
+import { type BitWriter, writeBits } from "../bits/bit-writer";
+import type { ChecksumAlgorithm } from "../checksum/algorithms";
+import { type ChecksumOptions, checksumRange, startChecksum } from "../checksum/start-checksum";
+import {
+  derive,
+  type DeriveOptions,
+  deriveSync,
+  type RangeReader,
+  type SyncRangeReader,
+} from "../derive/derive";
+import { floatingError, type Fragment } from "../fragment/fragment";
 import type { Integer, Label } from "../label/label";
-import { type FixedCodec, fixedCodecOf, type FixedPack } from "../pack/pack";
+import { Cursor } from "../output/cursor";
+import { storeElements } from "../pack/elements";
+import type { Encoding } from "../pack/encodings";
+import { f16, f32, f64, quickF16, quickF32 } from "../pack/float";
+import {
+  i128,
+  i16,
+  i24,
+  i32,
+  i64,
+  i8,
+  quickI24,
+  quickI64,
+  quickU24,
+  quickU64,
+  u128,
+  u16,
+  u24,
+  u32,
+  u64,
+  u8,
+} from "../pack/integer";
+import {
+  type Codec,
+  codecOf,
+  type FixedCodec,
+  fixedCodecOf,
+  type FixedPack,
+  knownCodecOf,
+  type Pack,
+} from "../pack/pack";
+import { setUleb32, sleb128, uleb128 } from "../pack/varint";
+import { closePrefix, openPrefix } from "../region/prefix";
+import { BODY_ONLY, checkPrefixOptions, type PrefixedOptions } from "../region/prefix-size";
+import type { Range, RangeLike } from "../region/range";
+import type { Outcome } from "../region/region-stack";
 import { append, type AppendOptions } from "../section/append";
 import {
   type DeferredSection,
   type DeferredSectionOptions,
-  isRoom,
+  SectionRoom,
   writeRoom,
 } from "../section/deferred-section";
 import { type SectionFragment, SectionState } from "../section/section-state";
@@ -16,11 +71,23 @@ import type { SyncAccessHandleLike } from "../sink/access-handle-sink";
 import type { FileHandleLike, HandleOptions } from "../sink/handle";
 import type { Sink } from "../sink/sink";
 import { toSink } from "../sink/to-sink";
-import { checkUnresolved, isSlot } from "../slot/base-slot";
-import type { Slot } from "../slot/types";
-import { type Input, through, type Transform, type TransformOutcome } from "../transform/through";
-import { IoWriter } from "./io-writer";
-import { openInput, openOutput, openSection } from "./open-output";
+import { BaseSlot, checkUnresolved } from "../slot/base-slot";
+import { writeDelayed } from "../slot/delay";
+import { makeSlot, writePlaceholder } from "../slot/slot";
+import { writeTable } from "../slot/table";
+import type { Deferred, DeferredOptions, DeferredTable, Slot } from "../slot/types";
+import type { Source } from "../source/chunks";
+import { writeFrom } from "../source/write-from";
+import {
+  through,
+  type ThroughOptions,
+  type Transform,
+  type TransformOutcome,
+} from "../transform/through";
+import { labelHere, mark } from "../value/mark";
+import { writeDisturbed, writePadding, writeTypedArray, writeUncommon } from "../value/uncommon";
+import { hasMoved, putNumber, putText, refuse, storeShortText, writeStored } from "./long-way";
+import { openOutput, openSection, openTransformInput } from "./open-output";
 import {
   checkSettings,
   DEFAULT_SETTINGS,
@@ -29,12 +96,25 @@ import {
 } from "./options";
 import { Output } from "./output";
 
+// Taken once: a global is slow to read in a sandbox such as Jest's.
+const ByteArray = Uint8Array;
+
+/** Longer typed arrays go across pages, rather than leave the end of one unused. */
+const SHORT_BYTES = 4096;
+
+const DONE = Promise.resolve();
+
 /**
  * Writes one output in the byte order `E`. Writing a value is synchronous; only I/O is awaited.
  * A call that is refused for its arguments writes nothing. Any other failure is kept, and the
  * output never finishes.
  */
-export class Writer<E extends Endian = Endian> extends IoWriter<E> {
+export class Writer<E extends Endian = Endian> implements AsyncDisposable {
+  /** @internal */ readonly cursor: Cursor;
+  /** @internal */ readonly little: boolean;
+  /** @internal A small section has none until it needs one. */
+  private opened: Output | undefined;
+
   /** Makes a writer that outlives one callback. End it with `finish`, `finishSync` or `abort`. */
   constructor(sink: Sink, endian: E, options?: WriterOptions);
   /** It also takes a browser's access handle and, under Node, a file handle, as `openFile` does. */
@@ -48,21 +128,397 @@ export class Writer<E extends Endian = Endian> extends IoWriter<E> {
   constructor(target: unknown, endian: E, options?: WriterOptions & HandleOptions) {
     const output =
       target instanceof SectionState ? target.body : outputFor(target, endian, options);
-    super(
-      output?.fragment.cursor ?? (target as SectionState).cursor,
-      output as Output | undefined,
-      endian,
-    );
+    this.cursor = output?.fragment.cursor ?? (target as SectionState).cursor;
+    this.little = endian === "le";
+    this.opened = output && this.join(output);
+  }
+
+  /** The byte order of this view. */
+  get endian(): E {
+    return (this.little ? "le" : "be") as E;
   }
 
   /** The same output, little-endian. */
   get le(): Writer<"le"> {
-    return (this.output.viewIn(true) as Writer<"le"> | undefined) ?? new Writer(this.output, "le");
+    return this.output.littleView ?? new Writer(this.output, "le");
   }
 
   /** The same output, big-endian. */
   get be(): Writer<"be"> {
-    return (this.output.viewIn(false) as Writer<"be"> | undefined) ?? new Writer(this.output, "be");
+    return this.output.bigView ?? new Writer(this.output, "be");
+  }
+
+  /** Where the next byte goes in the sink. In a section it counts from the section's start. */
+  get position(): number {
+    const fragment = this.opened?.fragment;
+    if (fragment?.isFloating) throw floatingError("position", fragment);
+    return this.cursor.position;
+  }
+
+  /** How many bytes have been written. A variable-size prefix counts once its region closes. */
+  get size(): number {
+    return this.opened?.fragment.size ?? this.cursor.position;
+  }
+
+  // The methods repeat one shape on purpose: V8 inlines each and specialises it alone. It also
+  // compiles `little === true` to one comparison, and a bare `little` to a test for every falsy value.
+
+  /** Writes an unsigned 8-bit integer. */
+  u8(value: Integer): this {
+    const { cursor } = this;
+    const { offset } = cursor;
+    if (typeof value !== "number" || (value & 0xff) !== value || offset + 1 > cursor.limit) {
+      return putNumber(this, u8, value);
+    }
+    cursor.offset = offset + 1;
+    cursor.bytes[offset] = value;
+    return this;
+  }
+
+  /** Writes an unsigned 16-bit integer. */
+  u16(value: Integer): this {
+    const { cursor } = this;
+    const { offset } = cursor;
+    if (typeof value !== "number" || (value & 0xffff) !== value || offset + 2 > cursor.limit) {
+      return putNumber(this, u16, value);
+    }
+    cursor.offset = offset + 2;
+    cursor.view.setUint16(offset, value, this.little === true);
+    return this;
+  }
+
+  /** Writes an unsigned 24-bit integer. */
+  u24(value: Integer): this {
+    const { cursor } = this;
+    const { offset } = cursor;
+    if (offset + 3 > cursor.limit || !quickU24(cursor.view, offset, value, this.little === true)) {
+      return putNumber(this, u24, value);
+    }
+    cursor.offset = offset + 3;
+    return this;
+  }
+
+  /** Writes an unsigned 32-bit integer. */
+  u32(value: Integer): this {
+    const { cursor } = this;
+    const { offset } = cursor;
+    if (typeof value !== "number" || value >>> 0 !== value || offset + 4 > cursor.limit) {
+      return putNumber(this, u32, value);
+    }
+    cursor.offset = offset + 4;
+    cursor.view.setUint32(offset, value, this.little === true);
+    return this;
+  }
+
+  /** Writes an unsigned 64-bit integer. */
+  u64(value: Integer): this {
+    const { cursor } = this;
+    const { offset } = cursor;
+    if (offset + 8 > cursor.limit || !quickU64(cursor.view, offset, value, this.little === true)) {
+      return putNumber(this, u64, value);
+    }
+    cursor.offset = offset + 8;
+    return this;
+  }
+
+  /** Writes an unsigned 128-bit integer. */
+  u128(value: Integer): this {
+    return putNumber(this, u128, value);
+  }
+
+  /** Writes a signed 8-bit integer. */
+  i8(value: Integer): this {
+    const { cursor } = this;
+    const { offset } = cursor;
+    if (typeof value !== "number" || (value << 24) >> 24 !== value || offset + 1 > cursor.limit) {
+      return putNumber(this, i8, value);
+    }
+    cursor.offset = offset + 1;
+    cursor.bytes[offset] = value;
+    return this;
+  }
+
+  /** Writes a signed 16-bit integer. */
+  i16(value: Integer): this {
+    const { cursor } = this;
+    const { offset } = cursor;
+    if (typeof value !== "number" || (value << 16) >> 16 !== value || offset + 2 > cursor.limit) {
+      return putNumber(this, i16, value);
+    }
+    cursor.offset = offset + 2;
+    cursor.view.setInt16(offset, value, this.little === true);
+    return this;
+  }
+
+  /** Writes a signed 24-bit integer. */
+  i24(value: Integer): this {
+    const { cursor } = this;
+    const { offset } = cursor;
+    if (offset + 3 > cursor.limit || !quickI24(cursor.view, offset, value, this.little === true)) {
+      return putNumber(this, i24, value);
+    }
+    cursor.offset = offset + 3;
+    return this;
+  }
+
+  /** Writes a signed 32-bit integer. */
+  i32(value: Integer): this {
+    const { cursor } = this;
+    const { offset } = cursor;
+    if (typeof value !== "number" || (value | 0) !== value || offset + 4 > cursor.limit) {
+      return putNumber(this, i32, value);
+    }
+    cursor.offset = offset + 4;
+    cursor.view.setInt32(offset, value, this.little === true);
+    return this;
+  }
+
+  /** Writes a signed 64-bit integer. */
+  i64(value: Integer): this {
+    const { cursor } = this;
+    const { offset } = cursor;
+    if (offset + 8 > cursor.limit || !quickI64(cursor.view, offset, value, this.little === true)) {
+      return putNumber(this, i64, value);
+    }
+    cursor.offset = offset + 8;
+    return this;
+  }
+
+  /** Writes a signed 128-bit integer. */
+  i128(value: Integer): this {
+    return putNumber(this, i128, value);
+  }
+
+  /** Writes a 16-bit floating-point number. */
+  f16(value: number): this {
+    const { cursor } = this;
+    const { offset } = cursor;
+    if (offset + 2 > cursor.limit || !quickF16(cursor.view, offset, value, this.little === true)) {
+      return putNumber(this, f16, value);
+    }
+    cursor.offset = offset + 2;
+    return this;
+  }
+
+  /** Writes a 32-bit floating-point number. */
+  f32(value: number): this {
+    const { cursor } = this;
+    const { offset } = cursor;
+    if (offset + 4 > cursor.limit || !quickF32(cursor.view, offset, value, this.little === true)) {
+      return putNumber(this, f32, value);
+    }
+    cursor.offset = offset + 4;
+    return this;
+  }
+
+  /** Writes a 64-bit floating-point number. */
+  f64(value: number): this {
+    const { cursor } = this;
+    const { offset } = cursor;
+    if (typeof value !== "number" || value !== value || offset + 8 > cursor.limit) {
+      return putNumber(this, f64, value);
+    }
+    cursor.offset = offset + 8;
+    cursor.view.setFloat64(offset, value, this.little === true);
+    return this;
+  }
+
+  /** Writes an unsigned LEB128 integer in as few bytes as it takes. */
+  uleb128(value: number | bigint): this {
+    const { cursor } = this;
+    const { offset } = cursor;
+    if (typeof value !== "number" || value >>> 0 !== value || offset + 5 > cursor.limit) {
+      return putNumber(this, uleb128, value);
+    }
+    cursor.offset = setUleb32(cursor.bytes, offset, value);
+    return this;
+  }
+
+  /** Writes a signed LEB128 integer in as few bytes as it takes. */
+  sleb128(value: number | bigint): this {
+    return putNumber(this, sleb128, value);
+  }
+
+  /** Writes bytes as they are. You may change or reuse `data` as soon as this returns. */
+  bytes(data: Bytes): this {
+    if (!(data instanceof ByteArray)) return this.bytes(toBytes(data, this.readySite()));
+    const { cursor } = this;
+    const { length } = data;
+    // An empty array may have lost its memory.
+    if (length === 0 || (cursor.offset + length > cursor.limit && !this.growsInSlab(length))) {
+      const fragment = this.readySite();
+      fragment.store.append(toBytes(data, fragment));
+      return this;
+    }
+    copy(data, 0, length, cursor.bytes, cursor.offset);
+    cursor.offset += length;
+    return this;
+  }
+
+  /** Writes the elements of a typed array in this view's byte order. */
+  typedArray(array: TypedArray): this {
+    let end = storeElements(this.cursor, this.cursor.offset, array, this.little === true);
+    if (end < 0 && isTypedArray(array)) {
+      if (array.byteLength <= SHORT_BYTES && this.hasSpace(array.byteLength)) {
+        end = storeElements(this.cursor, this.cursor.offset, array, this.little === true);
+      }
+      if (array.byteLength === 0) checkAttached(array, this.readySite());
+    }
+    if (end < 0) writeTypedArray(this.readySite(), array, this.little);
+    else this.cursor.offset = end;
+    return this;
+  }
+
+  /** Writes text with no length and no terminator. The default encoding is UTF-8. */
+  string(text: string, encoding?: Encoding): this {
+    const end = encoding === undefined ? storeShortText(this.cursor, text, 0) : -1;
+    if (end < 0) return putText(this, text, encoding, false);
+    this.cursor.offset = end;
+    return this;
+  }
+
+  /** Writes text and a NUL. The default encoding is UTF-8. */
+  cstring(text: string, encoding?: Encoding): this {
+    const end = encoding === undefined ? storeShortText(this.cursor, text, 1) : -1;
+    if (end < 0) return putText(this, text, encoding, true);
+    const { cursor } = this;
+    cursor.bytes[end] = 0;
+    cursor.offset = end + 1;
+    return this;
+  }
+
+  /** Writes text that must be all ASCII, such as a tag. */
+  ascii(text: string): this {
+    const { cursor } = this;
+    const end = storeShortText(this.cursor, text, 0);
+    if (end < 0 || end - cursor.offset !== text.length) return putText(this, text, "ascii", false);
+    cursor.offset = end;
+    return this;
+  }
+
+  /** Writes a value with a pack, and returns the byte count. */
+  write<T>(pack: Pack<T>, value: NoInfer<T>): number {
+    const codec = knownCodecOf(pack) ?? codecOf(pack, this.readySite());
+    const byteLength = codec.byteLength as number;
+    // A full page is turned without `value`. So V8 sees an object literal go nowhere but into
+    // `quick`, and never allocates it.
+    if (codec.hasQuick !== true || !this.hasSpace(byteLength))
+      return writeStored(this, codec, value);
+    const { cursor } = this;
+    const { base, offset, view } = cursor;
+    let isStored;
+    try {
+      isStored = codec.quick(view, offset, value, this.little === true);
+    } catch (error) {
+      return refuse(this, error, base, offset, codec, value);
+    }
+    if (hasMoved(cursor, base, offset))
+      return writeDisturbed(this.output.fragment, base + offset, codec, value, this.little);
+    // The user's code may also have ended the output, or had it replace the page.
+    if (isStored !== true || cursor.limit < 0 || cursor.view !== view) {
+      return this.writeUncommon(codec, value);
+    }
+    cursor.offset = offset + byteLength;
+    return byteLength;
+  }
+
+  /** Writes `byte`, `count` times. */
+  fill(byte: number, count: number): this {
+    const fragment = this.readySite();
+    fragment.store.fill(checkByte("byte", byte, fragment), checkCount("count", count, fragment));
+    return this;
+  }
+
+  /** Sets the byte that `skip`, `align` and `padTo` write from now on. At first it is 0. */
+  setPadding(byte: number): this {
+    const { output } = this;
+    output.fragment.life.checkOpen();
+    output.padding = checkByte("byte", byte, output.fragment);
+    return this;
+  }
+
+  /** Writes `count` bytes of padding, and returns that count. */
+  skip(count: number, byte?: number): number {
+    const fragment = this.readySite();
+    const padding = this.paddingByte(byte);
+    return writePadding(fragment, checkCount("count", count, fragment), padding);
+  }
+
+  /** Pads until `position` is a multiple of `n`, and returns the byte count. */
+  align(n: number, byte?: number): number {
+    const fragment = this.readySite();
+    const padding = this.paddingByte(byte);
+    checkPositive("an alignment", n, fragment);
+    const excess = this.position % n;
+    fragment.requireAlignment(n);
+    return writePadding(fragment, excess === 0 ? 0 : n - excess, padding);
+  }
+
+  /** Pads up to `position`, which may not lie behind, and returns the byte count. */
+  padTo(position: number, byte?: number): number {
+    const fragment = this.readySite();
+    const padding = this.paddingByte(byte);
+    const count = checkCount("position", position, fragment) - this.position;
+    if (count < 0) throw fragment.error("ERR_VALUE", `padTo cannot go back to ${position}`);
+    return writePadding(fragment, count, padding);
+  }
+
+  /** A label for the first position. A section's is unknown until it is appended or set. */
+  get start(): Label {
+    return this.output.start;
+  }
+
+  /** A label for the size of the whole output, known once that is finished or appended. */
+  get finalSize(): Label {
+    return this.output.finalSize;
+  }
+
+  /** A label for the current position. */
+  here(): Label {
+    return labelHere(this.readySite());
+  }
+
+  /** Sets `label` to the current position. */
+  mark(label: Label): this {
+    mark(this.readySite(), label);
+    return this;
+  }
+
+  /** Makes a slot, and writes nothing. Use `writePlaceholder` to put it in the output. */
+  deferred<T>(pack: FixedPack<T>, options?: DeferredOptions<NoInfer<T>>): Deferred<T> {
+    const { fragment } = this.output;
+    fragment.life.checkOpen();
+    return makeSlot(fragment, pack, this.little, options) as never;
+  }
+
+  /** Writes a placeholder for `slot` in this view's byte order, and returns the byte count. */
+  writePlaceholder<T>(slot: Deferred<T>): number {
+    return writePlaceholder(this.readySite(), slot, this.little);
+  }
+
+  /**
+   * Makes a slot and writes a placeholder for it.
+   *
+   * @example
+   * ```ts
+   * const count = w.writeDeferred(u32);
+   * for (const item of items) w.u16(item);
+   * w.resolve(count, items.length);
+   * ```
+   */
+  writeDeferred<T>(pack: FixedPack<T>, options?: DeferredOptions<NoInfer<T>>): Deferred<T> {
+    const slot = makeSlot(this.readySite(), pack, this.little, options);
+    slot.writeTo(this.readySite(), this.little);
+    return slot as never;
+  }
+
+  /** Writes `count` placeholders in a row, such as an index, to be resolved in any order. */
+  writeDeferredTable<T>(
+    pack: FixedPack<T>,
+    count: number,
+    options?: DeferredOptions<NoInfer<T>>,
+  ): DeferredTable<T> {
+    return writeTable(this.readySite(), pack, count, this.little, options) as never;
   }
 
   /** Gives a room its section, as `append` would, and returns the section. */
@@ -72,11 +528,106 @@ export class Writer<E extends Endian = Endian> extends IoWriter<E> {
   resolve(target: unknown, value: unknown): unknown {
     const { fragment } = this.output;
     fragment.life.checkOpen();
-    if (!isSlot(target) && isRoom(target)) target.resolve(fragment, stateOf(value, fragment));
+    if (!(target instanceof BaseSlot) && target instanceof SectionRoom)
+      target.resolve(fragment, stateOf(value, fragment));
     else checkUnresolved(target, fragment).resolve(value, fragment);
-    runTasks();
+    fragment.settle();
+    return value;
+  }
+
+  /** Patches in a provisional value, leaves the slot open, and returns the value. */
+  update<T, V extends T>(slot: Slot<T>, value: V): V {
+    const { fragment } = this.output;
+    fragment.life.checkOpen();
+    checkUnresolved(slot, fragment).update(value, fragment);
     fragment.life.checkHealthy();
     return value;
+  }
+
+  /**
+   * Writes a placeholder whose value is computed once all of `labels` are known.
+   *
+   * @example
+   * ```ts
+   * w.delay(u16, [start, end], (from, to) => (to - from) / 4);
+   * ```
+   */
+  delay<T, const L extends readonly Label[]>(
+    pack: FixedPack<T>,
+    labels: L,
+    compute: (...values: { -readonly [K in keyof L]: number }) => NoInfer<T>,
+  ): this {
+    writeDelayed(this.readySite(), pack, labels, compute as never, this.little);
+    return this;
+  }
+
+  /** Runs `build` and returns the range that it wrote. A name shows in errors and layouts. */
+  subregion<R>(
+    ...args: [build: (w: this) => R] | [name: string, build: (w: this) => R]
+  ): Outcome<R, Range>;
+  subregion(first: unknown, second?: unknown): unknown {
+    const isNamed = typeof first !== "function" || second !== undefined;
+    const build = (isNamed ? second : first) as (w: this) => unknown;
+    const fragment = this.readySite();
+    const name = isNamed ? checkName(first, fragment) : undefined;
+    checkFunction("build", build, fragment);
+    return this.output.regions.subregion(name, build, this);
+  }
+
+  /**
+   * Writes the size of what `build` writes, and then that body. Returns the body's range.
+   * With a pack of variable size the prefix is the shortest possible, and the body waits in memory.
+   */
+  prefixed<R>(
+    pack: Pack<number>,
+    build: (w: this) => R,
+    options?: PrefixedOptions,
+  ): Outcome<R, Range> {
+    const { fragment, regions } = this.output;
+    fragment.ready();
+    const codec = codecOf(pack, fragment);
+    if (typeof build !== "function") checkFunction("build", build, fragment);
+    const settings = options === undefined ? BODY_ONLY : checkPrefixOptions(options, fragment);
+    const region = openPrefix(regions, codec, this.little, settings);
+    return (regions.call(region, build, this) ?? closePrefix(regions, region)) as never;
+  }
+
+  /**
+   * Resolves `slot` to the checksum of a region, once every byte there is final. The region is
+   * what a callback writes, or a range that is written already. Returns its range.
+   *
+   * @example
+   * ```ts
+   * const crc = w.writeDeferred(u32);
+   * w.checksum(crc, crc32, () => w.ascii("123456789"));
+   * ```
+   */
+  checksum<T, R = void>(
+    slot: Slot<T>,
+    algorithm: ChecksumAlgorithm<NoInfer<T>>,
+    region: ((w: this) => R) | RangeLike,
+    options?: ChecksumOptions,
+  ): Outcome<R, Range> {
+    const fragment = this.readySite();
+    if (typeof region !== "function")
+      return checksumRange(fragment, slot, algorithm, region, options) as never;
+    const { anchors, position } = fragment;
+    const checksum = startChecksum(anchors.current, position, slot, algorithm, options);
+    return fragment.regions.checksum(checksum, region, this) as never;
+  }
+
+  /**
+   * Writes fields of any number of bits, in the bit order that goes with this view. `build` is
+   * synchronous, and must end on a whole byte.
+   *
+   * @example
+   * ```ts
+   * w.be.bits((b) => b.u(3, 5).i(7, -1).align());
+   * ```
+   */
+  bits(build: (bits: BitWriter) => unknown): this {
+    writeBits(this.readySite(), build, this.little);
+    return this;
   }
 
   /**
@@ -139,27 +690,153 @@ export class Writer<E extends Endian = Endian> extends IoWriter<E> {
   through<T extends Transform, R>(
     transform: T,
     build: (w: Writer<this["endian"]>) => R,
+    options?: ThroughOptions,
   ): TransformOutcome<T, R> {
-    const open = (sink?: Sink): Input => {
-      const input = openInput(this.output, sink);
-      const writer = new Writer<this["endian"]>(input, this.endian);
-      return { fragment: input.fragment, run: () => input.run(build, writer) };
-    };
-    return through(this.output, transform, open, build) as never;
+    const open = (sink?: Sink): Writer<this["endian"]> =>
+      new Writer(openTransformInput(this.output, sink), this.endian);
+    return through(this.output, transform, open, build as never, options) as never;
+  }
+
+  /** Whether placeholders are patched in place. If not, the bytes after one are held back. */
+  get seekable(): boolean {
+    return this.output.seekable;
+  }
+
+  /** Whether the sink is behind, so that `drain` would wait. */
+  get needsDrain(): boolean {
+    return this.output.needsDrain;
+  }
+
+  /**
+   * Reads a range back, with every patch so far, and gives what `read` returns.
+   *
+   * @example
+   * ```ts
+   * const digest = await w.derive(body, async (r) => crypto.subtle.digest("SHA-1", await r.bytes()));
+   * ```
+   */
+  derive<R>(
+    range: RangeLike,
+    read: (reader: RangeReader) => R | PromiseLike<R>,
+    options?: DeriveOptions,
+  ): Promise<R> {
+    return this.output.regions.watch("derive", derive(this.output.fragment, range, read, options));
+  }
+
+  /** `derive` for a sink that never returns a promise. */
+  deriveSync<R>(
+    range: RangeLike,
+    read: (reader: SyncRangeReader) => R,
+    options?: DeriveOptions,
+  ): R {
+    return deriveSync(this.output.fragment, range, read, options);
+  }
+
+  /** Copies a source to the output at the sink's pace, and gives its range. */
+  writeFrom(source: Source): Promise<Range> {
+    return this.output.regions.watch("writeFrom", driveAsync(writeFrom(this.output, source)));
+  }
+
+  /** Waits if the sink is behind. Await it now and then to bound memory and share the thread. */
+  drain(): Promise<void> {
+    try {
+      this.output.fragment.life.checkOpen();
+      const waiting = this.output.drain();
+      return waiting === undefined ? DONE : markHandled(waiting);
+    } catch (error) {
+      return markHandled(Promise.reject(error));
+    }
+  }
+
+  /** Waits until all bytes and patches so far have reached the sink, but for held-back ones. */
+  flush(): Promise<void> {
+    return markHandled(driveAsync(this.output.flush()));
+  }
+
+  /** Completes the output. It fails, and aborts the sink, while a placeholder is open. */
+  finish(): Promise<void> {
+    const finishing = (async (): Promise<void> => this.output.finish())();
+    // Outside an entry point, nothing else would tell that there is no output.
+    return this.output.isRun ? markHandled(finishing) : finishing;
+  }
+
+  /** `finish` for a sink that never returns a promise. */
+  finishSync(): void {
+    this.output.finishSync();
+  }
+
+  /** Gives the output up, unless it has finished. Further calls throw `reason`. */
+  abort(reason?: unknown): Promise<void> {
+    const { output } = this;
+    const cause =
+      reason === undefined ? output.fragment.error("ERR_STATE", "the writer was aborted") : reason;
+    return markHandled((async (): Promise<void> => output.abort(cause))());
+  }
+
+  /** Aborts the output unless it has finished, so that `await using` leaves nothing behind. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.abort();
   }
 
   /** @internal */
+  get output(): Output {
+    return this.opened ?? (this.opened = this.join(this.open()));
+  }
+
+  /** @internal The fragment, once it has been found to take bytes. */
+  readySite(): Fragment {
+    const { fragment } = this.output;
+    fragment.ready();
+    return fragment;
+  }
+
+  /**
+   * @internal Whether `byteCount` more bytes fit before the cursor's limit, on a new page if need
+   * be. It throws if the writer takes no calls.
+   */
+  hasSpace(byteCount: number): boolean {
+    const { cursor } = this;
+    if (cursor.offset + byteCount <= cursor.limit) return true;
+    return this.growsInSlab(byteCount) || this.output.fragment.makeSpace(byteCount);
+  }
+
+  /** @internal Writes or refuses any value, and returns the byte count. */
+  writeUncommon(codec: Codec, value: unknown): number {
+    return writeUncommon(this.readySite(), codec, value, this.little);
+  }
+
+  /** @internal Makes space in a small section. */
+  protected growsInSlab(_byteCount: number): boolean {
+    return false;
+  }
+
+  /** @internal Gives a small section its output. */
   protected open(): Output {
-    return this.output; // Only a section starts without one.
+    return this.output;
+  }
+
+  /** @internal Makes this the output's view in its byte order. */
+  private join(output: Output): Output {
+    if (this.little) output.littleView = this as Writer<"le">;
+    else output.bigView = this as Writer<"be">;
+    return output;
+  }
+
+  /** @internal */
+  private paddingByte(byte: number | undefined): number {
+    const { output } = this;
+    return byte === undefined ? output.padding : checkByte("byte", byte, output.fragment);
   }
 
   /** @internal */
   private makeSection(name: string | undefined, pointer: FixedCodec | undefined): Section<E> {
     const { fragment, sectionMemory } = this.output;
-    const state = SectionState.madeBy(
+    checkName(name, fragment);
+    const state = new SectionState(
       fragment,
+      new Cursor(0),
+      name,
       sectionMemory,
-      checkName(name, fragment),
       pointer,
       this.little,
     );
@@ -168,6 +845,13 @@ export class Writer<E extends Endian = Endian> extends IoWriter<E> {
     return fragment.layout === undefined ? section : (section[this.endian] as Section<E>);
   }
 }
+
+// Outside strict mode, an assignment to a bare getter would be dropped in silence.
+Object.defineProperty(Writer.prototype, "endian", {
+  set() {
+    throw new TypeError("endian cannot be assigned: use the views le and be");
+  },
+});
 
 function outputFor(
   target: unknown,
@@ -204,14 +888,12 @@ export class Section<E extends Endian = Endian> extends Writer<E> {
 
   /** The same section, little-endian. */
   override get le(): Section<"le"> {
-    return (this.output.viewIn(true) as Section<"le"> | undefined) ?? new Section(this.state, "le");
+    return (this.output.littleView as Section<"le"> | undefined) ?? new Section(this.state, "le");
   }
 
   /** The same section, big-endian. */
   override get be(): Section<"be"> {
-    return (
-      (this.output.viewIn(false) as Section<"be"> | undefined) ?? new Section(this.state, "be")
-    );
+    return (this.output.bigView as Section<"be"> | undefined) ?? new Section(this.state, "be");
   }
 
   /** A label for the first position, which is unknown until the section is appended or it is set. */
@@ -239,15 +921,21 @@ export class Section<E extends Endian = Endian> extends Writer<E> {
     return super.abort(reason);
   }
 
-  /** @internal */
-  protected override makeRoom(byteCount: number): boolean {
-    return this.state.growInSlab(byteCount) || super.makeRoom(byteCount);
+  /** @internal A pack may hold on to the section's share of the slab while it runs the user's code. */
+  override write<T>(pack: Pack<T>, value: NoInfer<T>): number {
+    const slab = this.state.memory?.slab;
+    if (slab === undefined) return super.write(pack, value);
+    slab.packCount++;
+    try {
+      return super.write(pack, value);
+    } finally {
+      slab.packCount--;
+    }
   }
 
   /** @internal */
-  protected override writeUncommonBytes(data: Uint8Array): void {
-    if (data.length > 0 && this.state.growInSlab(data.length)) this.bytes(data);
-    else super.writeUncommonBytes(data);
+  protected override growsInSlab(byteCount: number): boolean {
+    return this.state.growInSlab(byteCount);
   }
 
   /** @internal */

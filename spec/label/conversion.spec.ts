@@ -48,9 +48,9 @@ describe("an unknown label", () => {
 
   it("can be logged, in a form that ascii refuses", () => {
     expect([`${end}`, "" + end, `${new Label()}`]).toEqual([
-      "‹end: not known yet›",
-      "‹end: not known yet›",
-      "‹label: not known yet›",
+      "‹end: not known yet›\ufdd0",
+      "‹end: not known yet›\ufdd0",
+      "‹label: not known yet›\ufdd0",
     ]);
     expect(thrownBy(() => writeBytes("be", (w) => w.ascii(`${end}`)))).toEqual(
       writerError("ERR_VALUE", "U+2039"),

@@ -1,24 +1,33 @@
 import { copy, grow, Page } from "../../base/bytes";
+import type { TempSpace } from "./temp-space";
 
 const { floor, min } = Math;
 
-/** Patches are merged within aligned blocks of this size. */
-export const PATCH_BLOCK = 256 * 1024;
+/** Patches are merged within aligned segments of this size. */
+export const SEGMENT = 256 * 1024;
+
+/** How much of one segment's log may wait on disk. That is enough to patch all of it in fours. */
+export const LOG_STRETCH = 2 * SEGMENT;
 
 const MAX_SIZE = 7 * 1024 * 1024;
-/** A block costs about 500 bytes that `size` leaves out. */
-const MAX_BLOCKS = 16 * 1024;
+/** A segment costs about 500 bytes that `size` leaves out. */
+const MAX_SEGMENTS = 16 * 1024;
 
-// An entry is one u32, with its offset in the block and its length less one, and then its bytes.
+const MAX_SPARE = 32;
+
+// An entry is one u32, with its offset in the segment and its length less one, and then its bytes.
 const HEADER = 4;
 const OFFSET_BITS = 18;
 const MAX_ENTRY = 1 << (32 - OFFSET_BITS);
 
-/** The patches to one block, oldest first. They lie together, so merging them reads in order. */
-class BlockLog {
+/** The patches to one segment, oldest first. They lie together, so merging them reads in order. */
+class SegmentLog {
   page = new Page(new Uint8Array(64));
   size = 0;
-  /** Where the newest entry's header is, and the offset in the block after its bytes. */
+  /** The older entries, which have moved to the temporary file. */
+  filePosition = 0;
+  fileSize = 0;
+  /** Where the newest entry's header is, and the offset in the segment after its bytes. */
   private newest = 0;
   private newestEnd = -1;
 
@@ -42,90 +51,48 @@ class BlockLog {
     return this.size - before;
   }
 
+  /** Keeps its memory, unless that is far more than it has just used. */
   clear(): this {
+    if (this.page.bytes.length > 4 * this.size + 64) this.page = new Page(new Uint8Array(64));
     this.size = 0;
     this.newestEnd = -1;
     return this;
   }
 }
 
-/** One block's patches, merged. `runs` holds the start and end offset of each stretch in turn. */
-export interface MergedBlock {
+/** One segment's patches, merged. `runs` holds the start and end offset of each stretch in turn. */
+export interface MergedSegment {
   readonly start: number;
   readonly runs: readonly number[];
 }
 
-/** Space to merge a block in. `covered` is all zeros between uses. */
+/** Space to merge a segment in. `covered` is all zeros between uses. */
 export class MergeBuffer {
-  readonly bytes = new Uint8Array(PATCH_BLOCK);
-  readonly covered = new Uint8Array(PATCH_BLOCK + 1);
-}
+  readonly bytes = new Uint8Array(SEGMENT);
+  readonly covered = new Uint8Array(SEGMENT + 1);
+  /** For the part of a log that comes back from disk. */
+  spilled: Page | undefined = undefined;
+  /** The offsets between which bytes are covered. */
+  private low = SEGMENT;
+  private high = 0;
 
-/**
- * Patches to bytes that have left memory. They are only logged, at a few bytes each and in any
- * order, and merged a block at a time when they are written.
- */
-export class PatchLog {
-  size = 0;
-  private readonly blocks = new Map<number, BlockLog>();
-  /** Emptied, and kept for the memory that they have grown. */
-  private readonly spare: BlockLog[] = [];
-  /** Once merging has begun: the blocks still to do, last first. */
-  private remaining: number[] | undefined = undefined;
-
-  get isEmpty(): boolean {
-    return this.blocks.size === 0;
-  }
-
-  /** Whether it is full, or its blocks are so well covered that more patches would save little. */
-  get isWorthWriting(): boolean {
-    const { size, blocks } = this;
-    if (size >= MAX_SIZE || blocks.size >= MAX_BLOCKS) return true;
-    return size >= 4 * PATCH_BLOCK && size > blocks.size * PATCH_BLOCK * 0.75;
-  }
-
-  touches(start: number, end: number): boolean {
-    for (const index of this.blocks.keys()) {
-      if (index * PATCH_BLOCK < end && (index + 1) * PATCH_BLOCK > start) return true;
-    }
-    return false;
-  }
-
-  add(position: number, bytes: Uint8Array, from: number, to: number): void {
-    while (from < to) {
-      const index = floor(position / PATCH_BLOCK);
-      const offset = (position - index * PATCH_BLOCK) | 0;
-      const byteCount = min(to - from, PATCH_BLOCK - offset, MAX_ENTRY);
-      let block = this.blocks.get(index);
-      if (block === undefined) this.blocks.set(index, (block = this.spare.pop() ?? new BlockLog()));
-      this.size += block.add(offset, bytes, from, byteCount);
-      from += byteCount;
-      position += byteCount;
-    }
-  }
-
-  /** Removes the first block, and leaves its patches in `merged.bytes`. Later patches win. */
-  takeBlock({ bytes, covered }: MergeBuffer): MergedBlock {
-    this.remaining ??= [...this.blocks.keys()].sort((a, b) => b - a);
-    const index = this.remaining.pop() as number;
-    const block = this.blocks.get(index) as BlockLog;
-    const start = index * PATCH_BLOCK;
-    const { view, bytes: log } = block.page;
-    let low = PATCH_BLOCK;
-    let high = 0;
-    for (let entry = 0; entry < block.size;) {
+  /** Applies the first `size` bytes of a segment's log. */
+  apply({ view, bytes: log }: Page, size: number): void {
+    const { bytes, covered } = this;
+    for (let entry = 0; entry < size;) {
       const word = view.getInt32(entry, true);
-      const offset = word & (PATCH_BLOCK - 1);
+      const offset = word & (SEGMENT - 1);
       const end = offset + (word >>> OFFSET_BITS) + 1;
       copy(log, entry + HEADER, (entry += HEADER + end - offset), bytes, offset);
       if (end - offset > 16) covered.fill(1, offset, end);
       else for (let i = offset; i < end; i++) covered[i] = 1;
-      if (offset < low) low = offset;
-      if (end > high) high = end;
+      if (offset < this.low) this.low = offset;
+      if (end > this.high) this.high = end;
     }
-    this.blocks.delete(index);
-    this.spare.push(block.clear());
+  }
 
+  takeRuns(): number[] {
+    const { covered, low, high } = this;
     const runs: number[] = [];
     for (let offset = low; offset < high;) {
       runs.push(offset);
@@ -136,15 +103,103 @@ export class PatchLog {
       while (offset < high && covered[offset] === 0) offset++;
     }
     covered.fill(0, low, high);
-    return { start, runs };
+    this.low = SEGMENT;
+    this.high = 0;
+    return runs;
+  }
+}
+
+/**
+ * Patches to bytes that have left memory. They are only logged, at a few bytes each and in any
+ * order, and merged a segment at a time when they are written. To merge is to rewrite the
+ * segment, so a log that is full but thinly spread moves to the temporary file, and goes on.
+ */
+export class PatchLog {
+  /** The bytes that it holds in memory. */
+  size = 0;
+  private hasSpilled = false;
+  private readonly segments = new Map<number, SegmentLog>();
+  /** Emptied, and kept for the memory that they have grown. */
+  private readonly spare: SegmentLog[] = [];
+  /** Once merging has begun: the segments still to do, last first. */
+  private remaining: number[] | undefined = undefined;
+
+  constructor(private readonly space: TempSpace | undefined) {}
+
+  get isEmpty(): boolean {
+    return this.segments.size === 0;
+  }
+
+  /** Makes way for more patches, or returns false if it is time to write the log. */
+  keepsUp(maxSize = MAX_SIZE): boolean {
+    const { size, segments, space } = this;
+    if (segments.size >= MAX_SEGMENTS) return false;
+    // Where segments are this well covered, more patches would save little.
+    if (size >= 4 * SEGMENT && !this.hasSpilled && size > segments.size * SEGMENT * 0.75)
+      return false;
+    if (size < MAX_SIZE) return size < maxSize;
+    if (!space?.tryOpen()) return false;
+    this.hasSpilled = true;
+    for (const segment of segments.values()) {
+      if (segment.size === 0) segment.clear();
+      if (segment.size === 0 || segment.fileSize + segment.size > LOG_STRETCH) continue;
+      if (segment.fileSize === 0) segment.filePosition = space.allocateForLog();
+      const entries = segment.page.bytes.subarray(0, segment.size);
+      space.raw.write(entries, segment.filePosition + segment.fileSize);
+      segment.fileSize += segment.size;
+      this.size -= segment.size;
+      segment.clear();
+    }
+    return this.size < MAX_SIZE / 2;
+  }
+
+  /** The indexes of the segments with patches that reach into a range. */
+  segmentsIn(start: number, end: number): number[] {
+    const found: number[] = [];
+    for (let index = floor(start / SEGMENT); index * SEGMENT < end; index++)
+      if (this.segments.has(index)) found.push(index);
+    return found;
+  }
+
+  add(position: number, bytes: Uint8Array, from: number, to: number): void {
+    while (from < to) {
+      const index = floor(position / SEGMENT);
+      const offset = (position - index * SEGMENT) | 0;
+      const byteCount = min(to - from, SEGMENT - offset, MAX_ENTRY);
+      let segment = this.segments.get(index);
+      if (segment === undefined)
+        this.segments.set(index, (segment = this.spare.pop() ?? new SegmentLog()));
+      this.size += segment.add(offset, bytes, from, byteCount);
+      from += byteCount;
+      position += byteCount;
+    }
+  }
+
+  /** Removes a segment, by default the first, and leaves its patches in `merged`. Later ones win. */
+  takeSegment(merged: MergeBuffer, index = this.firstIndex()): MergedSegment {
+    const segment = this.segments.get(index) as SegmentLog;
+    if (segment.fileSize > 0) {
+      const page = (merged.spilled ??= new Page(new Uint8Array(LOG_STRETCH)));
+      this.space?.raw.read(page.bytes.subarray(0, segment.fileSize), segment.filePosition);
+      this.space?.releaseForLog(segment.filePosition);
+      merged.apply(page, segment.fileSize);
+      segment.fileSize = 0;
+    }
+    merged.apply(segment.page, segment.size);
+    this.size -= segment.size;
+    this.segments.delete(index);
+    if (this.spare.length < MAX_SPARE) this.spare.push(segment.clear());
+    return { start: index * SEGMENT, runs: merged.takeRuns() };
   }
 
   /** Makes an emptied log ready for use again, with the memory that it has grown. */
   reset(): this {
-    this.size = 0;
+    this.hasSpilled = false;
     this.remaining = undefined;
-    const capacity = this.spare.reduce((sum, block) => sum + block.page.bytes.length, 0);
-    if (capacity > 4 * MAX_SIZE) this.spare.length = 0;
     return this;
+  }
+
+  private firstIndex(): number {
+    return (this.remaining ??= [...this.segments.keys()].sort((a, b) => b - a)).pop() as number;
   }
 }

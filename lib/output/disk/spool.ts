@@ -1,6 +1,6 @@
-import { copy } from "../../base/bytes";
 import { WriterError } from "../../base/errors";
 import { Padding, type Run } from "../run";
+import { Block, BlockPool } from "./block";
 import type { TempSpace } from "./temp-space";
 
 const BLOCK_SIZE = 64 * 1024;
@@ -9,12 +9,10 @@ const MEMORY_LIMIT = 16 * 1024 * 1024;
 /** A `Map` holds 2^24 entries. */
 const MAX_BLOCKS = 2 ** 24 - 1;
 
-/** A block is in memory, or in the file, or nothing but one repeated byte. */
-interface Block {
+/** A stretch of `blockSize` positions. It has no content until it is written. */
+interface Cell {
   holders: number;
-  bytes: Uint8Array | undefined;
-  filePosition: number | undefined;
-  fill: number | undefined;
+  content: Block | Padding | undefined;
 }
 
 /**
@@ -23,129 +21,97 @@ interface Block {
  */
 export class Spool {
   readonly blockSize: number;
-  private readonly blocks = new Map<number, Block>();
-  private readonly spareBytes: Uint8Array[] = [];
-  private memorySize = 0;
+  private readonly cells = new Map<number, Cell>();
+  private readonly pool: BlockPool;
 
   constructor(
-    private readonly space: TempSpace,
+    space: TempSpace,
     private readonly maxBuffered: number,
   ) {
     this.blockSize = Math.min(BLOCK_SIZE, Math.ceil(maxBuffered / 16));
-  }
-
-  get isEmpty(): boolean {
-    return this.blocks.size === 0;
+    this.pool = new BlockPool(space, Math.min(MEMORY_LIMIT, maxBuffered), this.blockSize);
   }
 
   hold(firstIndex: number, endIndex: number): void {
-    if (this.blocks.size + endIndex - firstIndex > MAX_BLOCKS) {
+    if (this.cells.size + endIndex - firstIndex > MAX_BLOCKS) {
       const limit = MAX_BLOCKS * this.blockSize;
       throw new WriterError("ERR_LIMIT", `at most ${limit} bytes can wait for a placeholder`);
     }
     for (let index = firstIndex; index < endIndex; index++) {
-      const block = this.blocks.get(index);
-      if (block !== undefined) block.holders++;
-      else {
-        this.blocks.set(index, {
-          holders: 1,
-          bytes: undefined,
-          filePosition: undefined,
-          fill: undefined,
-        });
-      }
+      const cell = this.cells.get(index);
+      if (cell !== undefined) cell.holders++;
+      else this.cells.set(index, { holders: 1, content: undefined });
     }
   }
 
   release(firstIndex: number, endIndex: number): void {
     for (let index = firstIndex; index < endIndex; index++) {
-      const block = this.blocks.get(index);
-      if (block === undefined || --block.holders > 0) continue;
-      this.blocks.delete(index);
-      if (block.bytes !== undefined) this.spareBytes.push(block.bytes);
-      if (block.filePosition !== undefined) this.space.release(block.filePosition, this.blockSize);
+      const cell = this.cells.get(index);
+      if (cell === undefined || --cell.holders > 0) continue;
+      this.cells.delete(index);
+      cell.content?.release();
     }
   }
 
   write(position: number, bytes: Uint8Array, byteCount: number): void {
-    this.eachBlock(position, byteCount, (block, offset, from, to) =>
-      this.store(block, offset, bytes, from, to),
+    this.eachCell(position, byteCount, (cell, offset, from, to) =>
+      this.blockOf(cell).write(offset, bytes, from, to),
     );
   }
 
   writeRun(position: number, run: Run): void {
     let piece: Uint8Array | undefined;
-    this.eachBlock(position, run.length, (block, offset, from, to) => {
-      const isBlank = block.bytes === undefined && block.filePosition === undefined;
-      if (run instanceof Padding && isBlank && to - from === this.blockSize) block.fill = run.byte;
-      else {
-        run.read(
-          from,
-          (piece ??= new Uint8Array(Math.min(run.length, this.blockSize))),
-          0,
-          to - from,
-        );
-        this.store(block, offset, piece, 0, to - from);
+    this.eachCell(position, run.length, (cell, offset, from, to) => {
+      if (run instanceof Padding && cell.content === undefined && to - from === this.blockSize) {
+        cell.content = run;
+        return;
       }
+      piece ??= new Uint8Array(Math.min(run.length, this.blockSize));
+      run.read(from, piece, 0, to - from);
+      this.blockOf(cell).write(offset, piece, 0, to - from);
     });
   }
 
   read(position: number, into: Uint8Array): void {
-    this.eachBlock(position, into.length, (block, offset, from, to) => {
-      if (block.bytes !== undefined) copy(block.bytes, offset, offset + to - from, into, from);
-      else if (block.filePosition === undefined) into.fill(block.fill as number, from, to);
-      else this.space.read(into.subarray(from, to), block.filePosition + offset);
-    });
+    this.eachCell(position, into.length, ({ content }, offset, from, to) =>
+      content?.read(offset, into, from, to - from),
+    );
   }
 
-  clear(): void {
-    for (const { filePosition } of this.blocks.values()) {
-      if (filePosition !== undefined) this.space.release(filePosition, this.blockSize);
-    }
-    this.blocks.clear();
-    this.spareBytes.length = 0;
+  close(): void {
+    this.pool.close();
+    for (const { content } of this.cells.values()) content?.release();
+    this.cells.clear();
   }
 
-  /** `from` and `to` count from `position`, and `offset` from the block's start. */
-  private eachBlock(
+  /** `from` and `to` count from `position`, and `offset` from the cell's start. */
+  private eachCell(
     position: number,
     byteCount: number,
-    visit: (block: Block, offset: number, from: number, to: number) => void,
+    visit: (cell: Cell, offset: number, from: number, to: number) => void,
   ): void {
-    for (let from = 0; from < byteCount && this.blocks.size > 0;) {
-      const offset = (position + from) % this.blockSize;
+    for (let from = 0; from < byteCount && this.cells.size > 0;) {
+      const index = Math.floor((position + from) / this.blockSize);
+      const offset = position + from - index * this.blockSize;
       const to = Math.min(byteCount, from + this.blockSize - offset);
-      const block = this.blocks.get((position + from - offset) / this.blockSize);
-      if (block !== undefined) visit(block, offset, from, to);
+      const cell = this.cells.get(index);
+      if (cell !== undefined) visit(cell, offset, from, to);
       from = to;
     }
   }
 
-  private store(block: Block, offset: number, bytes: Uint8Array, from: number, to: number): void {
-    if (block.bytes === undefined && block.filePosition === undefined) this.allocate(block);
-    if (block.bytes !== undefined) copy(bytes, from, to, block.bytes, offset);
-    else this.space.write(bytes.subarray(from, to), (block.filePosition as number) + offset);
-  }
-
-  private allocate(block: Block): void {
-    const { blockSize, maxBuffered } = this;
-    const { hasDisk } = this.space;
-    const memoryLimit = hasDisk ? Math.min(MEMORY_LIMIT, maxBuffered) : maxBuffered;
-    if (this.spareBytes.length > 0) {
-      block.bytes = this.spareBytes.pop();
-    } else if (this.memorySize + blockSize <= memoryLimit) {
-      block.bytes = new Uint8Array(blockSize);
-      this.memorySize += blockSize;
-    } else if (hasDisk) {
-      block.filePosition = this.space.allocate(blockSize);
-    } else {
-      throw new WriterError(
-        "ERR_LIMIT",
-        `more than maxBuffered, ${maxBuffered} bytes, are waiting for an open placeholder`,
-      );
-    }
-    if (block.fill === undefined) return;
-    this.store(block, 0, new Uint8Array(blockSize).fill(block.fill), 0, blockSize);
+  private blockOf(cell: Cell): Block {
+    if (cell.content instanceof Block) return cell.content;
+    const { pool, blockSize, maxBuffered } = this;
+    const bytes = pool.take(blockSize);
+    cell.content?.read(0, bytes, 0, blockSize);
+    const block = (cell.content = new Block(pool, bytes, blockSize));
+    pool.trim(block);
+    if (pool.used <= maxBuffered) return block;
+    throw new WriterError(
+      "ERR_LIMIT",
+      `more than maxBuffered, ${maxBuffered} bytes, are waiting for an open placeholder`,
+    );
   }
 }
 

@@ -1,10 +1,10 @@
 import { copy } from "../../base/bytes";
 import type { Steps } from "../../base/steps";
-import { MergeBuffer, type MergedBlock, PATCH_BLOCK, type PatchLog } from "../disk/patch-log";
+import { MergeBuffer, type MergedSegment, type PatchLog, SEGMENT } from "../disk/patch-log";
 import type { Run } from "../run";
 import type { Io } from "./sink-driver";
 
-/** With more separate patches than this in a block, reading the gaps beats writing each. */
+/** With more separate patches than this in a segment, reading the gaps beats writing each. */
 const MANY_RUNS = 8;
 
 /**
@@ -36,12 +36,12 @@ export class Channel {
     return this.write([piece], start, end);
   }
 
-  takeBlock(log: PatchLog): MergedBlock {
-    return log.takeBlock((this.merged ??= new MergeBuffer()));
+  takeSegment(log: PatchLog, index?: number): MergedSegment {
+    return log.takeSegment((this.merged ??= new MergeBuffer()), index);
   }
 
-  /** Writes the block that was taken last. */
-  *writeBlock({ start, runs }: MergedBlock): Steps {
+  /** Writes the segment that was taken last. */
+  *writeSegment({ start, runs }: MergedSegment): Steps {
     const { bytes } = this.merged as MergeBuffer;
     const low = runs[0];
     const high = runs[runs.length - 1];
@@ -60,18 +60,22 @@ export class Channel {
     }
   }
 
-  /** Puts the block that was taken last into another log instead. */
-  postponeBlock({ start, runs }: MergedBlock, log: PatchLog): void {
+  /** Puts the segment that was taken last into another log instead. */
+  postponeSegment({ start, runs }: MergedSegment, log: PatchLog): void {
     const { bytes } = this.merged as MergeBuffer;
     for (let i = 0; i < runs.length; i += 2) log.add(start + runs[i], bytes, runs[i], runs[i + 1]);
   }
 
-  /** Goes by the whole block, so that all patches to one byte get the same answer. */
-  touches({ start }: MergedBlock): boolean {
-    return start < this.end && start + PATCH_BLOCK > this.start;
+  /** Goes by the whole segment, so that all patches to one byte get the same answer. */
+  touches({ start }: MergedSegment): boolean {
+    return start < this.end && start + SEGMENT > this.start;
+  }
+
+  dropScratch(): void {
+    this.merged = this.scratch = undefined;
   }
 
   private piece(byteCount: number): Uint8Array {
-    return (this.scratch ??= new Uint8Array(PATCH_BLOCK)).subarray(0, byteCount);
+    return (this.scratch ??= new Uint8Array(SEGMENT)).subarray(0, byteCount);
   }
 }

@@ -14,7 +14,7 @@ interface Span {
 type PendingBytes = Span & { kind: "bytes"; bytes: Uint8Array; page: Page | undefined };
 /** What is left of it is the run's bytes from `start - origin` on. */
 export type PendingRun = Span & { kind: "run"; run: Run; origin: number };
-export type PendingPatches = Span & { kind: "patches"; log: PatchLog };
+export type PendingPatches = Span & { kind: "patches"; log: PatchLog; size: number };
 export type PendingCall = Span & { kind: "call"; steps: Steps; done: boolean };
 
 /** One item of work for the sink. */

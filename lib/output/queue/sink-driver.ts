@@ -1,5 +1,5 @@
 import { invalid, WriterError } from "../../base/errors";
-import { type Steps, wait } from "../../base/steps";
+import { ignore, type Steps, wait } from "../../base/steps";
 import {
   type BlockingIo,
   borrowsBytes,
@@ -28,14 +28,14 @@ export function blockingIo(io: BlockingIo): Io {
 
 /** Drives a sink by position: it seeks only when it must, and calls no more after a failure. */
 export class SinkDriver implements Io {
-  readonly extras: SinkExtras;
+  extras: SinkExtras;
   readonly seekable: boolean;
   readonly readable: boolean;
   /** Where the sink's cursor is, if that is certain. */
   private position: number | undefined;
 
   constructor(
-    private readonly sink: Sink,
+    private sink: Sink,
     private readonly life: LifeCycle,
     start: number,
   ) {
@@ -87,6 +87,12 @@ export class SinkDriver implements Io {
 
   *abort(reason: unknown): Steps {
     yield this.sink.abort?.(reason);
+  }
+
+  /** A range or a slot that outlives the output must not keep the sink and its bytes alive. */
+  close(): void {
+    this.sink = { write: ignore };
+    this.extras = {};
   }
 
   private *seek(position: number): Steps {

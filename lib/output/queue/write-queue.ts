@@ -1,8 +1,10 @@
 import { copy, type Page } from "../../base/bytes";
 import { drive, driveSync, type Steps } from "../../base/steps";
 import { PatchLog } from "../disk/patch-log";
+import type { TempSpace } from "../disk/temp-space";
 import type { LifeCycle } from "../life-cycle";
 import { Padding, type Run } from "../run";
+import type { SinkStore } from "../store/sink-store";
 import { PIECE } from "../store/store";
 import { Channel } from "./channel";
 import {
@@ -24,19 +26,9 @@ const PADDING_COST = 16;
 /** So many bytes of small sections may wait in pages without counting toward `maxBuffered`. */
 const MAX_EXEMPT = 16 * MIB;
 
-export interface QueueOwner {
-  /** Whether no placeholder is open in a range. */
-  isFinal(start: number, end: number): boolean;
-  recycle(page: Page): void;
-  /** More bytes have reached the sink, `byteCount` in all. */
-  delivered(byteCount: number): void;
-  /** The sink has caught up, after keeping the queue waiting. */
-  caughtUp(): void;
-}
-
 /**
- * Takes pages, runs and patches to the sink in order, one call at a time, behind the writer's back. On a sink
- * that never returns a promise, all of that happens within the call that sent the item.
+ * Takes pages, runs and patches to the sink in order, one call at a time, while the writer goes on.
+ * On a sink that never returns a promise, all of that happens within the call that sent the item.
  */
 export class WriteQueue {
   /** True while a call to the sink is under way. */
@@ -60,7 +52,8 @@ export class WriteQueue {
   constructor(
     private readonly driver: SinkDriver,
     private readonly life: LifeCycle,
-    private readonly owner: QueueOwner,
+    private readonly owner: SinkStore,
+    private readonly space: TempSpace,
     private readonly maxBuffered: number,
     /** The position after the last byte that was sent. */
     public end: number,
@@ -78,7 +71,7 @@ export class WriteQueue {
   send(item: PendingWrite): void {
     this.pending.push(item);
     this.end = item.end;
-    this.queuedBytes += item.kind === "patches" ? item.log.size : item.end - item.start;
+    this.queuedBytes += item.kind === "patches" ? item.size : item.end - item.start;
     this.bufferedBytes += costOf(item);
   }
 
@@ -140,7 +133,7 @@ export class WriteQueue {
       from = to;
     }
     const { log } = this;
-    if (log === undefined || (!log.isWorthWriting && log.size * 8 < this.maxBuffered)) return;
+    if (log === undefined || log.keepsUp(this.maxBuffered / 8)) return;
     this.sendPatches();
     this.go();
   }
@@ -148,7 +141,7 @@ export class WriteQueue {
   sendPatches(): void {
     const { log, end } = this;
     this.log = undefined;
-    if (log !== undefined) this.send({ kind: "patches", start: end, end, log });
+    if (log !== undefined) this.send({ kind: "patches", start: end, end, log, size: log.size });
   }
 
   /** Makes calls to the sink once all bytes and patches so far have reached it. */
@@ -165,12 +158,24 @@ export class WriteQueue {
     while (this.busy) yield this.life.nextChange();
   }
 
+  /** Lets go of the memory, once no call is in flight. */
+  close(): void {
+    this.log = this.spareLog = this.postponed = undefined;
+    this.unwrittenLogs.clear();
+    this.pending.clear();
+    this.driver.close();
+    this.channel.dropScratch();
+    this.blockingChannel?.dropScratch();
+  }
+
   private get blockingWater(): number {
     return Math.min(BLOCKING_WATER, this.maxBuffered / 2);
   }
 
   private startLog(): PatchLog {
-    this.log = this.spareLog ?? new PatchLog();
+    // Only where patches are merged by reading does a longer log save I/O.
+    this.log =
+      this.spareLog ?? new PatchLog(this.driver.extras.cheapReads ? this.space : undefined);
     this.spareLog = undefined;
     this.unwrittenLogs.add(this.log);
     return this.log;
@@ -218,12 +223,12 @@ export class WriteQueue {
 
   /** A write in flight could land after ours, so patches to its bytes wait until it has. */
   private writeAround(item: PendingPatches, channel: Channel): void {
-    const log = new PatchLog();
+    const log = new PatchLog(undefined);
     for (const source of this.postponed ? [this.postponed, item] : [item]) {
       while (!source.log.isEmpty) {
-        const block = channel.takeBlock(source.log);
-        if (this.channel.touches(block)) channel.postponeBlock(block, log);
-        else driveSync(channel.writeBlock(block));
+        const segment = channel.takeSegment(source.log);
+        if (this.channel.touches(segment)) channel.postponeSegment(segment, log);
+        else driveSync(channel.writeSegment(segment));
       }
       this.retire(source);
     }
@@ -240,9 +245,9 @@ export class WriteQueue {
       return;
     }
     if (item.kind === "patches") {
-      const block = channel.takeBlock(item.log);
+      const segment = channel.takeSegment(item.log);
       if (item.log.isEmpty) this.retire(item);
-      return yield* channel.writeBlock(block);
+      return yield* channel.writeSegment(segment);
     }
     yield* this.deliverRun(item, channel);
   }
@@ -307,18 +312,18 @@ export class WriteQueue {
     this.bufferedBytes -= costOf(item);
     if (item.kind === "run") item.run.release();
     if (item.kind !== "patches") return;
-    this.queuedBytes -= item.log.size;
+    this.queuedBytes -= item.size;
     this.unwrittenLogs.delete(item.log);
     this.spareLog = item.log.reset();
   }
 
   private readonly isFinal = (start: number, end: number): boolean =>
     this.owner.isFinal(start, end) &&
-    ![...this.unwrittenLogs].some((log) => log.touches(start, end));
+    ![...this.unwrittenLogs].some((log) => log.segmentsIn(start, end).length > 0);
 }
 
 function costOf(item: PendingWrite): number {
   if (item.kind === "bytes") return item.bytes.length;
   if (item.kind === "call") return 0;
-  return item.kind === "patches" ? item.log.size : item.run instanceof Padding ? PADDING_COST : 0;
+  return item.kind === "patches" ? item.size : item.run instanceof Padding ? PADDING_COST : 0;
 }

@@ -1,11 +1,12 @@
 import { grow, Page } from "../../base/bytes";
 import type { Steps } from "../../base/steps";
+import type { Fragment } from "../../fragment/fragment";
 import type { TempSpace } from "../disk/temp-space";
 import { Progress } from "../progress";
 import type { Run } from "../run";
 import { borrowPage, returnPage } from "./page-pool";
 import type { PageSettings } from "./sink-store";
-import { Store, type StoreOwner } from "./store";
+import { Store } from "./store";
 
 /** The store of an output that is only measured. It passes for one that can seek and read. */
 export class DiscardStore extends Store {
@@ -13,7 +14,7 @@ export class DiscardStore extends Store {
   private readonly progress: Progress;
 
   constructor(
-    owner: StoreOwner,
+    owner: Fragment,
     { maxBuffered, onProgress }: PageSettings,
     private readonly space: TempSpace,
   ) {
@@ -53,6 +54,7 @@ export class DiscardStore extends Store {
   }
 
   *abort(): Steps {
+    this.dropPage();
     yield this.space.close();
   }
 

@@ -1,10 +1,11 @@
 import { grow, Page } from "../../base/bytes";
 import { WriterError } from "../../base/errors";
 import type { Steps } from "../../base/steps";
+import type { Fragment } from "../../fragment/fragment";
 import { IN_CALLBACK } from "../life-cycle";
 import { type Run, Slice } from "../run";
 import { borrowPage, returnPage } from "./page-pool";
-import { type Consumer, Store, type StoreOwner, WINDOW } from "./store";
+import { type Consumer, Store, WINDOW } from "./store";
 
 /** Up to this size an output is copied to a buffer of exactly its length. */
 const EXACT_SIZE = 1 << 20;
@@ -14,7 +15,7 @@ export class MemoryStore extends Store {
   private borrowed: Page | undefined = undefined;
 
   constructor(
-    owner: StoreOwner,
+    owner: Fragment,
     /** False for a store that has to pass for a pipe. */
     private readonly showsAccess = true,
   ) {
@@ -37,7 +38,7 @@ export class MemoryStore extends Store {
 
   override reserve(byteCount: number): void {
     const needed = this.cursor.offset + byteCount;
-    if (needed > this.currentPage.bytes.length) this.fitPage(needed);
+    if (needed > this.cursor.page.bytes.length) this.fitPage(needed);
   }
 
   peek(start: number, end: number, consume: Consumer): void {

@@ -2,17 +2,39 @@ import { binarySearch } from "../../base/binary-search";
 import { allocate, Page } from "../../base/bytes";
 import { WriterError } from "../../base/errors";
 import type { Steps } from "../../base/steps";
-import { Block, type SectionMemory, type Spillable } from "../disk/section-memory";
+import type { Fragment } from "../../fragment/fragment";
+import { Block, type Spillable } from "../disk/block";
 import { IN_CALLBACK } from "../life-cycle";
-import { Padding, type Run, Slice } from "../run";
-import { type Consumer, PIECE, Store, type StoreOwner } from "./store";
+import { Padding, type Run } from "../run";
+import type { SectionMemory } from "./slab";
+import { type Consumer, PIECE, Store } from "./store";
 
 /** A page this small never spills, or many sections in turns would go to disk a value at a time. */
 const LEAST_PAGE = 1024;
 
+/** From this size on, a section that is appended to a smaller one is not copied. */
+const LEAST_NESTED = 4096;
+/** Nested extents are flattened once a search has to go this deep. */
+const MAX_NESTING = 16;
+
+/** Bytes that lie before the page: a run, or all the extents of a section that was appended. */
 interface Extent {
   readonly start: number;
-  readonly run: Block | Padding;
+  readonly content: Block | Padding | Extent[];
+}
+
+interface FlatExtent extends Extent {
+  readonly content: Block | Padding;
+}
+
+function flatten(extents: readonly Extent[]): FlatExtent[] {
+  const flat: FlatExtent[] = [];
+  for (const rest = [...extents]; rest.length > 0;) {
+    const { start, content } = rest.pop() as Extent;
+    if (!Array.isArray(content)) flat.push({ start, content });
+    else for (const inner of content) rest.push({ ...inner, start: start + inner.start });
+  }
+  return flat.reverse();
 }
 
 /**
@@ -25,10 +47,10 @@ export class SectionStore extends Store implements Spillable {
   private isInSlab = true;
 
   constructor(
-    owner: StoreOwner,
+    owner: Fragment,
     private readonly memory: SectionMemory,
   ) {
-    super(owner, 0, memory.pageSize, Infinity);
+    super(owner, 0, memory.blockSize, Infinity);
   }
 
   get seekable(): boolean {
@@ -39,10 +61,10 @@ export class SectionStore extends Store implements Spillable {
     return true;
   }
 
-  override makeRoom(byteCount: number): void {
+  override makeSpace(byteCount: number): void {
     if (this.isInSlab && this.memory.slab.extend(this.cursor, byteCount)) return;
     this.leaveSlab();
-    super.makeRoom(byteCount);
+    super.makeSpace(byteCount);
     this.trim();
   }
 
@@ -51,7 +73,7 @@ export class SectionStore extends Store implements Spillable {
     this.flushPatches();
     let piece: Uint8Array | undefined;
     while (start < Math.min(end, cursor.base)) {
-      const { start: origin, run } = this.extents[this.indexAt(start)];
+      const { start: origin, content: run } = this.extentAt(start, false);
       piece ??= new Uint8Array(Math.min(end - start, PIECE));
       const byteCount = Math.min(piece.length, end - start, origin + run.length - start);
       try {
@@ -66,8 +88,31 @@ export class SectionStore extends Store implements Spillable {
   }
 
   *abort(): Steps {
-    for (const { run } of this.extents) run.release();
+    for (const { content } of flatten(this.extents)) content.release();
     yield this.forget();
+  }
+
+  /**
+   * If `host` is a smaller section, takes the bytes out as one extent for its `appendExtents`. A byte
+   * is then copied only into a section of twice the size, however long a chain of sections is.
+   */
+  takeExtentsFor(host: Store): Extent[] | undefined {
+    const isLarger = this.cursor.position > Math.max(LEAST_NESTED, host.cursor.position);
+    if (!isLarger || !(host instanceof SectionStore) || host.memory !== this.memory) return;
+    if (host.owner.isFloating) return;
+    this.flushPatches();
+    this.sealPage(this.isHalfFull);
+    const { extents } = this;
+    this.forget();
+    return extents;
+  }
+
+  appendExtents(content: Extent["content"], byteCount: number): void {
+    this.leaveSlab();
+    this.seal();
+    this.extents.push({ start: this.cursor.base, content });
+    this.turnPage(this.cursor.base + byteCount, false);
+    this.trim();
   }
 
   /** Hands the bytes over for good. */
@@ -75,8 +120,8 @@ export class SectionStore extends Store implements Spillable {
     const { cursor } = this;
     this.flushPatches();
     if (!this.isInSlab) this.sealPage(true);
-    const runs: Run[] = this.extents.map(({ run }) => run);
-    if (this.isInSlab) runs.push(new Slice(cursor.bytes, 0 - cursor.base, cursor.position));
+    const runs: Run[] = flatten(this.extents).map(({ content }) => content);
+    if (this.isInSlab) runs.push(this.memory.slab.shareOf(cursor));
     this.forget();
     return runs;
   }
@@ -97,8 +142,8 @@ export class SectionStore extends Store implements Spillable {
   spill(): void {
     const { cursor, sealEnd } = this;
     if (sealEnd > cursor.base) {
-      const run = Block.spilled(this.memory, cursor.bytes.subarray(0, sealEnd - cursor.base));
-      this.extents.push({ start: cursor.base, run });
+      const content = new Block(this.memory, undefined, sealEnd - cursor.base).spill(cursor.bytes);
+      this.extents.push({ start: cursor.base, content });
     } else if (cursor.offset > 0) return;
     this.memory.account(this, 0);
     this.turnPage(sealEnd, true);
@@ -106,16 +151,16 @@ export class SectionStore extends Store implements Spillable {
 
   protected seal(): void {
     this.owner.leaving(0);
-    this.sealPage(this.sealEnd - this.cursor.base > this.currentPage.bytes.length / 2);
+    this.sealPage(this.isHalfFull);
   }
 
   protected largerPage(needed: number): Page {
     const { cursor, pageSize } = this;
     // After a full page, another is likely. After a spill, the section starts small again.
-    const last = this.extents.at(-1)?.run;
+    const last = this.extents.at(-1)?.content;
     const isBusy = last instanceof Block && last.length > pageSize / 2;
     const wanted = isBusy ? pageSize : Math.min(pageSize, Math.max(2 * needed, LEAST_PAGE));
-    const page = this.memory.takePage(needed > pageSize ? 2 * needed : wanted);
+    const page = new Page(this.memory.take(needed > pageSize ? 2 * needed : wanted));
     page.bytes.set(cursor.bytes.subarray(0, cursor.offset));
     const { length } = page.bytes;
     this.memory.account(this, length <= LEAST_PAGE && length < pageSize ? 0 : length);
@@ -123,14 +168,9 @@ export class SectionStore extends Store implements Spillable {
   }
 
   protected keepRun(run: Run): boolean {
-    const isOurs = run instanceof Padding || (run instanceof Block && run.memory === this.memory);
+    const isOurs = run instanceof Padding || (run instanceof Block && run.pool === this.memory);
     if (!isOurs || run.length < Math.min(PIECE, this.pageSize)) return false;
-    this.leaveSlab();
-    this.seal();
-    this.owner.leaving(0);
-    this.extents.push({ start: this.cursor.base, run });
-    this.turnPage(this.cursor.base + run.length, false);
-    this.trim();
+    this.appendExtents(run, run.length);
     return true;
   }
 
@@ -138,7 +178,8 @@ export class SectionStore extends Store implements Spillable {
     // With no extents, the bytes are on their way to a parent.
     if (this.extents.length === 0) throw new WriterError("ERR_STATE", IN_CALLBACK);
     for (let from = 0; from < byteCount;) {
-      const { start, run } = this.blockAt(position + from);
+      const { start, content } = this.extentAt(position + from, true);
+      const run = content as Block;
       const to = Math.min(byteCount, start + run.length - position);
       run.write(position + from - start, bytes, from, to);
       from = to;
@@ -146,27 +187,33 @@ export class SectionStore extends Store implements Spillable {
     this.trim();
   }
 
-  private indexAt(position: number): number {
-    return binarySearch(this.extents, 0, ({ start }) => start > position) - 1;
+  private get isHalfFull(): boolean {
+    return this.sealEnd - this.cursor.base > this.cursor.bytes.length / 2;
   }
 
-  /** Padding gets bytes of its own, a piece at a time, when it is patched. */
-  private blockAt(position: number): Extent & { run: Block } {
-    const index = this.indexAt(position);
-    const { start, run } = this.extents[index];
-    if (run instanceof Block) return { start, run };
+  /** The extent around `position`. Padding gets bytes of its own, a piece at a time, if `toPatch`. */
+  private extentAt(position: number, toPatch: boolean): FlatExtent {
+    for (let list = this.extents, origin = 0, depth = 0; depth < MAX_NESTING; depth++) {
+      const index = binarySearch(list, 0, ({ start }) => origin + start > position) - 1;
+      const { start, content } = list[index];
+      if (Array.isArray(content)) [list, origin] = [content, origin + start];
+      else if (content instanceof Block || !toPatch) return { start: origin + start, content };
+      else list.splice(index, 1, ...this.splitPadding(start, content, position - origin - start));
+    }
+    this.extents = flatten(this.extents);
+    return this.extentAt(position, toPatch);
+  }
+
+  private splitPadding(start: number, { byte, length }: Padding, offset: number): Extent[] {
     const size = Math.min(PIECE / 4, this.pageSize);
-    const before = position - start - ((position - start) % size);
-    const length = Math.min(size, run.length - before);
-    const page = new Page(allocate(length).fill(run.byte));
-    const middle = { start: start + before, run: new Block(this.memory, page, length) };
-    const parts = [
-      { start, run: new Padding(run.byte, before) },
-      middle,
-      { start: middle.start + length, run: new Padding(run.byte, run.length - before - length) },
-    ];
-    this.extents.splice(index, 1, ...parts.filter((part) => part.run.length > 0));
-    return middle;
+    const from = offset - (offset % size);
+    const to = Math.min(from + size, length);
+    const block = new Block(this.memory, allocate(to - from).fill(byte), to - from);
+    return [
+      { start, content: new Padding(byte, from) },
+      { start: start + from, content: block },
+      { start: start + to, content: new Padding(byte, length - to) },
+    ].filter(({ content }) => content.length > 0);
   }
 
   /** A block takes the page itself, or else a copy of the few bytes in it. */
@@ -174,16 +221,18 @@ export class SectionStore extends Store implements Spillable {
     const { cursor, memory, sealEnd } = this;
     const length = sealEnd - cursor.base;
     if (length === 0) return;
-    const page = takesPage ? this.currentPage : new Page(cursor.bytes.slice(0, length));
+    const bytes = takesPage ? cursor.bytes : cursor.bytes.slice(0, length);
     if (takesPage) memory.account(this, 0);
-    this.extents.push({ start: cursor.base, run: new Block(memory, page, length) });
+    this.extents.push({ start: cursor.base, content: new Block(memory, bytes, length) });
     this.turnPage(sealEnd, takesPage);
   }
 
   private leaveSlab(): void {
     if (!this.isInSlab) return;
     this.isInSlab = false;
+    const share = this.memory.slab.shareOf(this.cursor);
     this.turnPage(0, true);
+    share.release();
   }
 
   private trim(): void {
@@ -195,6 +244,7 @@ export class SectionStore extends Store implements Spillable {
   }
 
   private forget(): void {
+    this.isInSlab = false;
     this.extents = [];
     this.memory.account(this, 0);
     this.dropPage();

@@ -1,5 +1,6 @@
 import { allocate, copy, Page } from "../../base/bytes";
 import type { Steps } from "../../base/steps";
+import type { Fragment } from "../../fragment/fragment";
 import type { Sink } from "../../sink/sink";
 import { Lease, Spool, SpooledRun } from "../disk/spool";
 import type { TempSpace } from "../disk/temp-space";
@@ -7,9 +8,9 @@ import { IN_CALLBACK } from "../life-cycle";
 import { Progress } from "../progress";
 import { IdleTimer } from "../queue/idle-timer";
 import { SinkDriver } from "../queue/sink-driver";
-import { type QueueOwner, WriteQueue } from "../queue/write-queue";
+import { WriteQueue } from "../queue/write-queue";
 import { Padding, type Run } from "../run";
-import { type Consumer, PIECE, Store, type StoreOwner } from "./store";
+import { type Consumer, PIECE, Store } from "./store";
 
 const FIRST_PAGE = 4096;
 /** Pages kept for reuse, in bytes. */
@@ -25,7 +26,7 @@ export interface PageSettings {
  * Fills one page at a time and sends each to a sink. If the sink cannot seek, the bytes from the
  * first open placeholder on are held back in the spool.
  */
-export class SinkStore extends Store implements QueueOwner {
+export class SinkStore extends Store {
   private readonly spool: Spool;
   private readonly driver: SinkDriver;
   private readonly queue: WriteQueue;
@@ -40,7 +41,7 @@ export class SinkStore extends Store implements QueueOwner {
   private finished = false;
 
   constructor(
-    owner: StoreOwner,
+    owner: Fragment,
     sink: Sink,
     settings: PageSettings,
     private readonly space: TempSpace,
@@ -53,7 +54,7 @@ export class SinkStore extends Store implements QueueOwner {
     this.progress = new Progress(this.life, settings.onProgress);
     this.spool = new Spool(space, maxBuffered);
     this.heldBack = new Lease(this.spool);
-    this.queue = new WriteQueue(this.driver, this.life, this, maxBuffered, this.start);
+    this.queue = new WriteQueue(this.driver, this.life, this, space, maxBuffered, this.start);
     this.idle = this.seekable
       ? undefined
       : new IdleTimer(
@@ -153,10 +154,12 @@ export class SinkStore extends Store implements QueueOwner {
       yield* this.queue.rest();
       if (!this.finished) yield* this.driver.abort(reason);
     } finally {
+      this.queue.close();
       this.close();
     }
   }
 
+  /** Whether no placeholder is open in a range, and no patch to it is still gathered here. */
   isFinal(start: number, end: number): boolean {
     return this.owner.firstOpen(start, end) === end && !this.hasBufferedPatches(start, end);
   }
@@ -167,10 +170,12 @@ export class SinkStore extends Store implements QueueOwner {
       sparePages.push(page);
   }
 
+  /** More bytes have reached the sink, `byteCount` in all. */
   delivered(byteCount: number): void {
     this.progress.report(byteCount);
   }
 
+  /** The sink has caught up, after keeping the queue waiting. */
   caughtUp(): void {
     this.idle?.poll();
   }
@@ -212,7 +217,7 @@ export class SinkStore extends Store implements QueueOwner {
   }
 
   protected patchBehindPage(position: number, bytes: Uint8Array, byteCount: number): void {
-    if (!this.spool.isEmpty) this.spool.write(position, bytes, byteCount);
+    this.spool.write(position, bytes, byteCount);
     if (this.seekable) this.queue.patch(position, bytes, byteCount);
   }
 
@@ -229,12 +234,14 @@ export class SinkStore extends Store implements QueueOwner {
     this.close();
     yield* this.driver.finish(this.queue.end);
     this.finished = true;
+    this.queue.close();
   }
 
   private close(): void {
     this.idle?.stop();
     this.sparePages.length = 0;
-    this.spool.clear();
+    this.spool.close();
+    this.dropPage();
     if (this.ownsSpace) this.space.close();
   }
 
@@ -280,8 +287,8 @@ export class SinkStore extends Store implements QueueOwner {
 
   /** Returns whether the page itself has gone. */
   private sendPage(byteCount: number): boolean {
-    const { pageSize, currentPage } = this;
-    const { base, bytes } = this.cursor;
+    const { pageSize } = this;
+    const { base, bytes, page: currentPage } = this.cursor;
     // A few bytes are copied out, so that they do not tie up a whole page while they wait.
     const isTaken = byteCount * 2 > pageSize || bytes.length > pageSize;
     const page = isTaken && bytes.length <= pageSize ? currentPage : undefined;

@@ -1,38 +1,93 @@
 import { copy, Page } from "../../base/bytes";
 import { type Cursor, NO_PAGE } from "../cursor";
+import { BlockPool } from "../disk/block";
+import type { TempSpace } from "../disk/temp-space";
+import { type Run, Slice } from "../run";
+import { WINDOW } from "./store";
 
+const BUDGET = 64 * 1024 * 1024;
 const MAX_SLAB = 32 * 1024;
 const LEAST_SHARE = 16;
+const MAX_SHARE = 512;
+
+const { clz32, max, min } = Math;
+
+/** The memory that the sections of one output share. */
+export class SectionMemory extends BlockPool {
+  readonly slab: Slab;
+
+  constructor(space: TempSpace, pageSize: number, maxBuffered: number) {
+    const blockSize = min(pageSize, WINDOW, max(16, Math.ceil(maxBuffered / 8)));
+    super(space, min(BUDGET, maxBuffered), blockSize);
+    this.slab = new Slab(min(MAX_SHARE, blockSize));
+  }
+}
+
+/** The bytes of a small section, which lie in a slab. */
+class Share extends Slice {
+  constructor(
+    private readonly slab: Slab,
+    readonly page: Page,
+    start: number,
+    length: number,
+    readonly capacity: number,
+  ) {
+    super(page.bytes, start, length);
+  }
+
+  override release(): void {
+    this.slab.recycle(this);
+  }
+}
 
 /**
- * Gives each small section a few bytes of a shared page, since a buffer of its own would cost far
- * more than its content. The cursor's base is then minus the offset of its share. No byte of a
- * slab is ever handed out twice.
+ * Gives each small section a share of a common page, since a buffer of its own would cost far more
+ * than its content. The cursor's base is then minus the offset of its share. Shares are used again,
+ * so that a few sections that stay do not each keep a whole page alive.
  */
 export class Slab {
+  /** How many calls are running a pack on a share. Meanwhile no share is taken back. */
+  packCount = 0;
   private page = NO_PAGE;
   private used = 0;
+  /** The free shares, by the `clz32` of their capacity less one. */
+  private readonly free: (Share[] | undefined)[] = [];
 
   constructor(private readonly maxShare: number) {}
 
-  /** Makes room for `byteCount` more bytes, unless the section would then be too large. */
+  /** Makes space for `byteCount` more bytes, unless the section would then be too large. */
   extend(cursor: Cursor, byteCount: number): boolean {
-    const { bytes, offset, position: size } = cursor;
+    const { offset, position: size } = cursor;
     if (offset + byteCount <= cursor.capacity) return true;
     if (size + byteCount > this.maxShare) return false;
-    const share = Math.min(this.maxShare, Math.max(size + byteCount, 2 * size, LEAST_SHARE));
-    const isLast = bytes === this.page.bytes && cursor.capacity === this.used;
-    let start = isLast ? offset - size : this.used;
-    if (start + share > this.page.bytes.length) {
-      const length = Math.min(MAX_SLAB, Math.max(4 * share, 2 * this.page.bytes.length));
-      this.page = new Page(new Uint8Array(length));
-      start = 0;
-    }
-    if (bytes !== this.page.bytes || !isLast)
-      copy(bytes, offset - size, offset, this.page.bytes, start);
+    const sizeClass = clz32(max(size + byteCount, LEAST_SHARE) - 1);
+    const capacity = min(this.maxShare, 1 << (32 - sizeClass));
+    const spare = this.free[sizeClass]?.pop();
+    const start = spare?.start ?? this.carve(capacity);
+    const page = spare?.page ?? this.page;
+    copy(cursor.bytes, offset - size, offset, page.bytes, start);
+    if (cursor.capacity > 0) this.shareOf(cursor).release();
     cursor.base = 0 - start;
     cursor.offset = start + size;
-    cursor.use(this.page, (this.used = start + share));
+    cursor.use(page, start + capacity);
     return true;
+  }
+
+  /** The cursor's bytes. Releasing them frees the share, which the cursor must have left by then. */
+  shareOf({ page, base, position, capacity }: Cursor): Run {
+    return new Share(this, page, 0 - base, position, capacity + base);
+  }
+
+  recycle(share: Share): void {
+    if (this.packCount === 0) (this.free[clz32(share.capacity - 1)] ??= []).push(share);
+  }
+
+  private carve(capacity: number): number {
+    if (this.used + capacity > this.page.bytes.length) {
+      const length = min(MAX_SLAB, max(4 * capacity, 2 * this.page.bytes.length));
+      this.page = new Page(new Uint8Array(length));
+      this.used = 0;
+    }
+    return (this.used += capacity) - capacity;
   }
 }

@@ -1,6 +1,7 @@
 import { copy, type Page } from "../../base/bytes";
 import { yieldToEventLoop } from "../../base/event-loop";
 import type { Steps } from "../../base/steps";
+import type { Fragment } from "../../fragment/fragment";
 import type { FixedCodec } from "../../pack/pack";
 import { type Cursor, NO_PAGE } from "../cursor";
 import type { Lease } from "../disk/spool";
@@ -11,25 +12,13 @@ import { PatchBuffer } from "./patch-buffer";
 const { min } = Math;
 
 const MAX_POSITION = Number.MAX_SAFE_INTEGER;
-/** The hot path gets at most this much room at a time, so the owner looks up at least this often. */
+/** The hot path gets at most this many bytes at a time, so the owner looks up at least this often. */
 export const WINDOW = 1024 * 1024;
 /** Bytes that are not in the page are moved in pieces of this size. */
 export const PIECE = 256 * 1024;
 const PATCH_BUFFER_SIZE = 16 * 1024;
 /** `drain` lets the event loop turn this often, even if the sink never keeps it waiting. */
 const YIELD_EVERY = 4 * 1024 * 1024;
-
-/** What a store needs of the fragment whose bytes it holds. */
-export interface StoreOwner {
-  readonly cursor: Cursor;
-  readonly life: LifeCycle;
-  /** The bytes from `pinnedAt` on may still move. `reservedBytes` of them are for prefixes. */
-  readonly anchors: { readonly pinnedAt: number; readonly reservedBytes: number };
-  /** The first position from `start` up to `end` that an open placeholder covers, else `end`. */
-  firstOpen(start: number, end: number): number;
-  /** The room is used up, and the bytes before `end`, perhaps none, are about to leave memory. */
-  leaving(end: number): void;
-}
 
 export type Consumer = (bytes: Uint8Array, position: number) => void;
 
@@ -43,12 +32,11 @@ export abstract class Store {
   protected readonly life: LifeCycle;
   /** The position of the first byte. */
   readonly start: number;
-  private page: Page = NO_PAGE;
   private patchBuffer: PatchBuffer | undefined = undefined;
   private yieldedAt: number;
 
   constructor(
-    protected readonly owner: StoreOwner,
+    protected readonly owner: Fragment,
     start: number,
     protected readonly pageSize: number,
     /** How large the body of a variable-size prefix may get. */
@@ -70,6 +58,7 @@ export abstract class Store {
   protected abstract largerPage(needed: number): Page;
   /** Takes a run in the place of a page, or returns false to have it copied. */
   protected abstract keepRun(run: Run): boolean;
+  /** Where every patch ends up that does not lie in the page. */
   protected abstract patchBehindPage(position: number, bytes: Uint8Array, byteCount: number): void;
 
   /** False if the output is only measured. */
@@ -132,12 +121,13 @@ export abstract class Store {
     throw this.life.failWith(
       "ERR_LIMIT",
       "the body of a variable-size prefix waits in memory, and has passed maxBuffered: " +
-        "use a fixed-size prefix such as paddedUleb128",
+        "use a fixed-size prefix such as paddedUleb128, or write the body to a section, " +
+        "then its size, and append it",
     );
   }
 
-  /** Makes room in the page for `byteCount` bytes in one piece, unless that is too many. */
-  makeRoom(byteCount: number): void {
+  /** Makes space in the page for `byteCount` bytes in one piece, unless that is too many. */
+  makeSpace(byteCount: number): void {
     const { cursor, pageSize } = this;
     if (cursor.offset + byteCount <= cursor.capacity || byteCount > min(pageSize, WINDOW)) return;
     if (cursor.offset + byteCount > pageSize) this.seal();
@@ -182,10 +172,10 @@ export abstract class Store {
       for (const run of runs) {
         if (this.owner.anchors.pinnedAt === Infinity && this.keepRun(run)) continue;
         for (let done = 0; done < run.length;) {
-          const room = this.roomFor(run.length - done);
-          run.read(done, cursor.bytes, cursor.offset, room);
-          cursor.offset += room;
-          done += room;
+          const space = this.spaceFor(run.length - done);
+          run.read(done, cursor.bytes, cursor.offset, space);
+          cursor.offset += space;
+          done += space;
         }
         run.release();
       }
@@ -194,8 +184,9 @@ export abstract class Store {
     }
   }
 
-  /** Overwrites bytes with the first `byteCount` of `bytes`, which is not kept. */
-  patch(position: number, bytes: Uint8Array, byteCount: number): void {
+  /** Overwrites bytes that were written. `bytes` is not kept. */
+  patch(position: number, bytes: Uint8Array): void {
+    const byteCount = bytes.length;
     const { cursor } = this;
     if (position < cursor.base) this.flushPatches();
     const { base } = cursor;
@@ -211,6 +202,7 @@ export abstract class Store {
     const { cursor } = this;
     const { byteLength } = codec;
     const offset = position - cursor.base;
+    if (!codec.isNumeric) return false;
     if (offset >= 0) {
       return (
         offset + byteLength <= cursor.offset && codec.quick(cursor.view, offset, value, little)
@@ -228,9 +220,9 @@ export abstract class Store {
   overwrite(position: number, run: Run): void {
     const piece = new Uint8Array(min(run.length, PIECE));
     for (let done = 0; done < run.length; done += piece.length) {
-      const byteCount = min(piece.length, run.length - done);
-      run.read(done, piece, 0, byteCount);
-      this.patch(position + done, piece, byteCount);
+      const part = piece.subarray(0, run.length - done);
+      run.read(done, part, 0, part.length);
+      this.patch(position + done, part);
     }
     run.release();
   }
@@ -249,10 +241,6 @@ export abstract class Store {
     return min(this.cursor.position, this.owner.anchors.pinnedAt);
   }
 
-  protected get currentPage(): Page {
-    return this.page;
-  }
-
   /** Starts the page at `base`, with the bytes from there on. A page that `isTaken` is replaced. */
   protected turnPage(base: number, isTaken: boolean): void {
     const { cursor } = this;
@@ -263,13 +251,16 @@ export abstract class Store {
     this.fitPage(rest.length);
     cursor.bytes.set(rest);
     cursor.offset = rest.length;
-    this.usePage(this.page, rest.length);
+    this.usePage(this.cursor.page, rest.length);
   }
 
-  /** Enlarges the page if it must, and gives the cursor its room there. */
+  /** Enlarges the page if it must, and gives the cursor its space there. */
   protected fitPage(needed: number): void {
     try {
-      this.usePage(needed > this.page.bytes.length ? this.largerPage(needed) : this.page, needed);
+      this.usePage(
+        needed > this.cursor.page.bytes.length ? this.largerPage(needed) : this.cursor.page,
+        needed,
+      );
     } catch (error) {
       throw this.life.failHere(error);
     }
@@ -277,18 +268,17 @@ export abstract class Store {
 
   /** Takes a first page, of which all may be used. */
   protected startWith(page: Page): void {
-    this.cursor.use((this.page = page), page.bytes.length);
+    this.cursor.use(page, page.bytes.length);
   }
 
   protected dropPage(): void {
-    this.page = NO_PAGE;
+    this.patchBuffer = undefined;
     this.cursor.clear();
   }
 
   private usePage(page: Page, needed: number): void {
     const { cursor, pageSize } = this;
     const pageEnd = needed > pageSize ? needed + pageSize : pageSize;
-    this.page = page;
     // A page is shorter than 2^31 bytes wherever speed matters, and V8 then keeps this an integer.
     const capacity = min(
       page.bytes.length,
@@ -300,11 +290,11 @@ export abstract class Store {
   }
 
   /** How many of `wanted` bytes fit the page, which is turned first if it is full. */
-  private roomFor(wanted: number): number {
+  private spaceFor(wanted: number): number {
     const { cursor } = this;
-    if (cursor.offset >= cursor.capacity) this.makeRoom(1);
-    const room = cursor.capacity - cursor.offset;
-    return wanted < room ? wanted : room;
+    if (cursor.offset >= cursor.capacity) this.makeSpace(1);
+    const space = cursor.capacity - cursor.offset;
+    return wanted < space ? wanted : space;
   }
 
   private get lastPosition(): number {
@@ -317,18 +307,18 @@ export abstract class Store {
     const { length } = bytes;
     this.reserve(length);
     for (let done = 0; done < length;) {
-      const room = this.roomFor(length - done);
+      const space = this.spaceFor(length - done);
       // Turning a page can run the caller's sink or `onProgress`.
       if (bytes.length !== length) throw this.life.failWith("ERR_VALUE", LOST_MEMORY);
-      copy(bytes, done, done + room, cursor.bytes, cursor.offset);
-      cursor.offset += room;
-      done += room;
+      copy(bytes, done, done + space, cursor.bytes, cursor.offset);
+      cursor.offset += space;
+      done += space;
     }
   }
 
   private makePatchBuffer(): PatchBuffer {
     const size = Math.max(16, min(this.pageSize, PATCH_BUFFER_SIZE));
-    return (this.patchBuffer = new PatchBuffer(size, (...patch) => this.applyPatch(...patch)));
+    return (this.patchBuffer = new PatchBuffer(size, this.applyPatch.bind(this)));
   }
 
   private applyPatch(position: number, bytes: Uint8Array, byteCount: number): void {

@@ -1,0 +1,76 @@
+import { yieldToEventLoop } from "../base/event-loop";
+import { drive, driveAsync, markHandled, type Steps } from "../base/steps";
+import { copyChunks } from "../source/write-from";
+import type { Output } from "../writer/output";
+import { Cutter } from "./cutter";
+import { endedEarly, type StreamTransform } from "./streams";
+import type { WriteBody } from "./through";
+
+/** Node's streams hand a piece to native code in one call, which takes less than 2 GiB. */
+export const MAX_PIECE_SIZE = 2 ** 31 - 1;
+
+/** After this much output, a stream gets more input only once it has no output waiting. */
+const MAX_UNCHECKED = 64 * 1024;
+
+export function* throughStream(
+  outer: Output,
+  stream: StreamTransform,
+  pieceSize: number | undefined,
+  writeBody: WriteBody,
+): Steps<Output> {
+  const { life } = outer.fragment;
+  const cutter = pieceSize === undefined ? undefined : new Cutter(pieceSize);
+  let isEnding = false;
+  let isReading = false;
+  let readCount = 0;
+  /** The size of the output when the stream last had nothing more to give. */
+  let caughtUpAt = outer.fragment.position;
+  const copying = markHandled(
+    driveAsync(copyChunks(outer, { ...stream.output, next })).then(() => {
+      if (!isEnding) throw life.failHere(endedEarly());
+    }),
+  );
+
+  async function next(): Promise<unknown> {
+    isReading = true;
+    readCount++;
+    life.notify();
+    const result = (await stream.output.next()) as IteratorResult<unknown>;
+    isReading = result.done === true;
+    return result;
+  }
+
+  /** Some streams take input however much of their output is unread. So that is read first. */
+  function* catchUp(): Steps {
+    while (!isReading || outer.fragment.position - caughtUpAt > MAX_UNCHECKED) {
+      yield* life.until(() => isReading);
+      if (outer.fragment.position - caughtUpAt <= MAX_UNCHECKED) return;
+      const before = readCount;
+      yield yieldToEventLoop();
+      if (isReading && readCount === before) caughtUpAt = outer.fragment.position;
+    }
+  }
+
+  function* send(piece: Uint8Array | undefined): Steps {
+    if (piece === undefined || piece.length === 0) return;
+    yield* catchUp();
+    yield life.race(stream.write(piece));
+  }
+
+  function* write(bytes: Uint8Array): Steps {
+    if (cutter === undefined) return yield* send(bytes);
+    while (bytes.length > 0) {
+      bytes = cutter.fill(bytes);
+      if (cutter.isFull) yield* send(cutter.take());
+    }
+  }
+
+  const input = yield* writeBody({
+    borrowsBytes: cutter !== undefined,
+    write: (bytes) => drive(write(bytes)),
+    flush: () => drive(send(cutter?.take())),
+    finish: () => ((isEnding = true), life.race(stream.end())),
+  });
+  yield copying;
+  return input;
+}

@@ -1,0 +1,120 @@
+// Where a writer's methods go with a value that their own check and store cannot take.
+import { isUnplaced, placed } from "../base/errors";
+import { exact } from "../label/exact";
+import type { Cursor } from "../output/cursor";
+import { storeText, textCodec } from "../pack/data";
+import { type Encoding, findCharset, SHORT_TEXT, storeUtf8 } from "../pack/encodings";
+import type { Codec, Pack } from "../pack/pack";
+import { Room } from "../pack/room";
+import { writeDisturbed } from "../value/uncommon";
+import type { Writer } from "./writer";
+
+/** The space that any varint of 64 bits fits in. */
+const VARINT_SPACE = 10;
+
+/** Writes with a codec's `store`. */
+export function writeStored(w: Writer, codec: Codec, value: unknown): number {
+  if (codec.isCold && !codec.warmsUp(value)) return w.writeUncommon(codec, value);
+  if (!w.hasSpace(codec.byteLength ?? 1)) return writeOffPage(w, codec, value);
+  const { cursor } = w;
+  const { base, offset, bytes, view } = cursor;
+  const room = new Room(bytes, view, cursor.limit, false);
+  let end;
+  try {
+    end = codec.store(room, offset, value, w.little);
+  } catch (error) {
+    return refuse(w, error, base, offset, codec, value);
+  }
+  if (hasMoved(w.cursor, base, offset))
+    return writeDisturbed(w.output.fragment, base + offset, codec, value, w.little);
+  if (end < 0 || end > cursor.limit || cursor.bytes !== bytes) {
+    return room.wasShort ? writeOffPage(w, codec, value) : w.writeUncommon(codec, value);
+  }
+  cursor.offset = end;
+  return end - offset;
+}
+
+/** Whether a getter or a pack has called this writer. */
+export function hasMoved(cursor: Cursor, base: number, offset: number): boolean {
+  return cursor.offset !== offset || cursor.base !== base;
+}
+
+/** Stores a value for which the page is too short elsewhere, and writes those bytes. */
+function writeOffPage(w: Writer, codec: Codec, value: unknown): number {
+  const { base, offset } = w.cursor;
+  const room = Room.borrow();
+  let end;
+  try {
+    end = codec.store(room, 0, value, w.little);
+  } catch (error) {
+    return refuse(w, error, base, offset, codec, value);
+  }
+  if (hasMoved(w.cursor, base, offset))
+    return writeDisturbed(w.output.fragment, base + offset, codec, value, w.little);
+  if (end > 0) w.bytes(room.bytes.subarray(0, end));
+  room.giveBack();
+  return end > 0 ? end : w.writeUncommon(codec, value);
+}
+
+/** Passes on what a store has thrown, with the place. */
+export function refuse(
+  w: Writer,
+  error: unknown,
+  base: number,
+  offset: number,
+  codec: Codec,
+  value: unknown,
+): number {
+  if (hasMoved(w.cursor, base, offset))
+    return writeDisturbed(w.output.fragment, base + offset, codec, value, w.little);
+  // A lack of memory fails the output, which is the general path's to do.
+  if (isUnplaced(error) && error.code === "ERR_LIMIT") return w.writeUncommon(codec, value);
+  throw placed(error, w.readySite());
+}
+
+/** Stores UTF-8 with space for a NUL, and gives its end or -1. The cursor stays. */
+export function storeShortText(cursor: Cursor, text: string, minCode: number): number {
+  if (typeof text !== "string") return -1;
+  const { length } = text;
+  const { bytes, offset, limit } = cursor;
+  if (length > SHORT_TEXT || offset + 3 * length >= limit) return -1;
+  return storeUtf8(bytes, offset, text, length, minCode);
+}
+
+export function putText<W extends Writer>(
+  w: W,
+  text: string,
+  encoding: Encoding | undefined,
+  terminated: boolean,
+): W {
+  const charset = findCharset(encoding);
+  if (charset !== undefined && typeof text === "string") {
+    // Most text takes one code unit a character.
+    w.hasSpace((text.length + (terminated ? 1 : 0)) * charset.unit);
+    const { cursor } = w;
+    const end = storeText(cursor, cursor.offset, text, w.little, charset, terminated);
+    if (end >= 0) {
+      cursor.offset = end;
+      return w;
+    }
+  }
+  w.write(textCodec(encoding, terminated, w.readySite()), text);
+  return w;
+}
+
+/** Writes with a pack that runs no user code, and takes only numbers and labels. */
+export function putNumber<W extends Writer, T>(w: W, pack: Pack<T>, value: T): W {
+  const codec = pack as Codec;
+  if (typeof value !== "object") {
+    const number = typeof value === "bigint" && codec.range !== undefined ? exact(value) : value;
+    w.hasSpace(codec.byteLength ?? VARINT_SPACE);
+    const { cursor } = w;
+    const end = codec.store(cursor, cursor.offset, number, w.little);
+    if (end >= 0) {
+      cursor.offset = end;
+      return w;
+    }
+  }
+  w.writeUncommon(codec, value);
+  return w;
+}
