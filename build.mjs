@@ -2,9 +2,12 @@
 // and declarations for TypeScript before 5.7 in ts5.0/.
 import { execFileSync } from "node:child_process";
 import * as fs from "node:fs";
-import { dirname, posix, sep } from "node:path";
+import { dirname, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
+import { rollup } from "rollup";
 import ts from "typescript";
+
+const ENTRIES = ["index", "web", "s3/index", "inspect/index"];
 
 const read = (path) => fs.readFileSync(path, "utf8");
 
@@ -13,18 +16,42 @@ function write(path, text) {
   fs.writeFileSync(path, text);
 }
 
-function writeModule(name, compilerOptions) {
-  const path = `dist/esm/${name}.mjs`;
-  const file = posix.basename(path);
-  const { outputText, sourceMapText } = ts.transpileModule(read(`lib/${name}.ts`), {
-    compilerOptions: { ...compilerOptions, module: "es2022" },
+/** A Rollup plugin that finds and compiles the files of lib/. */
+function typescript(options) {
+  const { config } = ts.readConfigFile("tsconfig.json", read);
+  const compilerOptions = { ...config.compilerOptions, ...options, module: "es2022" };
+  return {
+    name: "typescript",
+    resolveId: (path, importer) => importer && resolve(dirname(importer), `${path}.ts`),
+    transform(source) {
+      const { outputText, sourceMapText } = ts.transpileModule(source, { compilerOptions });
+      const code = outputText.slice(0, outputText.lastIndexOf("//# sourceMappingURL="));
+      return { code, map: sourceMapText };
+    },
+  };
+}
+
+async function bundle(compilerOptions, output) {
+  const build = await rollup({
+    input: Object.fromEntries(ENTRIES.map((name) => [name, resolve(`lib/${name}.ts`)])),
+    external: /^(node:|@aws-sdk\/)/,
+    plugins: [typescript(compilerOptions)],
+    treeshake: false, // What ships is the code that the tests ran.
+    onwarn(warning) {
+      throw new Error(warning.message);
+    },
   });
-  const code = outputText
-    .replace(/^((?:import|export) (?:.* from )?"\.[^"]*)";/gm, '$1.mjs";')
-    .replace(/(?<=^\/\/# sourceMappingURL=).*/m, `${file}.map`);
-  const sources = [posix.relative(posix.dirname(path), `lib/${name}.ts`)];
-  write(path, code);
-  write(`${path}.map`, JSON.stringify({ ...JSON.parse(sourceMapText), file, sources }));
+  await build.write({ sourcemap: true, ...output });
+}
+
+/**
+ * Puts `backpatch/web` and all that it imports in one file, which every entry shares. So each class exists
+ * once, and calls within the engine go to constants and not through an `exports` object.
+ */
+function chunkOf(id, { getModuleInfo }) {
+  const portable = new Set([resolve("lib/web.ts")]);
+  for (const file of portable) getModuleInfo(file).importedIds.forEach((to) => portable.add(to));
+  return portable.has(id) ? "core" : undefined;
 }
 
 // Built in since TypeScript 5.4.
@@ -36,33 +63,42 @@ const DISPOSABLE = `declare global {
     interface AsyncDisposable { [Symbol.asyncDispose](): PromiseLike<void>; }
 }`;
 
-function writeOldDeclarations(name) {
-  const text = read(`dist/${name}.d.ts`)
+function writeOldDeclarations(file) {
+  const text = read(`dist/${file}`)
     .replace(/\b((?:Big)?(?:Uint|Int|Float)\d+Array|DataView)<[\w |]+>/g, "$1")
     .replace(/^\/\/\/ <reference lib="esnext.disposable".*/m, DISPOSABLE);
-  write(`dist/ts5.0/${name}.d.ts`, text.includes("NoInfer<") ? text + NO_INFER : text);
+  write(`dist/ts5.0/${file}`, text.includes("NoInfer<") ? text + NO_INFER : text);
 }
 
 fs.rmSync("dist", { recursive: true, force: true });
 const tsc = fileURLToPath(import.meta.resolve("typescript/bin/tsc"));
-execFileSync(process.execPath, [tsc], { stdio: "inherit" });
-
-// Each use of an import such as `u32` would call two getters, which takes longer than the write.
-for (const path of ["dist/index.js", "dist/web.js"]) {
-  const getter =
-    /^Object\.defineProperty\(exports, "(\w+)", \{ enumerable: true, get: function \(\) \{ return ([\w.]+); \} \}\);$/gm;
-  write(path, read(path).replace(getter, "exports.$1 = $2;"));
-}
-
-const { compilerOptions } = ts.readConfigFile("tsconfig.json", read).config;
-for (const file of fs.readdirSync("lib", { recursive: true })) {
-  if (!file.endsWith(".ts")) continue;
-  const name = file.slice(0, -".ts".length).replaceAll(sep, "/");
-  writeModule(name, compilerOptions);
-  writeOldDeclarations(name);
+execFileSync(process.execPath, [tsc, "--emitDeclarationOnly"], { stdio: "inherit" });
+for (const file of fs.readdirSync("dist", { recursive: true })) {
+  if (file.endsWith(".d.ts")) writeOldDeclarations(file);
 }
 
 // Under `browser`, `import` and `require` differ, and publint then wants types of each format.
 for (const folder of ["dist", "dist/ts5.0"]) {
   write(`${folder}/web.d.mts`, 'export * from "./web.js";\n');
 }
+
+// Node scans comments at each start. The declarations and the source maps keep them.
+await bundle(
+  { removeComments: true },
+  {
+    dir: "dist",
+    format: "cjs",
+    manualChunks: chunkOf,
+    chunkFileNames: "[name].js",
+    hoistTransitiveImports: false,
+    esModule: true,
+    interop: "esModule",
+    generatedCode: { constBindings: true },
+  },
+);
+
+// One module for each source file, since a bundler leaves out whole modules most reliably.
+await bundle(
+  {},
+  { dir: "dist/esm", format: "es", preserveModules: true, entryFileNames: "[name].mjs" },
+);

@@ -1,5 +1,5 @@
 import * as fs from "node:fs";
-import { types } from "node:util";
+import { isProxy } from "node:util/types";
 import { WriterError } from "../base/errors";
 import { type MaybePromise, type Steps, wait } from "../base/steps";
 import type { FileHandleLike, FileStats } from "../sink/handle";
@@ -49,7 +49,7 @@ export function isUnsupported(error: unknown): boolean {
 function isNativeHandle(handle: FileHandleLike): handle is fs.promises.FileHandle {
   const prototype = Object.getPrototypeOf(handle) as object | null;
   return (
-    !types.isProxy(handle) &&
+    !isProxy(handle) &&
     prototype?.constructor?.name === "FileHandle" &&
     ["fd", "write", "writev", "read"].every(
       (name) => Object.hasOwn(prototype, name) && !Object.hasOwn(handle, name),

@@ -1,4 +1,3 @@
-import { fileURLToPath } from "node:url";
 import { checkFlag, checkInteger, checkOptions, refuseOptions } from "../base/arguments";
 import { invalid, tagOf } from "../base/errors";
 import { attempt, driveAsync, driveSync, dropsPromise, type Steps } from "../base/steps";
@@ -55,7 +54,7 @@ function openTarget(
 
 function pathOf(url: URL): string {
   if (url.protocol !== "file:") throw invalid("expected a file: URL", url.href);
-  return fileURLToPath(url.href);
+  return process.getBuiltinModule("node:url").fileURLToPath(url.href);
 }
 
 function* open(

@@ -1,4 +1,3 @@
-import { randomBytes } from "node:crypto";
 import { dirname } from "node:path";
 import { attempt, type Steps, wait } from "../base/steps";
 import type { FileStats } from "../sink/handle";
@@ -9,6 +8,7 @@ import type { OwnFile, PathCalls } from "./file-system";
 import { inheritOwners, initialMode, modeOf, SET_IDS, setMode } from "./permissions";
 import { isRealFile, kindOf, statsOf, type Traits } from "./probe";
 import { aboutTarget, checkReplaceable, tryWhileHeld, withAdvice } from "./rename";
+import { randomName } from "./temp-file";
 
 export interface PathSettings {
   readonly atomic: boolean;
@@ -157,10 +157,7 @@ class PathWrite implements Finalizer {
       checkReplaceable(destination, old, target);
     }
     // The name leaves the target's out, which may be as long as a name can be.
-    const temporary = within(
-      dirname(destination),
-      `.backpatch-${randomBytes(8).toString("hex")}.tmp`,
-    );
+    const temporary = within(dirname(destination), `.${randomName()}.tmp`);
     const wanted = settings.mode ?? modeOf(old);
     const initial = wanted === undefined ? undefined : initialMode(wanted);
     remember(temporary, calls);

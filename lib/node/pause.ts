@@ -1,4 +1,3 @@
-import { MessageChannel } from "node:worker_threads";
 import { ignore } from "../base/steps";
 
 type WaitAsync = (
@@ -18,6 +17,7 @@ export function pause(milliseconds: number, isSync: boolean): unknown {
   const { waitAsync } = Atomics as unknown as { waitAsync: WaitAsync };
   // That wait does not keep the process alive. A real timer does, and under Node so does a port.
   const timer = setTimeout(() => Atomics.notify(cell, 0), milliseconds);
+  const { MessageChannel } = process.getBuiltinModule("node:worker_threads");
   const port = new MessageChannel().port1.on("message", ignore);
   return waitAsync(cell, 0, 0, milliseconds).value.then(() => {
     clearTimeout(timer);

@@ -1,6 +1,5 @@
 // What can stand in the way of renaming a temporary file over its target.
 import { closeSync, fstatSync, openSync, readFileSync, statSync } from "node:fs";
-import { constants } from "node:os";
 import { dirname } from "node:path";
 import type { Steps } from "../base/steps";
 import type { FileStats } from "../sink/handle";
@@ -52,7 +51,7 @@ export function checkReplaceable(destination: string, old: FileStats, target: st
   if (obstacle === undefined) return;
   const [code, reason] = obstacle;
   const error = new Error(`${code}: cannot replace ${reason}, rename '${target}': ${ADVICE}`);
-  const errno = -constants.errno[code];
+  const errno = -process.getBuiltinModule("node:os").constants.errno[code];
   throw Object.assign(error, { errno, code, syscall: "rename", path: target });
 }
 

@@ -1,6 +1,4 @@
-import { randomBytes } from "node:crypto";
 import { closeSync, constants, openSync, unlinkSync } from "node:fs";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { TempFile } from "../base/platform";
 import { driveSync } from "../base/steps";
@@ -11,6 +9,11 @@ const O_TMPFILE = 0o20000000 | constants.O_DIRECTORY;
 /** Windows' flag for a file that goes when it is closed. Node has no constant for it either. */
 const O_TEMPORARY = 0x40;
 
+/** A name that no other process can guess. */
+export function randomName(): string {
+  return `backpatch-${process.getBuiltinModule("node:crypto").randomBytes(8).toString("hex")}`;
+}
+
 function openNameless(folder: string): number {
   if (process.platform === "linux") {
     try {
@@ -19,7 +22,7 @@ function openNameless(folder: string): number {
       // Not every file system has these. Any other cause shows again below.
     }
   }
-  const path = join(folder, `backpatch-${randomBytes(8).toString("hex")}`);
+  const path = join(folder, randomName());
   const isWindows = process.platform === "win32";
   const flags = constants.O_RDWR | constants.O_CREAT | constants.O_EXCL;
   const fd = openSync(path, isWindows ? flags | O_TEMPORARY : flags, 0o600);
@@ -35,7 +38,7 @@ function openNameless(folder: string): number {
 
 /** The system frees the file when it is closed, however the process ends. */
 export function openTempFile(folder: string | undefined): TempFile {
-  const fd = openNameless(folder ?? tmpdir());
+  const fd = openNameless(folder ?? process.getBuiltinModule("node:os").tmpdir());
   const file = descriptorOfNumber(fd);
   return {
     write: (bytes, position) => driveSync(writeFully(file, [bytes], position)),

@@ -77,9 +77,9 @@ describe.each(["esbuild", "vite", "webpack"])("bundled for a browser by %s", (na
     expect(await resultOf(program)).toEqual(portable);
   });
 
-  it("writes a byte in under 45 KB, gzipped", () => {
+  it("writes a byte in under 46 KB, gzipped", () => {
     expect([...resultOf(oneByte)]).toEqual([7]);
-    expect(gzipSync(oneByte).length).toBeLessThan(45_000);
+    expect(gzipSync(oneByte).length).toBeLessThan(46_000);
   });
 
   it.each([

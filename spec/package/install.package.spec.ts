@@ -129,12 +129,10 @@ describe.each([
     for (const script of scripts) {
       const [, url] = /sourceMappingURL=(.*)/.exec(fs.readFileSync(join(dist, script), "utf8"))!;
       const map = JSON.parse(fs.readFileSync(join(dist, dirname(script), url), "utf8"));
-      expect(map.sourcesContent).toEqual([
-        fs.readFileSync(
-          join(root, "lib", script.replace(/^esm\//, "").replace(/m?js$/, "ts")),
-          "utf8",
-        ),
-      ]);
+      const sources = (map.sources as string[]).map((path) =>
+        fs.readFileSync(join(root, "dist", dirname(script), path), "utf8"),
+      );
+      expect(map.sourcesContent).toEqual(sources);
     }
   });
 });
