@@ -4,6 +4,8 @@ export interface Waiter {
   wake(): void;
   /** For a waiter that calls the user's code: `taskDepth()` at the time when it was made. */
   readonly madeAtDepth?: number;
+  /** Whether it only patches a number in, so that it may be woken without the queue. */
+  readonly isField?: boolean;
 }
 
 /** Nearly always none or one, so an array is made only for more. */

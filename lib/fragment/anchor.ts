@@ -19,7 +19,7 @@ export class Anchor {
     readonly outer: Anchor | undefined,
     /** How many open variable-size prefixes lie around. Past 0, positions mean nothing to users. */
     readonly level: number,
-    private label: Label | undefined,
+    private label?: Label,
   ) {}
 
   get hasLabel(): boolean {
@@ -86,11 +86,7 @@ export class AnchorStack {
 
   /** The anchor of the bytes that are being written. */
   get current(): Anchor {
-    let anchor = this.innermost;
-    while (anchor.level < this.level) {
-      this.innermost = anchor = new Anchor(anchor.fragment, anchor, anchor.level + 1, undefined);
-    }
-    return anchor;
+    return this.innermost.level === this.level ? this.innermost : this.deepen();
   }
 
   /** The anchor of the innermost variable-size prefix itself. */
@@ -107,11 +103,15 @@ export class AnchorStack {
     this.reservedBytes += byteCount;
   }
 
-  /** Closes a body that stays where it is, or returns false if it has labels to place. */
-  closeUnmoved(reservedBytes: number): boolean {
+  /** Closes a body behind a prefix of one byte, or returns false if it has labels to place. */
+  closeUnmoved(): boolean {
     const { innermost } = this;
-    if (innermost.level === this.level && innermost.hasLabel) return false;
-    this.close(reservedBytes, 0);
+    if (innermost.level === this.level) {
+      if (innermost.hasLabel) return false;
+      this.innermost = innermost.target = innermost.outer as Anchor;
+    }
+    this.level--;
+    this.reservedBytes--;
     return true;
   }
 
@@ -122,5 +122,12 @@ export class AnchorStack {
     if (anchor.level < this.level--) return undefined;
     anchor.moveTo((this.innermost = anchor.outer as Anchor), shift, undefined);
     return anchor;
+  }
+
+  private deepen(): Anchor {
+    let anchor = this.innermost;
+    while (anchor.level < this.level)
+      anchor = new Anchor(anchor.fragment, anchor, anchor.level + 1);
+    return (this.innermost = anchor);
   }
 }

@@ -12,7 +12,8 @@ export class Place implements Site {
   ) {}
 
   get fragment(): Fragment {
-    return this.locate().anchor.fragment;
+    if (this.anchor.target !== undefined) this.follow();
+    return this.anchor.fragment;
   }
 
   /** Brings the fields up to date. */

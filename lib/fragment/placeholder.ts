@@ -110,8 +110,8 @@ export abstract class Placeholder extends Place {
 
   /** Some of the bytes have become final. */
   protected progress(): void {
-    const { cursor, store } = this.fragment;
-    if (cursor.limit < 0) store.sendSoon(); // Else opening the cursor has seen to that.
+    const { fragment } = this;
+    if (fragment.cursor.limit < 0) fragment.store.sendSoon(); // Else opening the cursor has seen to that.
     if (this.waiters === undefined) return;
     schedule(this.waiters);
     this.waiters = undefined;

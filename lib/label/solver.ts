@@ -155,6 +155,16 @@ export function equate(term: Term, base: Term, offset: Exact): Contradiction | u
   return contradiction;
 }
 
+/** `equate` for the root of a tree that one field waits for. It returns false for any other term. */
+export function setPlainly(term: Term, value: number): boolean {
+  const waiter = term.waiters as Waiter | undefined;
+  if (waiter?.isField !== true) return false;
+  hang(term, ZERO, value);
+  waiter.wake();
+  runTasks();
+  return true;
+}
+
 function evaluateChanged(floor: number): Contradiction | undefined {
   let contradiction: Contradiction | undefined;
   while (changed.length > floor) {

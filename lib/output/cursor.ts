@@ -1,4 +1,5 @@
 import { EMPTY, Page } from "../base/bytes";
+import type { OpenRegion } from "../region/open-region";
 
 export const NO_PAGE = new Page(EMPTY);
 
@@ -14,6 +15,11 @@ export class Cursor {
   /** How much of the page may be used. */
   capacity = 0;
 
+  /** Changes whenever the cursor is shut. While it stands, so do the page and the right to write. */
+  epoch = 0;
+  /** The record that the next region takes. The open regions are those around it. */
+  nextRegion: OpenRegion | undefined = undefined;
+
   /** The position that the page's first byte has, or would have. */
   base = -1;
 
@@ -28,6 +34,7 @@ export class Cursor {
 
   shut(): void {
     this.limit = -1;
+    this.epoch = (this.epoch + 1) & 0x3fffffff;
   }
 
   open(): void {

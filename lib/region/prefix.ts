@@ -10,10 +10,17 @@ import { Place, placeIn } from "../fragment/place";
 import { Placeholder } from "../fragment/placeholder";
 import type { Scope } from "../fragment/scope";
 import type { Note } from "../layout/recorder";
-import type { Codec, FixedCodec } from "../pack/pack";
-import { BODY_ONLY, encodeSize, type PrefixSettings, sizeOf } from "./prefix-size";
+import { type Codec, codecOf, type FixedCodec } from "../pack/pack";
+import type { OpenRegion } from "./open-region";
+import {
+  BODY_ONLY,
+  checkPrefixOptions,
+  encodeSize,
+  type PrefixedOptions,
+  type PrefixSettings,
+  sizeOf,
+} from "./prefix-size";
 import { makeRange, type Range } from "./range";
-import type { OpenRegion, RegionStack } from "./region-stack";
 
 export class PrefixPlaceholder extends Placeholder {
   private readonly pack: string | undefined;
@@ -30,58 +37,26 @@ export class PrefixPlaceholder extends Placeholder {
   }
 }
 
+/** Opens any prefix. The fragment is ready, and `build` is a function. */
 export function openPrefix(
-  regions: RegionStack,
-  codec: Codec,
+  fragment: Fragment,
+  pack: unknown,
   little: boolean,
-  settings: PrefixSettings,
+  options: PrefixedOptions | undefined,
 ): OpenRegion {
-  const { fragment } = regions;
-  const { position } = fragment.cursor;
-  const region = regions.push(position);
-  const width = (region.width = codec.byteLength ?? (codec.oneByteBelow > 0 ? 1 : 0));
-  region.codec = codec;
-  region.little = little;
-  region.settings = settings;
+  const codec = codecOf(pack, fragment);
+  const settings = options === undefined ? BODY_ONLY : checkPrefixOptions(options, fragment);
+  const region = fragment.regions.push();
+  region.setPrefix(codec, little, settings);
+  if (options === undefined && region.epoch >= 0) region.pack = pack;
   if (fragment.layout !== undefined) region.note = noteOf(fragment, codec, settings);
-  if (codec.byteLength === undefined) fragment.anchors.open(position, width);
-  fragment.store.fillZeros(width);
+  if (region.isVariable) region.openBody();
+  fragment.store.fillZeros(region.width);
   return region;
 }
 
-/** Closes a prefix that is in the page and that nobody has asked about, or else goes the long way. */
-export function closePrefix(regions: RegionStack, region: OpenRegion): Range {
-  const { fragment } = regions;
-  const { cursor, anchors } = fragment;
-  const { position, width, settings } = region;
-  const codec = region.codec as Codec;
-  const offset = position - cursor.base;
-  const bodySize = cursor.offset - offset - width;
-  const isPlain = region.placeholder === undefined && region.note === undefined;
-  if (!isPlain || offset < 0 || cursor.limit < 0 || regions.top !== region) {
-    return regions.close(region);
-  }
-  if (codec.byteLength === undefined) {
-    const isShort = bodySize < codec.oneByteBelow && bodySize <= fragment.store.maxPinned;
-    if (!isShort || settings !== BODY_ONLY || !anchors.closeUnmoved(width)) {
-      return regions.close(region);
-    }
-    cursor.bytes[offset] = bodySize;
-  } else {
-    const size = bodySize - settings.exclude + (settings.inclusive ? width : 0);
-    const isNumber = codec.isNumeric && bodySize >= settings.exclude;
-    if (!isNumber || !codec.quick(cursor.view, offset, size, region.little)) {
-      return regions.close(region);
-    }
-  }
-  region.codec = undefined;
-  regions.top = region.outer as OpenRegion;
-  return makeRange(anchors.current, position + width, position + width + bodySize);
-}
-
-/** The region is the innermost, and the fragment is ready. */
-export function closeAnyPrefix(regions: RegionStack, region: OpenRegion, codec: Codec): Range {
-  const { fragment } = regions;
+/** Closes any prefix. The region is the innermost, and the fragment is ready. */
+export function closePrefix(fragment: Fragment, region: OpenRegion, codec: Codec): Range {
   const { anchors, store, cursor } = fragment;
   const { position, width, little, settings } = region;
   const end = fragment.position;
@@ -91,7 +66,7 @@ export function closeAnyPrefix(regions: RegionStack, region: OpenRegion, codec: 
   const size = sizeOf(codec, bodySize, settings, isFixed ? fragment : site);
   let shift = 0;
   let body: Anchor | undefined;
-  if (!codec.isNumeric || !store.patchNumber(position, codec as FixedCodec, size, little)) {
+  if (!isFixed || !store.patchNumber(position, codec as FixedCodec, size, little)) {
     // A built-in varint takes any size, and needs no encoding apart.
     const isVarint = !isFixed && width === 1;
     const bytes = isVarint ? undefined : encodeSize(codec, size, little, settings, site);
@@ -111,8 +86,8 @@ export function closeAnyPrefix(regions: RegionStack, region: OpenRegion, codec: 
   const start = position + width + shift;
   if (region.note) fragment.layout?.amend(region.note, { length: start - position, value: size });
   region.placeholder?.close();
-  region.codec = region.placeholder = region.note = undefined;
-  regions.top = region.outer as OpenRegion; // Whoever waits for a label may call the writer.
+  region.placeholder = region.note = undefined;
+  cursor.nextRegion = region; // Whoever waits for a label may call the writer.
   try {
     body?.placeLabels();
   } catch (error) {

@@ -1,6 +1,6 @@
 import { checkCount } from "../base/arguments";
 import { invalid } from "../base/errors";
-import type { Anchor } from "../fragment/anchor";
+import type { Anchor, AnchorStack } from "../fragment/anchor";
 import { floatingError, type Fragment } from "../fragment/fragment";
 
 /** The bytes of a region. One that the writer returned remembers which output it is in. */
@@ -75,6 +75,13 @@ const RangeProxy = Proxy;
 export function makeRange(anchor: Anchor, start: number, end: number): Range {
   const range = new AnchoredRange(anchor, start, end);
   return anchor.level === 0 ? range : new RangeProxy(range, floating);
+}
+
+/** The range of the `length` bytes before `end`, which is the present position. */
+export function lastBytes(anchors: AnchorStack, end: number, length: number): Range {
+  return anchors.level === 0
+    ? new AnchoredRange(anchors.root, end - length, end)
+    : makeRange(anchors.current, end - length, end);
 }
 
 /** The range from `start` to the present position. */

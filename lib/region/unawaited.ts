@@ -18,10 +18,12 @@ void Object.defineProperty(Watched.prototype, "constructor", {
 
 let microtaskIsQueued = false;
 let nextTickIsQueued = false;
+let areQueued = false;
 let atTick: (() => void)[] = [];
 
 function tick(): void {
   const due = atTick;
+  areQueued = false;
   atTick = [];
   for (const call of due) call();
 }
@@ -31,8 +33,13 @@ function tick(): void {
  * until the tick has run, a suspended callback cannot be the one that is writing.
  */
 export function queueTick(): void {
+  if (areQueued !== true) queueMissingTicks();
+}
+
+function queueMissingTicks(): void {
   if (!microtaskIsQueued) void tickInMicrotask();
   if (!nextTickIsQueued) tickBeforeMicrotasks();
+  areQueued = true;
 }
 
 async function tickInMicrotask(): Promise<void> {

@@ -76,6 +76,10 @@ export class LabelRow extends Placeholder implements Waiter {
     return row;
   }
 
+  get isField(): boolean {
+    return true;
+  }
+
   watch(label: Label): void {
     if (!isSettled(label)) return whenSettled(label, this);
     this.wake();

@@ -1,7 +1,8 @@
 import { placed } from "../base/errors";
 import type { Fragment } from "../fragment/fragment";
 import { placeIn } from "../fragment/place";
-import { checkLabel, checkSettable, type Label, setChecked } from "../label/label";
+import { checkLabel, checkSettable, Label, setChecked } from "../label/label";
+import { setPlainly } from "../label/solver";
 
 export function labelHere(fragment: Fragment): Label {
   const label = fragment.anchors.current.labelAt(fragment.position);
@@ -10,7 +11,10 @@ export function labelHere(fragment: Fragment): Label {
 }
 
 export function mark(fragment: Fragment, label: Label): void {
-  const { base } = fragment.anchors.current;
+  const { anchors, layout } = fragment;
+  const isPlain = anchors.level === 0 && !fragment.isSection && layout === undefined;
+  if (isPlain && label instanceof Label && setPlainly(label, fragment.position)) return;
+  const { base } = anchors.current;
   const { position } = fragment;
   let isAccepted = false;
   try {
@@ -20,5 +24,5 @@ export function mark(fragment: Fragment, label: Label): void {
     // A contradiction that shows only in a sum or difference cannot be taken back.
     throw isAccepted ? fragment.life.failHere(error) : placed(error, fragment);
   }
-  fragment.layout?.mark(label, placeIn(fragment, position));
+  layout?.mark(label, placeIn(fragment, position));
 }

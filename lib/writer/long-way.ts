@@ -1,4 +1,5 @@
 // Where a writer's methods go with a value that their own check and store cannot take.
+import { checkFunction } from "../base/arguments";
 import { isUnplaced, placed } from "../base/errors";
 import { exact } from "../label/exact";
 import type { Cursor } from "../output/cursor";
@@ -117,4 +118,8 @@ export function putNumber<W extends Writer, T>(w: W, pack: Pack<T>, value: T): W
   }
   w.writeUncommon(codec, value);
   return w;
+}
+
+export function refuseBuild(w: Writer, build: unknown): void {
+  checkFunction("build", build, w.readySite());
 }

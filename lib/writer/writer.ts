@@ -55,10 +55,11 @@ import {
   type Pack,
 } from "../pack/pack";
 import { setUleb32, sleb128, uleb128 } from "../pack/varint";
-import { closePrefix, openPrefix } from "../region/prefix";
-import { BODY_ONLY, checkPrefixOptions, type PrefixedOptions } from "../region/prefix-size";
-import type { Range, RangeLike } from "../region/range";
+import { openPrefix } from "../region/prefix";
+import type { PrefixedOptions } from "../region/prefix-size";
+import { lastBytes, type Range, type RangeLike } from "../region/range";
 import type { Outcome } from "../region/region-stack";
+import { queueTick } from "../region/unawaited";
 import { append, type AppendOptions } from "../section/append";
 import {
   type DeferredSection,
@@ -86,7 +87,15 @@ import {
 } from "../transform/through";
 import { labelHere, mark } from "../value/mark";
 import { writeDisturbed, writePadding, writeTypedArray, writeUncommon } from "../value/uncommon";
-import { hasMoved, putNumber, putText, refuse, storeShortText, writeStored } from "./long-way";
+import {
+  hasMoved,
+  putNumber,
+  putText,
+  refuse,
+  refuseBuild,
+  storeShortText,
+  writeStored,
+} from "./long-way";
 import { openOutput, openSection, openTransformInput } from "./open-output";
 import {
   checkSettings,
@@ -113,7 +122,7 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
   /** @internal */ readonly cursor: Cursor;
   /** @internal */ readonly little: boolean;
   /** @internal A small section has none until it needs one. */
-  private opened: Output | undefined;
+  private opened: Output | undefined = undefined;
 
   /** Makes a writer that outlives one callback. End it with `finish`, `finishSync` or `abort`. */
   constructor(sink: Sink, endian: E, options?: WriterOptions);
@@ -130,7 +139,7 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
       target instanceof SectionState ? target.body : outputFor(target, endian, options);
     this.cursor = output?.fragment.cursor ?? (target as SectionState).cursor;
     this.little = endian === "le";
-    this.opened = output && this.join(output);
+    if (output !== undefined) this.join(output);
   }
 
   /** The byte order of this view. */
@@ -583,13 +592,39 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
     build: (w: this) => R,
     options?: PrefixedOptions,
   ): Outcome<R, Range> {
-    const { fragment, regions } = this.output;
-    fragment.ready();
-    const codec = codecOf(pack, fragment);
-    if (typeof build !== "function") checkFunction("build", build, fragment);
-    const settings = options === undefined ? BODY_ONLY : checkPrefixOptions(options, fragment);
-    const region = openPrefix(regions, codec, this.little, settings);
-    return (regions.call(region, build, this) ?? closePrefix(regions, region)) as never;
+    // V8 inlines a function of up to 460 bytes of bytecode, and this one is close to that. Inlined,
+    // it allocates neither the callback nor the range. The benchmark's `chunks` shows the difference.
+    if (typeof build !== "function") refuseBuild(this, build);
+    const { cursor, little } = this;
+    const { offset } = cursor;
+    let region = cursor.nextRegion;
+    if (
+      options === undefined &&
+      region?.little === little &&
+      region.pack === pack &&
+      offset + 8 <= cursor.limit
+    ) {
+      cursor.nextRegion = region.inner;
+      region.position = cursor.base + offset;
+      region.epoch = cursor.epoch;
+      cursor.view.setFloat64(offset, 0);
+      cursor.offset = offset + region.width;
+      if (region.isVariable === true) region.openBody();
+    } else region = openPrefix(this.readySite(), pack, little, options);
+    let result: unknown;
+    queueTick();
+    try {
+      result = build(this);
+    } catch (error) {
+      throw region.stack.fail(error);
+    }
+    const at = region.position - cursor.base;
+    const size = cursor.offset - at - region.width;
+    const isPlain = (result === undefined || result === this) && region.epoch === cursor.epoch;
+    if (!isPlain || !region.storeSize(cursor.view, at, size, little))
+      return region.stack.end(region, result) as never;
+    cursor.nextRegion = region;
+    return lastBytes(region.anchors, cursor.base + cursor.offset, size) as never;
   }
 
   /**
@@ -780,7 +815,7 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
 
   /** @internal */
   get output(): Output {
-    return this.opened ?? (this.opened = this.join(this.open()));
+    return this.opened ?? this.open();
   }
 
   /** @internal The fragment, once it has been found to take bytes. */
@@ -816,10 +851,10 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
   }
 
   /** @internal Makes this the output's view in its byte order. */
-  private join(output: Output): Output {
+  protected join(output: Output): Output {
     if (this.little) output.littleView = this as Writer<"le">;
     else output.bigView = this as Writer<"be">;
-    return output;
+    return (this.opened = output);
   }
 
   /** @internal */
@@ -940,7 +975,9 @@ export class Section<E extends Endian = Endian> extends Writer<E> {
 
   /** @internal */
   protected override open(): Output {
-    return this.state.inflate((fragment, memory) => new Output(fragment, DEFAULT_SETTINGS, memory));
+    return this.join(
+      this.state.inflate((own, memory) => new Output(own, DEFAULT_SETTINGS, memory)),
+    );
   }
 }
 brand(Section, "a section");
