@@ -17,6 +17,8 @@ export interface Platform {
   readonly sinkOfHandle?: (handle: never, options: never, canWait: boolean) => unknown;
   /** A CRC-32 that is faster than JavaScript on large chunks. */
   readonly crc32?: (bytes: Uint8Array, seed: number) => number;
+  /** The same memory in the class that Node's streams expect of a chunk. */
+  readonly toNodeChunk?: (bytes: Uint8Array) => Uint8Array;
   /** Reverses, in place, the bytes of each element of `width` bytes. */
   readonly swapBytes?: (bytes: Uint8Array, width: number) => void;
   /** Native encoders. Each is a method of a byte array, and gives the count of bytes stored. */

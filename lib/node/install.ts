@@ -27,6 +27,7 @@ const node: Platform = {
     // eslint-disable-next-line @typescript-eslint/unbound-method -- it is not called
     isFake(process.nextTick) ? void Promise.resolve().then(call) : process.nextTick(call),
   yieldToEventLoop: () => yieldThrough(schedulers),
+  toNodeChunk: (bytes) => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length),
   swapBytes(bytes, width) {
     const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
     if (width === 2) buffer.swap16();
