@@ -30,7 +30,7 @@ export const adaptWebStream: StreamAdapter = (stream, settings) => {
   throw invalid("expected a writable stream", stream);
 };
 
-/** Leaves an aborted signal to the output, so that the stream learns of it as of any failure. */
+/** `checkCall`, but an aborted signal does not throw: it fails the output, and so the stream too. */
 function checkStreamCall(endian: Endian, build: unknown, options?: WriterOptions): Settings {
   const { signal } = checkOptions(options);
   const rest = signal?.aborted ? { ...options, signal: undefined } : options;
@@ -68,7 +68,7 @@ export function writeStream<E extends Endian, R>(
 }
 
 /**
- * Starts `build`, and gives its output as a web `ReadableStream`. `drain` waits for the reader, a
+ * Starts `build`, and gives its output as a web byte stream. `drain` waits for the reader, a
  * failure errors the stream, and cancelling the stream aborts the output with that reason.
  *
  * @example

@@ -5,10 +5,11 @@ import type { LifeCycle } from "../output/life-cycle";
 import { setExtras, type Sink } from "./sink";
 
 type Chunk = Uint8Array<ArrayBuffer>;
+type Controller = ReadableStreamDefaultController<Chunk> & Partial<ReadableByteStreamController>;
 
 /**
- * A stream of what `produce` writes to the sink that it is given. The stream queues one chunk, and
- * ends as `produce` does.
+ * A byte stream of what `produce` writes to the sink that it is given. A write waits until its
+ * chunk has been read, and the stream ends as `produce` does.
  */
 export function readableStreamOf(
   position: number,
@@ -16,31 +17,34 @@ export function readableStreamOf(
 ): ReadableStream<Chunk> {
   let life: LifeCycle;
   let ended: Promise<void>;
-
-  function sinkOf(controller: ReadableStreamDefaultController<Chunk>): Sink {
-    const sink: Sink = {
-      position,
-      borrowsBytes: true,
-      write(bytes) {
-        controller.enqueue(new Uint8Array(bytes)); // The reader keeps the chunk.
-        return drive(life.until(() => controller.desiredSize !== 0));
-      },
-    };
-    setExtras(sink, { attach: (given) => void (life = given) });
-    return sink;
-  }
-
-  const Stream = globalThis.ReadableStream ?? (platform.webStreams?.().ReadableStream as never);
-  return new Stream<Chunk>({
-    start(controller) {
-      ended = produce(sinkOf(controller))
-        .then(() => controller.close())
+  const source = {
+    start(controller: Controller): void {
+      const sink: Sink = {
+        position,
+        borrowsBytes: true,
+        write(bytes) {
+          controller.enqueue(new Uint8Array(bytes)); // The reader keeps the chunk.
+          return drive(life.until(() => controller.desiredSize === 1));
+        },
+      };
+      setExtras(sink, { attach: (given) => void (life = given) });
+      ended = produce(sink)
+        .then(() => {
+          controller.close();
+          controller.byobRequest?.respond(0); // Closing alone leaves a BYOB read pending.
+        })
         .catch((error: unknown) => controller.error(error));
     },
-    pull: () => life.notify(),
-    cancel(reason: unknown = new WriterError("ERR_STATE", "the stream was cancelled")) {
+    pull: (): void => life.notify(),
+    cancel(reason: unknown = new WriterError("ERR_STATE", "the stream was cancelled")): unknown {
       life.fail(reason);
       return ended;
     },
-  });
+  };
+  const Stream = globalThis.ReadableStream ?? (platform.webStreams?.().ReadableStream as never);
+  try {
+    return new Stream<Chunk>({ ...source, type: "bytes" } as never, { highWaterMark: 1 });
+  } catch {
+    return new Stream<Chunk>(source as never); // The host has no byte streams.
+  }
 }
