@@ -1,7 +1,6 @@
 import { Buffer } from "node:buffer";
 import type { Socket } from "node:net";
-import { finished, type Writable } from "node:stream";
-import { isMainThread } from "node:worker_threads";
+import type { Writable } from "node:stream";
 import { hasMethods } from "../base/arguments";
 import type { Endian } from "../base/endian";
 import { WriterError } from "../base/errors";
@@ -16,6 +15,7 @@ import {
 } from "../entry/streams";
 import type { LifeCycle } from "../output/life-cycle";
 import { setExtras, type Sink } from "../sink/sink";
+import { closeEventOf, isEnded, type NodeStream, StreamFeeder } from "../sink/stream-feeder";
 import type { StreamSettings, WebWritable } from "../sink/web-stream-sink";
 import { type Descriptor, descriptorOfNumber, writeFully } from "./descriptor";
 import { bodilessStreamOf } from "./http2-response";
@@ -24,32 +24,35 @@ import { bodilessStreamOf } from "./http2-response";
 export interface NodeWritable {
   /** Takes a chunk. */
   write(chunk: Uint8Array): boolean;
-  /** Ends the stream. */
-  end(): unknown;
+  /** Ends the stream. It gets no argument, though `streamx` declares one. */
+  end(...args: never[]): unknown;
 }
+
+/** Past this many unconfirmed bytes a stream counts as full, whatever its `write` returns. */
+const MAX_UNCONFIRMED = 1024 * 1024;
 
 /** A sink that keeps pace with a Node stream, and listens to it until the output has ended. */
 class NodeStreamSink implements Sink {
   readonly borrowsBytes = true;
   readonly position: number | undefined;
   private life!: LifeCycle;
+  private feeder!: StreamFeeder;
   private readonly isStdio: boolean;
   /** Node's stream for stdout on a file takes a short write for a whole one, so we go around it. */
   private readonly file: Descriptor | undefined;
-  private stopWatching: () => void = ignore;
-  private unconfirmedWrites = 0;
-  private isFull = false;
+  private detach: () => void = ignore;
   private isEnding = false;
   private hasFinished = false;
   private isDetached = false;
 
   constructor(
-    private readonly stream: Writable,
+    private readonly stream: Writable & NodeStream,
     private readonly settings: StreamSettings,
   ) {
     this.position = settings.position;
     const { fd } = stream as { fd?: unknown };
-    // Asking for stdout opens it, so the number is tested first. A worker's has none.
+    const { isMainThread } = process.getBuiltinModule("node:worker_threads");
+    // Reading `process.stdout` opens it, so `fd` is tested first. A worker's stdout has no `fd`.
     this.isStdio =
       ((fd === 1 || !isMainThread) && stream === process.stdout) ||
       ((fd === 2 || !isMainThread) && stream === process.stderr);
@@ -62,47 +65,56 @@ class NodeStreamSink implements Sink {
   private watch(life: LifeCycle): void {
     const { stream } = this;
     this.life = life;
-    stream.on("drain", this.onDrain);
-    this.stopWatching = finished(stream, { readable: false }, (error) => {
-      this.hasFinished = true;
-      if (error) this.life.fail(error);
-      else if (!this.isEnding && !bodilessStreamOf(stream)) this.life.fail(endedEarly());
-      this.life.notify();
+    this.feeder = new StreamFeeder(stream, life, (error) => {
+      life.fail(error);
+      if (this.isDetached && !stream.destroyed) this.absorbError();
     });
+    const onFinished = (error?: unknown): void => {
+      this.hasFinished = true;
+      if (error) life.fail(error);
+      else if (!this.isEnding && !bodilessStreamOf(stream)) life.fail(endedEarly());
+      life.notify();
+    };
+    const { finished } = process.getBuiltinModule("node:stream");
+    const stopFinished = finished(stream, { readable: false }, onFinished);
+    // `finished` misses the destruction of a `minipass`, and a `streamx` that fails as it closes.
+    const listeners: [string | symbol, (error?: unknown) => void][] = [
+      ["drain", this.feeder.onDrain],
+      ["error", (error): unknown => stream.destroying && life.fail(error)],
+      [closeEventOf(stream), (): void => onFinished(!this.hasFinished && endedEarly())],
+    ];
+    for (const [event, listener] of listeners) stream.on(event, listener);
+    this.detach = (): void => {
+      this.isDetached = true;
+      for (const [event, listener] of listeners) stream.removeListener(event, listener);
+      stopFinished();
+    };
   }
 
   write(bytes: Uint8Array): unknown {
+    const { stream, feeder } = this;
     this.checkNotEnded();
-    if (bodilessStreamOf(this.stream)) return;
+    if (bodilessStreamOf(stream)) return;
     if (this.file !== undefined) return driveSync(writeFully(this.file, [bytes], null));
-    // Middleware such as Express's compression replaces `write` with one that has no callback.
-    const confirms =
-      !Object.hasOwn(this.stream, "write") || ![1, 2].includes(this.stream.write.length);
-    if (confirms) this.unconfirmedWrites++;
-    this.isFull = true; // Set first, as a stream may drain within the call.
-    // The stream may keep the chunk.
-    const hasRoom = this.stream.write(Buffer.from(bytes), (error) => {
-      if (confirms) this.unconfirmedWrites--;
-      if (error) this.life.fail(this.stream.errored ?? error);
-      if (error && this.isDetached && !this.stream.destroyed) this.absorbError();
-      this.life.notify();
-    });
-    if (hasRoom) this.isFull = false;
-    return drive(this.life.until(() => !this.isFull));
+    feeder.write(Buffer.from(bytes)); // The stream may keep the chunk.
+    const limit = stream._writableState?.corked ? Infinity : MAX_UNCONFIRMED;
+    return drive(this.life.until(() => !feeder.isFull && feeder.unconfirmed <= limit));
   }
 
   flush(): unknown {
-    return drive(this.life.until(() => this.unconfirmedWrites === 0));
+    return drive(this.life.until(() => this.feeder.unconfirmed === 0));
   }
 
   async finish(): Promise<void> {
+    const { stream } = this;
     if (this.settings.end && !this.isStdio) {
       this.checkNotEnded();
       this.isEnding = true;
-      const bodiless = bodilessStreamOf(this.stream);
-      if (bodiless !== (this.stream as object)) this.stream.end();
+      const bodiless = bodilessStreamOf(stream);
+      if (bodiless !== (stream as object)) stream.end();
       else if (!bodiless.headersSent) bodiless.respond();
       await drive(this.life.until(() => this.hasFinished));
+      await drive(this.life.until(() => !stream.destroying || stream.destroyed));
     } else {
       await this.flush();
     }
@@ -111,15 +123,16 @@ class NodeStreamSink implements Sink {
   }
 
   async abort(reason: unknown): Promise<void> {
-    const { stream } = this;
+    const { stream, feeder } = this;
     const destroys = this.settings.destroy && !this.isStdio;
     if (destroys && this.hasFinished && stream.destroyed === false) this.absorbError();
     if (destroys) destroy(stream, reason);
+    // A write that fails after `detach` is caught by its callback. Without one, we keep listening.
+    const mayFail = (): boolean =>
+      destroys || stream.destroyed || (feeder.isFull && !feeder.callsBack);
     const isQuiet = (): boolean =>
-      this.isStdio
-        ? this.unconfirmedWrites === 0
-        : this.hasFinished || !(destroys || stream.destroyed);
-    // The stream has errors still to emit, which would crash the process with no listener.
+      this.isStdio ? feeder.unconfirmed === 0 : this.hasFinished || !mayFail();
+    // The stream may have errors still to emit, which would crash the process with no listener.
     const detachWhenQuiet = async (): Promise<void> => {
       while (!isQuiet()) await this.life.nextChange();
       await yieldToEventLoop();
@@ -133,24 +146,13 @@ class NodeStreamSink implements Sink {
     const { stream } = this;
     const bodiless = bodilessStreamOf(stream);
     const hasLeft = bodiless !== undefined && bodiless.closed && !bodiless.headersSent;
-    if (hasLeft || (stream.writableEnded && bodiless !== (stream as object))) throw endedEarly();
+    if (hasLeft || (isEnded(stream) && bodiless !== (stream as object))) throw endedEarly();
   }
 
   /** For an error that we cause, and that the stream may emit when we have stopped listening. */
   private absorbError(): void {
     this.stream.once("error", ignore);
   }
-
-  private detach(): void {
-    this.isDetached = true;
-    this.stream.removeListener("drain", this.onDrain);
-    this.stopWatching();
-  }
-
-  private readonly onDrain = (): void => {
-    this.isFull = false;
-    this.life.notify();
-  };
 }
 
 function endedEarly(): WriterError {
@@ -159,7 +161,8 @@ function endedEarly(): WriterError {
 
 function destroy(stream: Writable, reason: unknown): void {
   try {
-    // A plain close would look complete on a socket, and so in an HTTP/1 body without chunks.
+    // A socket's peer would take a plain close for a complete output. So would the client of an
+    // HTTP/1 response that is not chunked.
     const { chunkedEncoding, socket } = stream as { chunkedEncoding?: boolean; socket?: Socket };
     const connection = (chunkedEncoding === false ? socket : stream) as Partial<Socket> | undefined;
     if (!connection?.destroyed) connection?.resetAndDestroy?.();
@@ -171,7 +174,7 @@ function destroy(stream: Writable, reason: unknown): void {
 
 const adaptStream: StreamAdapter = (stream, settings) =>
   hasMethods(stream, "write", "end", "on")
-    ? new NodeStreamSink(stream as Writable, settings)
+    ? new NodeStreamSink(stream as Writable & NodeStream, settings)
     : adaptWebStream(stream, settings);
 
 /**

@@ -56,7 +56,7 @@ export function webStreamSink(
     hasMethods(stream, "seek", "truncate") && (!markUsed(stream) || position !== undefined);
   let life: LifeCycle;
   let released = false;
-  // A writer that starts at 0 takes the cursor to be there already.
+  // The engine does not seek before a first write at 0, but the stream's cursor may be elsewhere.
   let mustRewind = seekable && position === 0;
 
   function release(): void {

@@ -1,7 +1,9 @@
 import { hasMethods } from "../base/arguments";
 import { nowhere, WriterError } from "../base/errors";
-import { drive, ignore } from "../base/steps";
+import { platform } from "../base/platform";
+import { driveAsync, ignore } from "../base/steps";
 import type { LifeCycle } from "../output/life-cycle";
+import { closeEventOf, isEnded, type NodeStream, StreamFeeder } from "../sink/stream-feeder";
 import type { WebWritable } from "../sink/web-stream-sink";
 import { type Chunks, chunksOf, type WebReadable } from "../source/chunks";
 
@@ -9,8 +11,8 @@ import { type Chunks, chunksOf, type WebReadable } from "../source/chunks";
 export interface NodeDuplex {
   /** Takes a chunk. */
   write(chunk: Uint8Array): boolean;
-  /** Ends the input. */
-  end(): unknown;
+  /** Ends the input. It gets no argument, though `streamx` declares one. */
+  end(...args: never[]): unknown;
   /** Gives a chunk of the output. */
   read(): unknown;
 }
@@ -23,7 +25,7 @@ export interface WebTransform {
   readonly writable: WebWritable;
 }
 
-/** Either kind of stream, behind one interface. No promise of it need ever settle. */
+/** A Node or web transform. Its promises may never settle, so race them with the output's failure. */
 export interface StreamTransform {
   readonly output: Chunks;
   write(bytes: Uint8Array): Promise<unknown>;
@@ -39,52 +41,47 @@ export function endedEarly(): WriterError {
   );
 }
 
-type Callback = (error?: unknown) => void;
-
-interface Duplex {
-  readonly errored?: unknown;
+interface Duplex extends NodeStream {
   /** Nothing public tells that the output has ended before it is read to that end. */
-  readonly _readableState?: { readonly ended?: boolean };
-  on(event: string, listener: Callback): unknown;
+  readonly _readableState?: { readonly ending?: boolean; readonly ended?: boolean };
   read(): unknown;
-  write(chunk: Uint8Array, done: Callback): unknown;
   end(): unknown;
   destroy(): unknown;
 }
 
-/** It reads by hand, since a stream's iterator destroys the stream as soon as its output ends. */
+/** Reads with `read`, since a stream's iterator destroys the stream as soon as its output ends. */
 function nodeTransform(stream: Duplex, life: LifeCycle): StreamTransform {
-  const fail: Callback = (error) => life.failHere(error);
+  const fail = (error: unknown): unknown => life.failHere(error);
+  const feeder = new StreamFeeder(stream, life, fail);
   let hasEnded = false;
   let hasFinished = false;
   // This listener stays: a stream that is destroyed may still emit an error.
   stream.on("error", fail);
+  stream.on("drain", feeder.onDrain);
   stream.on("readable", () => life.notify());
   stream.on("end", () => ((hasEnded = true), life.notify()));
   stream.on("finish", () => ((hasFinished = true), life.notify()));
-  stream.on(
-    "close",
-    () => void ((hasEnded && hasFinished) || fail(stream.errored ?? endedEarly())),
-  );
+  stream.on(closeEventOf(stream), () => {
+    if (!hasEnded || !hasFinished) fail(stream.errored ?? endedEarly());
+  });
   return {
     output: {
       async next() {
-        for (; !hasEnded && !life.failed; await life.nextChange()) {
-          const value = stream.read();
-          if (value !== null) return { done: false, value };
-        }
-        return { done: true };
+        let value: unknown;
+        await driveAsync(life.until(() => (value = stream.read()) !== null || hasEnded));
+        return { done: value === null, value };
       },
       cancel: ignore,
     },
-    write: (bytes) =>
-      new Promise<void>((resolve, reject) => {
-        stream.write(bytes, (error) => (error ? reject(stream.errored ?? error) : resolve()));
-      }),
+    async write(bytes) {
+      feeder.write(platform.toNodeChunk?.(bytes) ?? bytes);
+      await driveAsync(life.until(() => !(feeder.callsBack ? feeder.unconfirmed : feeder.isFull)));
+    },
     async end() {
-      if (stream._readableState?.ended) throw endedEarly();
+      const output = stream._readableState;
+      if (output?.ending || output?.ended || isEnded(stream)) throw endedEarly();
       stream.end();
-      await drive(life.until(() => hasFinished));
+      await driveAsync(life.until(() => hasFinished));
     },
     destroy: () => void stream.destroy(),
   };
@@ -110,21 +107,19 @@ function webTransform({ readable, writable }: WebTransform, life: LifeCycle): St
   };
 }
 
-/** Takes hold of a stream, whose failures between calls go to `life`. Gives nothing for no stream. */
+/** Starts to use a stream, and reports its failures to `life`. Gives undefined for anything else. */
 export function openStream(transform: unknown, life: LifeCycle): StreamTransform | undefined {
-  const { readable, writable, destroyed, writableEnded, errored } = (transform ?? {}) as Record<
-    string,
-    unknown
-  >;
   if (hasMethods(transform, "write", "end", "read", "on", "destroy")) {
-    if (!destroyed && !writableEnded) return nodeTransform(transform as Duplex, life);
-    throw (
-      errored ??
-      new WriterError("ERR_VALUE", "the transform has ended: make a new one for each call")
-    );
+    const stream = transform as Duplex;
+    if (!stream.destroyed && !isEnded(stream)) return nodeTransform(stream, life);
+    throw stream.errored ?? usedUp("has ended");
   }
+  const { readable, writable } = (transform ?? {}) as WebTransform;
   if (!hasMethods(readable, "getReader") || !hasMethods(writable, "getWriter")) return undefined;
-  if (![readable, writable].some((side) => (side as WebWritable).locked))
-    return webTransform(transform as WebTransform, life);
-  throw new WriterError("ERR_VALUE", "the transform is locked: make a new one for each call");
+  if ([readable, writable].some((side) => (side as WebWritable).locked)) throw usedUp("is locked");
+  return webTransform({ readable, writable }, life);
+}
+
+function usedUp(state: string): WriterError {
+  return new WriterError("ERR_VALUE", `the transform ${state}: make a new one for each call`);
 }
