@@ -88,16 +88,13 @@ function makeTextCodec(charset: Charset, terminated: boolean): Codec<string> {
   });
 }
 
-const textCodecs = new Map<Charset, Codec<string>[]>();
+const stringCodecs: Partial<Record<Encoding, Codec<string>>> = {};
+const cstringCodecs: typeof stringCodecs = {};
 
 export function textCodec(encoding: unknown, terminated: boolean, site?: Site): Codec<string> {
   const charset = charsetOf(encoding, site);
-  let pair = textCodecs.get(charset);
-  if (pair === undefined) {
-    pair = [makeTextCodec(charset, false), makeTextCodec(charset, true)];
-    textCodecs.set(charset, pair);
-  }
-  return pair[terminated ? 1 : 0];
+  const codecs = terminated ? cstringCodecs : stringCodecs;
+  return (codecs[charset.name] ??= makeTextCodec(charset, terminated));
 }
 
 /** Text with no length and no terminator. The default encoding is UTF-8. */

@@ -11,7 +11,7 @@ export interface Charset {
   readonly unit: number;
   /** The most bytes that `store` takes for one of a string's code units. */
   readonly widest: number;
-  /** The size of `text`. Throws if the encoding lacks one of its characters. */
+  /** The size of `text`. Throws if the encoding lacks one of its characters, or at an unknown label. */
   measure(text: string): number;
   /** The room that `store` needs for `text`, whether or not that is valid. */
   count(text: string): number;
@@ -26,9 +26,18 @@ export const SHORT_TEXT = 40;
 // eslint-disable-next-line @typescript-eslint/unbound-method -- it is given its `this`
 const { charCodeAt } = String.prototype;
 
+/** How the text of an unknown label ends. U+FDD0 is a noncharacter, so no real text has this pair. */
+const UNKNOWN_LABEL_END = "›\ufdd0";
+const UNKNOWN_LABEL = "the text holds a label that is not known yet: use delay or digits";
+
+/** Looks for the rarer character first, which is the faster search. */
+function holdsUnknownLabel(text: string): boolean {
+  return text.includes("\ufdd0") && text.includes(UNKNOWN_LABEL_END);
+}
+
 /**
  * Stores the `length` characters of `text` as UTF-8. Returns the offset after them, or -1 at a lone
- * surrogate or a character below `min`.
+ * surrogate, an unknown label or a character below `min`.
  */
 export function storeUtf8(
   bytes: Uint8Array,
@@ -64,6 +73,7 @@ function storeRest(
       bytes[offset++] = 0xc0 | (code >> 6);
     } else {
       if ((code & 0xf800) !== 0xd800) {
+        if (code === 0xfdd0 && text.endsWith(UNKNOWN_LABEL_END, i + 1)) return -1;
         bytes[offset++] = 0xe0 | (code >> 12);
       } else {
         code = text.codePointAt(i++) as number;
@@ -80,15 +90,28 @@ function storeRest(
 
 function lacks(name: Encoding, what: string, text: string, index: number): WriterError {
   const code = (text.codePointAt(index) as number).toString(16).toUpperCase().padStart(4, "0");
-  return new WriterError("ERR_VALUE", `${name} cannot hold ${what}U+${code}, at index ${index}`);
+  const message = `${name} cannot hold ${what}U+${code}, at index ${index}`;
+  return new WriterError(
+    "ERR_VALUE",
+    holdsUnknownLabel(text) ? `${message}: ${UNKNOWN_LABEL}` : message,
+  );
 }
 
 const NOT_ASCII = /[^\0-\x7f]/;
 const NOT_LATIN1 = /[^\0-\xff]/;
-const LONE_SURROGATE = /[\ud800-\udfff]/u;
+
+// Babel rewrites a pattern with the `u` flag into one that may match a character early.
+function findLoneSurrogate(text: string): number {
+  for (let i = text.search(/[\ud800-\udfff]/); i >= 0 && i < text.length; i++) {
+    const code = text.codePointAt(i) as number;
+    if (code > 0xffff) i++;
+    else if ((code & 0xf800) === 0xd800) return i;
+  }
+  return -1;
+}
 
 function isWellFormed(text: string): boolean {
-  return (text as { isWellFormed?(): boolean }).isWellFormed?.() ?? !LONE_SURROGATE.test(text);
+  return (text as { isWellFormed?(): boolean }).isWellFormed?.() ?? findLoneSurrogate(text) < 0;
 }
 
 /** A lone surrogate counts as the three bytes that a native encoder puts in its place. */
@@ -109,25 +132,26 @@ function storeAnyUtf8(bytes: Uint8Array, offset: number, text: string): number {
   const room = Math.min(3 * length, bytes.length - offset);
   let byteCount = platform.textWriters?.utf8?.call(bytes, text, offset, room);
   if (byteCount === undefined) {
-    // A browser's encoder costs more to call, and may refuse shared memory or be missing.
-    if (
-      length < 256 ||
-      typeof TextEncoder !== "function" ||
-      !(bytes.buffer instanceof ArrayBuffer)
-    ) {
+    // A browser's encoder costs more to call, and may refuse shared memory. A polyfill of it may
+    // lack `encodeInto`.
+    const isUsable = length >= 256 && bytes.buffer instanceof ArrayBuffer;
+    if (!isUsable || !globalThis.TextEncoder?.prototype.encodeInto)
       return storeUtf8(bytes, offset, text, length, 0);
-    }
     byteCount = new TextEncoder().encodeInto(text, bytes.subarray(offset, offset + room)).written;
   }
-  return byteCount === length || isWellFormed(text) ? offset + byteCount : -1;
+  const isValid = byteCount === length || (isWellFormed(text) && !holdsUnknownLabel(text));
+  return isValid ? offset + byteCount : -1;
 }
 
-function measureWithout(name: Encoding, outside: RegExp): Charset["measure"] {
-  return (text) => {
-    const index = text.search(outside);
-    if (index >= 0) throw lacks(name, "", text, index);
-    return text.length;
-  };
+function withoutLabels(text: string): string {
+  if (holdsUnknownLabel(text)) throw new WriterError("ERR_VALUE", UNKNOWN_LABEL);
+  return text;
+}
+
+function measureWithout(name: Encoding, outside: RegExp, text: string): number {
+  const index = text.search(outside);
+  if (index >= 0) throw lacks(name, "", text, index);
+  return text.length;
 }
 
 const utf8: Charset = {
@@ -135,8 +159,8 @@ const utf8: Charset = {
   unit: 1,
   widest: 3,
   measure(text) {
-    if (isWellFormed(text)) return countUtf8(text);
-    throw lacks("utf8", "the lone surrogate ", text, text.search(LONE_SURROGATE));
+    if (isWellFormed(text)) return countUtf8(withoutLabels(text));
+    throw lacks("utf8", "the lone surrogate ", text, findLoneSurrogate(text));
   },
   count: countUtf8,
   store: storeAnyUtf8,
@@ -146,7 +170,7 @@ const ascii: Charset = {
   name: "ascii",
   unit: 1,
   widest: 3,
-  measure: measureWithout("ascii", NOT_ASCII),
+  measure: (text) => measureWithout("ascii", NOT_ASCII, text),
   count: countUtf8,
   store(bytes, offset, text) {
     const end = storeAnyUtf8(bytes, offset, text);
@@ -158,7 +182,7 @@ const latin1: Charset = {
   name: "latin1",
   unit: 1,
   widest: 1,
-  measure: measureWithout("latin1", NOT_LATIN1),
+  measure: (text) => measureWithout("latin1", NOT_LATIN1, text),
   count: (text) => text.length,
   store(bytes, offset, text) {
     const { length } = text;
@@ -176,13 +200,14 @@ const utf16: Charset = {
   name: "utf16",
   unit: 2,
   widest: 2,
-  measure: (text) => text.length * 2,
+  measure: (text) => withoutLabels(text).length * 2,
   count: (text) => text.length * 2,
   store(bytes, offset, text, little) {
     const { length } = text;
     const end = offset + 2 * length;
     const write = platform.textWriters?.utf16le;
     if (length > (little ? SHORT_TEXT : 4 * SHORT_TEXT) && write !== undefined) {
+      if (holdsUnknownLabel(text)) return -1;
       write.call(bytes, text, offset, 2 * length);
       if (!little) swapBytes(bytes.subarray(offset, end), 2);
       return end;
@@ -190,6 +215,7 @@ const utf16: Charset = {
     const low = little ? 0 : 1;
     for (let i = 0; i < length; i++, offset += 2) {
       const code = charCodeAt.call(text, i);
+      if (code === 0xfdd0 && text.endsWith(UNKNOWN_LABEL_END, i + 1)) return -1;
       bytes[offset + low] = code;
       bytes[offset + 1 - low] = code >> 8;
     }
