@@ -71,16 +71,16 @@ export function algorithm32<D extends number | bigint>(
 
 const ZLIB_POLY = 0x04c11db7n;
 
-// Below this, calling zlib costs more than it saves. It also keeps empty chunks from zlib, which
-// can lose the seed on them.
-const NATIVE_CRC_FROM = 384;
+// On a short chunk, calling zlib costs more than it saves, and on an empty one it can lose the seed.
+// It takes a length modulo 2^32.
+const suitsZlib = (byteCount: number): boolean => byteCount >= 384 && byteCount < 2 ** 32;
 
 /** Advances the register of a CRC of up to 32 bits, in native code where the host has it. */
 export function crcUpdate(polynomial: Polynomial): Update {
   const [table] = crcTable(polynomial);
   const isZlibs = polynomial.width === 32 && polynomial.poly === ZLIB_POLY && polynomial.refin;
   return (register, bytes, start, end) =>
-    end - start >= NATIVE_CRC_FROM && isZlibs && platform.crc32
+    suitsZlib(end - start) && isZlibs && platform.crc32
       ? ~platform.crc32(bytes.subarray(start, end), ~register >>> 0)
       : updateCrc32(table, register, bytes, start, end);
 }

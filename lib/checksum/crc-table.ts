@@ -71,11 +71,8 @@ export function updateCrc32(
   let at = start;
   if (end - at >= WORDS_FROM) {
     at = end - ((end - at) & 15);
-    crc = updateByWords(
-      table,
-      crc,
-      new DataView(bytes.buffer, bytes.byteOffset + start, at - start),
-    );
+    const words = new DataView(bytes.buffer, bytes.byteOffset + start, at - start);
+    crc = updateByWords(table, crc, words);
   }
   for (; at < end - 7; at += 8) {
     crc =

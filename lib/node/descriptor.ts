@@ -20,21 +20,6 @@ export interface Descriptor {
   sync(): unknown;
 }
 
-// Spelled out, so that the declarations need none of Node's types.
-interface SyncCalls {
-  writeSync(
-    fd: number,
-    bytes: Uint8Array,
-    offset: number,
-    length: number,
-    position: number | null,
-  ): number;
-  readSync(fd: number, into: Uint8Array, offset: number, length: number, position: number): number;
-  fstatSync(fd: number): FileStats;
-  ftruncateSync(fd: number, length: number): void;
-  fsyncSync(fd: number): void;
-}
-
 export function codeOf(error: unknown): unknown {
   return (error as { code?: unknown } | null | undefined)?.code;
 }
@@ -81,7 +66,8 @@ export function descriptorOfHandle(handle: FileHandleLike): Descriptor {
   };
 }
 
-export function descriptorOfNumber(fd: number, calls: SyncCalls = fs): Descriptor {
+/** @internal The declarations must need none of Node's types. */
+export function descriptorOfNumber(fd: number, calls: typeof fs = fs): Descriptor {
   return {
     fd,
     isNative: calls.writeSync === fs.writeSync,
@@ -95,7 +81,7 @@ export function descriptorOfNumber(fd: number, calls: SyncCalls = fs): Descripto
 }
 
 /** One system call takes less than 2 GiB, and at most this many chunks. */
-const MAX_BYTES = 2 ** 30;
+export const MAX_BYTES = 2 ** 30;
 const MAX_CHUNKS = 1024;
 
 /** Writes every byte: a call may take only some, or none for now if the file is a full pipe. */
@@ -108,10 +94,13 @@ export function* writeFully(
   const rest = chunks.filter((chunk) => chunk.length > 0);
   for (let next = 0; next < rest.length;) {
     checkAlive?.();
-    const batch =
-      rest[next].length > MAX_BYTES
-        ? [rest[next].subarray(0, MAX_BYTES)]
-        : rest.slice(next, next + MAX_CHUNKS);
+    const batch = [rest[next].subarray(0, MAX_BYTES)];
+    let offered = batch[0].length;
+    for (const chunk of rest.slice(next + 1, next + MAX_CHUNKS)) {
+      if (offered + chunk.length > MAX_BYTES) break;
+      batch.push(chunk);
+      offered += chunk.length;
+    }
     let count: number;
     try {
       count = yield* wait(file.write(batch, position));
@@ -120,7 +109,6 @@ export function* writeFully(
       yield pause(1, file.isSync);
       continue;
     }
-    const offered = batch.reduce((sum, chunk) => sum + chunk.length, 0);
     if (!(Number.isInteger(count) && count > 0 && count <= offered)) {
       throw new WriterError("ERR_SINK", `the file took ${count} of ${offered} bytes`);
     }
@@ -133,7 +121,7 @@ export function* writeFully(
 /** Fills `into`, with zeros for what lies past the end of the file. */
 export function* readFully(file: Descriptor, into: Uint8Array, position: number): Steps {
   for (let done = 0; done < into.length;) {
-    const count = yield* wait(file.read(into.subarray(done), position + done));
+    const count = yield* wait(file.read(into.subarray(done, done + MAX_BYTES), position + done));
     if (count === 0) return void into.fill(0, done);
     done += count;
   }

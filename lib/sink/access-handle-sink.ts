@@ -62,7 +62,7 @@ export function accessHandleSink(
     },
     seek: (to) => void (at = origin + to),
     read(into) {
-      const count = handle.read(into, { at });
+      const count = handle.read(into.subarray(0, 2 ** 30), { at }); // A system call takes < 2 GiB.
       at += count;
       return count;
     },
