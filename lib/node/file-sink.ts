@@ -14,10 +14,11 @@ import {
   type Descriptor,
   descriptorOfHandle,
   descriptorOfNumber,
+  MAX_BYTES,
   readFully,
   writeFully,
 } from "./descriptor";
-import { probe, type Traits } from "./probe";
+import { IS_EARLY_DENO, probe, type Traits } from "./probe";
 
 /** What else has to happen to a file that the library opened itself. */
 export interface Finalizer {
@@ -29,6 +30,8 @@ export interface Finalizer {
   commit(checkAlive: () => void): Steps;
   discard(): Steps;
 }
+
+type Parts = [file: Descriptor, traits: Traits, options: HandleOptions, finalizer?: Finalizer];
 
 function startOf({ kind, size, appends }: Traits, { position, truncate }: HandleOptions): number {
   if (appends) {
@@ -68,21 +71,11 @@ export class FileSink implements Sink {
   }
 
   /** @internal */
-  static over(
-    file: Descriptor,
-    traits: Traits,
-    options: HandleOptions,
-    finalizer?: Finalizer,
-  ): FileSink {
-    return new FileSink(file, traits, options, finalizer);
+  static over(...parts: Parts): FileSink {
+    return new FileSink(...parts);
   }
 
-  private constructor(
-    file: Descriptor,
-    traits: Traits,
-    options: HandleOptions,
-    finalizer?: Finalizer,
-  ) {
+  private constructor(...[file, traits, options, finalizer]: Parts) {
     this.#file = file;
     this.#traits = traits;
     this.#options = options;
@@ -100,7 +93,7 @@ export class FileSink implements Sink {
     setExtras(this, {
       writeAll: (chunks) => drive(this.#write(file, chunks)),
       blocking:
-        seekable && file.isNative && !file.isSync
+        seekable && file.isNative && !file.isSync && !IS_EARLY_DENO
           ? {
               write: (chunks, position) => driveSync(this.#writeAt(direct(), chunks, position)),
               read: (into, position) => driveSync(readFully(direct(), into, position)),
@@ -118,7 +111,7 @@ export class FileSink implements Sink {
     return this.#position;
   }
 
-  /** True, since `write` keeps no bytes; but not for an heir with a `write` of its own. */
+  /** True, since `write` keeps no bytes; but false for a subclass that overrides `write`. */
   get borrowsBytes(): boolean {
     return this.write === FileSink.prototype.write;
   }
@@ -161,7 +154,7 @@ export class FileSink implements Sink {
     yield* writeFully(file, chunks, this.seek ? position : null, this.#checkAlive);
   }
 
-  /** Has a stand-in fill the gap before `position` with zeros, which a write may not do. */
+  /** A stand-in such as memfs may leave old memory in a gap that a write skips. This zeroes it. */
   *#extendTo(file: Descriptor, position: number): Steps {
     if (this.#traits.isReal || this.#traits.kind !== "file") return;
     const { size } = yield* wait(file.stat()); // Another writer may have filled it.
@@ -169,7 +162,7 @@ export class FileSink implements Sink {
   }
 
   *#read(into: Uint8Array): Steps<number> {
-    const count = (yield this.#file.read(into.subarray(0, 2 ** 30), this.#position)) as number;
+    const count = (yield this.#file.read(into.subarray(0, MAX_BYTES), this.#position)) as number;
     this.#position += count;
     return count;
   }

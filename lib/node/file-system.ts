@@ -22,7 +22,7 @@ export interface OwnFile {
 /** The calls on paths, whether they return promises or not. */
 export interface PathCalls {
   readonly isSync: boolean;
-  open(path: string, flags: string, mode?: number): MaybePromise<OwnFile>;
+  open(path: string, flags: string | number, mode?: number): MaybePromise<OwnFile>;
   stat(path: string): MaybePromise<FileStats>;
   lstat(path: string): MaybePromise<FileStats>;
   readlink(path: string): MaybePromise<string>;
@@ -43,51 +43,39 @@ function checkFs(given: FileSystem | undefined, isSync: boolean): typeof nodeFs 
   throw invalid("fs must be like node:fs", given);
 }
 
-export function asyncCalls(given: FileSystem | undefined): PathCalls {
-  const fs = checkFs(given, false);
-  const { promises } = fs;
+function openSync(fs: typeof nodeFs, ...args: Parameters<PathCalls["open"]>): OwnFile {
+  const fd = fs.openSync(...args);
   return {
-    isSync: false,
-    async open(path, flags, mode) {
-      const handle = await promises.open(path, flags, mode);
-      return {
-        descriptor: descriptorOfHandle(handle),
-        chmod: (bits) => handle.chmod(bits),
-        chown: (uid, gid) => handle.chown(uid, gid),
-        close: () => handle.close(),
-      };
-    },
-    stat: (path) => promises.stat(path),
-    lstat: (path) => promises.lstat(path),
-    readlink: (path) => promises.readlink(path),
-    realpath: given ? undefined : (path) => promises.realpath(path),
-    checkWritable: (path) => promises.access(path, nodeFs.constants.W_OK),
-    rename: (from, to) => promises.rename(from, to),
-    unlink: (path) => promises.unlink(path),
-    unlinkSync: (path) => fs.unlinkSync(path),
+    descriptor: descriptorOfNumber(fd, fs),
+    chmod: (bits) => fs.fchmodSync(fd, bits),
+    chown: (uid, gid) => fs.fchownSync(fd, uid, gid),
+    close: () => fs.closeSync(fd),
   };
 }
 
-export function syncCalls(given: FileSystem | undefined): PathCalls {
-  const fs = checkFs(given, true);
+async function open(fs: typeof nodeFs, ...args: Parameters<PathCalls["open"]>): Promise<OwnFile> {
+  const handle = await fs.promises.open(...args);
   return {
-    isSync: true,
-    open(path, flags, mode) {
-      const fd = fs.openSync(path, flags, mode);
-      return {
-        descriptor: descriptorOfNumber(fd, fs),
-        chmod: (bits) => fs.fchmodSync(fd, bits),
-        chown: (uid, gid) => fs.fchownSync(fd, uid, gid),
-        close: () => fs.closeSync(fd),
-      };
-    },
-    stat: (path) => fs.statSync(path),
-    lstat: (path) => fs.lstatSync(path),
-    readlink: (path) => fs.readlinkSync(path),
-    realpath: given ? undefined : (path) => fs.realpathSync.native(path),
-    checkWritable: (path) => fs.accessSync(path, nodeFs.constants.W_OK),
-    rename: (from, to) => fs.renameSync(from, to),
-    unlink: (path) => fs.unlinkSync(path),
+    descriptor: descriptorOfHandle(handle),
+    chmod: (bits) => handle.chmod(bits),
+    chown: (uid, gid) => handle.chown(uid, gid),
+    close: () => handle.close(),
+  };
+}
+
+export function pathCalls(given: FileSystem | undefined, isSync: boolean): PathCalls {
+  const fs = checkFs(given, isSync);
+  const { W_OK } = nodeFs.constants;
+  return {
+    isSync,
+    open: (...args) => (isSync ? openSync : open)(fs, ...args),
+    stat: (path) => (isSync ? fs.statSync(path) : fs.promises.stat(path)),
+    lstat: (path) => (isSync ? fs.lstatSync(path) : fs.promises.lstat(path)),
+    readlink: (path) => (isSync ? fs.readlinkSync(path) : fs.promises.readlink(path)),
+    realpath: given ? undefined : isSync ? fs.realpathSync.native : fs.promises.realpath,
+    checkWritable: (path) => (isSync ? fs.accessSync(path, W_OK) : fs.promises.access(path, W_OK)),
+    rename: (from, to) => (isSync ? fs.renameSync(from, to) : fs.promises.rename(from, to)),
+    unlink: (path) => (isSync ? fs.unlinkSync(path) : fs.promises.unlink(path)),
     unlinkSync: (path) => fs.unlinkSync(path),
   };
 }

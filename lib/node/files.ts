@@ -10,7 +10,7 @@ import { openOutput } from "../writer/open-output";
 import { Writer } from "../writer/writer";
 import { descriptorOfHandle } from "./descriptor";
 import { type FileSink, openSink } from "./file-sink";
-import { asyncCalls, descriptorOf, type FileSystem, syncCalls } from "./file-system";
+import { descriptorOf, type FileSystem, pathCalls } from "./file-system";
 import { openPath } from "./paths";
 
 /** Options of the file calls. `position` and `truncate` are for a handle or a descriptor. */
@@ -32,7 +32,7 @@ function openTarget(
   if (typeof target === "string" || tagOf(target) === "URL") {
     refuseOptions(options, "a path: open the file yourself", ["position", "truncate"]);
     const path = typeof target === "string" ? target : pathOf(target as URL);
-    return openPath(isSync ? syncCalls(fs) : asyncCalls(fs), path, {
+    return openPath(pathCalls(fs, isSync), path, {
       atomic: checkFlag("atomic", atomic) ?? true,
       fsync: checkFlag("fsync", fsync) ?? false,
       mode: mode === undefined ? undefined : checkInteger("mode", mode, 0, 0o7777),
@@ -40,10 +40,8 @@ function openTarget(
     });
   }
   if (isSync ? typeof target !== "number" : !isFileHandle(target)) {
-    throw invalid(
-      `expected a path, a file: URL or a ${isSync ? "descriptor" : "FileHandle"}`,
-      target,
-    );
+    const openKind = isSync ? "descriptor" : "FileHandle";
+    throw invalid(`expected a path, a file: URL or a ${openKind}`, target);
   }
   refuseOptions(options, "an open file", atomic === false ? ["mode"] : ["mode", "atomic"]);
   const file = isSync

@@ -22,7 +22,12 @@ const node: Platform = {
   sinkOfHandle,
   webStreams: () => process.getBuiltinModule("node:stream/web"),
   crc32: (bytes, seed) => (zlibCrc32 ??= process.getBuiltinModule("node:zlib").crc32)(bytes, seed),
-  textWriters: { utf8: utf8Write, latin1: latin1Write, utf16le: ucs2Write },
+  // Node 22.7.0's `utf8Write` writes Latin-1 once V8 has optimised its caller.
+  textWriters: {
+    utf8: process.version === "v22.7.0" ? undefined : utf8Write,
+    latin1: latin1Write,
+    utf16le: ucs2Write,
+  },
   nextTick: (call) =>
     // eslint-disable-next-line @typescript-eslint/unbound-method -- it is not called
     isFake(process.nextTick) ? void Promise.resolve().then(call) : process.nextTick(call),

@@ -1,3 +1,4 @@
+import { constants } from "node:fs";
 import { dirname } from "node:path";
 import { attempt, type Steps, wait } from "../base/steps";
 import type { FileStats } from "../sink/handle";
@@ -37,6 +38,16 @@ function remember(path: string, calls: PathCalls): void {
 
 function forget(path: string): void {
   if (unfinished.delete(path) && unfinished.size === 0) process.off("exit", removeUnfinished);
+}
+
+/** Deno's `access` needs `--allow-sys`, and its refusal cannot be caught. So there this opens. */
+function* checkWritable(calls: PathCalls, path: string): Steps {
+  if (process.versions.deno === undefined) return void (yield calls.checkWritable(path));
+  try {
+    yield (yield* wait(calls.open(path, constants.O_WRONLY))).close();
+  } catch (error) {
+    if (codeOf(error) !== "ETXTBSY") throw error; // A running program may be replaced.
+  }
 }
 
 /** The files that one write by path has open, and how that write ends. */
@@ -153,7 +164,7 @@ class PathWrite implements Finalizer {
     const { calls, target, settings } = this;
     if (old !== undefined) {
       // A rename would replace even a file that its owner has made read-only.
-      yield calls.checkWritable(target);
+      yield* checkWritable(calls, target);
       checkReplaceable(destination, old, target);
     }
     // The name leaves the target's out, which may be as long as a name can be.

@@ -13,18 +13,18 @@ export function modeOf(stats: FileStats | undefined): number | undefined {
   return stats?.mode === undefined ? undefined : Number(stats.mode) & 0o7777;
 }
 
-/** Under another group, members and others change places: each gets only what both had. */
+/** In a new group, any user may move between "group" and "others": both get what both had. */
 function forAnotherGroup(mode: number): number {
   const shared = (mode >> 3) & mode & 0o7;
   return (mode & ~(SET_GROUP_ID | 0o077)) | (shared * 0o011);
 }
 
-/** Under another owner, the old one is a member or one of the others. */
+/** The old owner now counts as "group" or "others", so those get no more than the owner had. */
 function forAnotherOwner(mode: number): number {
   return mode & ~SET_USER_ID & (0o7700 | (((mode >> 6) & 0o7) * 0o011));
 }
 
-/** What a new file starts with: it is still the writer's, and whoever opens it now reads it all. */
+/** A new file's first mode, which lets nobody do more than `mode`, whatever its owner and group. */
 export function initialMode(mode: number): number {
   return forAnotherOwner(forAnotherGroup(mode)) & 0o777;
 }
@@ -52,11 +52,13 @@ export function* setMode(file: OwnFile, mode: number, isAskedFor: boolean): Step
   try {
     yield file.chmod(mode);
   } catch (error) {
-    if (isAskedFor) throw error;
-    if (isUnsupported(error)) return;
-    if (codeOf(error) !== "EPERM") throw error;
+    // Node's permission model denies every `fchmod`. The file then keeps its `initialMode`.
+    const isDenied = codeOf(error) === "ERR_ACCESS_DENIED";
+    if (!isAskedFor && (isDenied || isUnsupported(error))) return;
+    if (!isDenied && (isAskedFor || codeOf(error) !== "EPERM")) throw error;
     // FAT refuses the one mode that it has, and only an owner may bring back a set-ID bit.
+    const optional = isAskedFor ? 0 : SET_IDS;
     const actual = modeOf(yield* wait(statsOf(file.descriptor)));
-    if (actual === undefined || (actual | SET_IDS) !== (mode | SET_IDS)) throw error;
+    if (actual === undefined || (actual | optional) !== (mode | optional)) throw error;
   }
 }

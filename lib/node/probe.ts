@@ -3,6 +3,13 @@ import { attempt, type MaybePromise, type Steps, wait } from "../base/steps";
 import type { FileStats } from "../sink/handle";
 import { codeOf, type Descriptor, writeFully } from "./descriptor";
 
+/**
+ * Before 2.7.14, Deno's descriptors may not be the system's: /proc describes another file, and a
+ * write at a position is a seek and a write, which a second call can come between.
+ */
+export const IS_EARLY_DENO =
+  process.versions.deno?.localeCompare("2.7.14", "en", { numeric: true }) === -1;
+
 /** What an open file can do. */
 export interface Traits {
   readonly kind: "file" | "disk" | "stream";
@@ -42,12 +49,12 @@ export function isRealFile({ fd }: Descriptor, stats: FileStats): boolean {
 
 /** One field of what Linux shows of a descriptor. */
 export function descriptorInfo(fd: number, field: "flags" | "mnt_id"): string | undefined {
-  if (process.platform !== "linux") return undefined;
+  if (process.platform !== "linux" || IS_EARLY_DENO) return undefined;
   try {
     const text = readFileSync(`/proc/self/fdinfo/${fd}`, "utf8");
     return new RegExp(`^${field}:\\s*(\\d+)`, "m").exec(text)?.[1];
   } catch {
-    return undefined; // /proc is not mounted.
+    return undefined; // /proc is not mounted, or a sandbox hides it.
   }
 }
 

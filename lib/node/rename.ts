@@ -13,7 +13,7 @@ const STICKY = 0o1000;
 const CAP_FOWNER = 0x8;
 const ADVICE = "pass atomic: false to write it in place";
 
-/** A device's number cannot tell: a bind mount may share it, and an overlay's files may not. */
+/** Compares mount IDs. Device numbers mislead for bind mounts and for overlay file systems. */
 function isMountPoint(path: string, stats: FileStats): boolean {
   if (process.platform !== "linux") return false;
   const opened: number[] = [];

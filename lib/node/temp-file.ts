@@ -36,9 +36,17 @@ function openNameless(folder: string): number {
   return fd;
 }
 
+function systemFolder(): string {
+  try {
+    return process.getBuiltinModule("node:os").tmpdir();
+  } catch {
+    return "/tmp"; // Deno without `--allow-env` may not read TMPDIR.
+  }
+}
+
 /** The system frees the file when it is closed, however the process ends. */
 export function openTempFile(folder: string | undefined): TempFile {
-  const fd = openNameless(folder ?? process.getBuiltinModule("node:os").tmpdir());
+  const fd = openNameless(folder ?? systemFolder());
   const file = descriptorOfNumber(fd);
   return {
     write: (bytes, position) => driveSync(writeFully(file, [bytes], position)),

@@ -2,7 +2,7 @@ import * as fs from "node:fs";
 import { join } from "node:path";
 import { type FileOptions, writeFile, writeFileSync, type Writer } from "backpatch";
 import { memfs } from "memfs";
-import { asyncCalls } from "../../lib/node/file-system";
+import { pathCalls } from "../../lib/node/file-system";
 import { openPath } from "../../lib/node/paths";
 import { driveAsync } from "../../lib/base/steps";
 import { extrasOf } from "../../lib/sink/sink";
@@ -134,7 +134,7 @@ describe("the folder that a sink offers for temporary files", () => {
   async function folderOf(path: string, options: FileOptions = {}) {
     const { atomic = true } = options;
     const settings = { atomic, fsync: false, mode: undefined, signal: undefined };
-    const sink = await driveAsync(openPath(asyncCalls(options.fs), path, settings));
+    const sink = await driveAsync(openPath(pathCalls(options.fs, false), path, settings));
     await sink.abort();
     return extrasOf(sink)?.folder;
   }

@@ -1,8 +1,8 @@
-// The built package on any runtime: `node`, `bun` or `deno run -A`, and this file.
+// The built package on any runtime: `node`, `bun` or `deno run -RW`, and this file.
 import assert from "node:assert/strict";
 import { mkdtempSync, readFileSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { fileURLToPath } from "node:url";
 import { Buffer } from "node:buffer";
 import { crc32, u32, writeBytes, writeFile, writeFileSync, writeStream } from "../../dist/index.js";
 
@@ -12,6 +12,7 @@ const expected = Buffer.concat([
   Buffer.from("01400000cbf43926", "hex"),
   body,
   Buffer.from("123456789"),
+  Buffer.from("c3a9".repeat(200) + "e9".repeat(200) + "00e9".repeat(200), "hex"),
 ]);
 
 function build(w) {
@@ -19,11 +20,14 @@ function build(w) {
   const crc = w.writeDeferred(u32);
   w.resolve(size, w.subregion(() => w.bytes(body)).length);
   w.checksum(crc, crc32, () => w.ascii("123456789"));
+  for (const encoding of ["utf8", "latin1", "utf16"]) w.string("é".repeat(200), encoding);
 }
 
-const folder = mkdtempSync(join(tmpdir(), "backpatch-smoke-"));
+// Not in `tmpdir()`, which Deno tells only with `--allow-env`.
+const folder = mkdtempSync(fileURLToPath(new URL("../../dist/smoke-", import.meta.url)));
 try {
   const chunks = [];
+  await writeFile(join(folder, "async"), "be", (w) => w.ascii("to be replaced"));
   await writeFile(join(folder, "async"), "be", build);
   writeFileSync(join(folder, "sync"), "be", build);
   await writeStream(new WritableStream({ write: (chunk) => void chunks.push(chunk) }), "be", build);
