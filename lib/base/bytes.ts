@@ -41,7 +41,7 @@ export function checkAttached(view: ArrayBufferView | ArrayBufferLike, site: Sit
   try {
     if (view.byteLength > 0) return;
     // Both throw where the memory is gone, as does a DataView's `byteLength`.
-    if (isTypedArray(view)) ByteArray.prototype.at.call(view, 0);
+    if (isTypedArray(view)) ByteArray.prototype.keys.call(view);
     else if (!isView(view)) new ByteArray(view);
   } catch {
     const cause = "its buffer was transferred, or is a memory that has grown or shrunk";
@@ -103,8 +103,8 @@ export function allocate(byteLength: number, site: Site = nowhere): Uint8Array<A
 }
 
 /**
- * A larger buffer that starts with the first `used` bytes. Middling ones grow in leaps: the system
- * hands out memory only as it is touched, so the room costs less than the copies that it saves.
+ * A larger buffer that starts with the first `used` bytes. From 1 to 64 MiB it grows by more than
+ * twice, which saves copies and costs little: the system hands out memory only as it is touched.
  */
 export function grow(
   bytes: Uint8Array,

@@ -11,11 +11,15 @@ export type MaybePromise<T> = T | PromiseLike<T>;
 // A host such as zone.js replaces the global, but `await` goes on using the language's own.
 export const NativePromise = (async (): Promise<void> => {})().constructor as PromiseConstructor;
 
-/** Subscribes at once. `await` does so only later, by when zone.js has reported a rejection. */
+/** Subscribes to `work` at once. `await` would do so too late to stop zone.js reporting a rejection. */
 export function toNative<T>(work: PromiseLike<T>): Promise<T> {
   if (work instanceof NativePromise) return work as Promise<T>;
   return new NativePromise((resolve, reject) => void work.then(resolve, reject));
 }
+
+/** The key of an async iterable. React Native has no symbol for it, and Babel then uses a name. */
+export const ASYNC_ITERATOR: typeof Symbol.asyncIterator =
+  Symbol.asyncIterator ?? "@@asyncIterator";
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return (
@@ -26,7 +30,7 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
 
 export function ignore(): void {}
 
-/** Whether a callback that had to be synchronous returned a promise, which is then left unheard. */
+/** Whether a callback that had to be synchronous returned a promise, whose outcome is ignored. */
 export function dropsPromise(result: unknown): boolean {
   if (!isThenable(result)) return false;
   result.then(ignore, ignore);

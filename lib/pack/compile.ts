@@ -81,7 +81,7 @@ class Program implements Emitter {
     if (check !== undefined) {
       const direct = `if (typeof $ === "number" && ${check}) ${store}; else `;
       call =
-        direct.replaceAll("$", value).replace("LITTLE", little) +
+        direct.replace(/\$/g, value).replace("LITTLE", little) +
         (codec.integer ? "break fail;" : call);
     }
     return codec.hasQuick ? `${call} offset += ${codec.byteLength};` : call;
@@ -92,11 +92,14 @@ const MAX_CACHED = 512;
 
 /** Programs by their text: a pack that is made again and again is compiled once. */
 const linkers = /* @__PURE__ */ new Map<string, (constants: unknown[]) => unknown>();
+/** A Content Security Policy reports each attempt to generate code, so one refusal is the last. */
+let isForbidden = false;
 
 function link(program: Program, parameter: string, body: string): unknown {
   const key = body + program.callees;
   let linker = linkers.get(key);
   if (linker === undefined) {
+    if (isForbidden) return undefined;
     if (linkers.size === MAX_CACHED) linkers.clear();
     const names = program.constants.map((_, i) => `c${i} = constants[${i}]`).join();
     // The number keeps V8 from merging the programs that `callees` has told apart, and
@@ -108,8 +111,9 @@ function link(program: Program, parameter: string, body: string): unknown {
     try {
       // eslint-disable-next-line @typescript-eslint/no-implied-eval -- see Program
       linker = new Function("constants", source) as (constants: unknown[]) => unknown;
-    } catch {
-      return undefined; // Code generation is forbidden here. `put` gives the same bytes.
+    } catch (error) {
+      isForbidden = !(error instanceof RangeError); // That one is a full stack.
+      return undefined; // `put` gives the same bytes.
     }
     linkers.set(key, linker);
   }
@@ -122,9 +126,8 @@ export function compile(codec: Codec): Shortcuts {
   const program = new Program(isFixed);
   const body = program.part(codec, "value", "little");
   if (isFixed && !body.includes("(target,")) {
-    return {
-      quick: link(program, "view", `fail: { ${body} return true; } return false;`) as Quick,
-    };
+    const source = `fail: { ${body} return true; } return false;`;
+    return { quick: link(program, "view", source) as Quick };
   }
   const head = isFixed ? `if (!c0(target, offset + ${codec.byteLength})) return -1;` : "";
   const source = `${head} let { view } = target; fail: { ${body} return offset; } return -1;`;

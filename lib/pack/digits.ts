@@ -28,11 +28,13 @@ export function digits(width: number, options?: DigitsOptions): FixedPack<Intege
     throw invalid("pad must be one ASCII character, and no digit but 0", pad);
   }
   const padCode = pad.charCodeAt(0);
+  let limit = 1n; // Babel may turn `**` into `Math.pow`, which takes no bigint.
+  for (let i = 0; i < width; i++) limit *= BigInt(radix);
   return integerCodec({
     name: `digits(${width}${radix === 10 ? "" : `, radix ${radix}`})`,
     byteLength: width,
     min: 0n,
-    max: BigInt(radix) ** BigInt(width) - 1n,
+    max: limit - 1n,
     set(view, offset, value) {
       let at = offset + width;
       if (typeof value === "number" && value <= 0x7fffffff) {

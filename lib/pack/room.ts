@@ -43,9 +43,8 @@ export class Room implements Target {
     this.wasShort = true;
     if (!this.canGrow || end > MAX_GROWTH) return false;
     try {
-      const { bytes, view } = new Page(
-        new Uint8Array(Math.max(end, Math.min(4 * this.limit, MAX_GROWTH))),
-      );
+      const size = Math.max(end, Math.min(4 * this.limit, MAX_GROWTH));
+      const { bytes, view } = new Page(new Uint8Array(size));
       bytes.set(this.bytes);
       [this.bytes, this.view, this.limit] = [bytes, view, bytes.length];
       return true;
