@@ -1,7 +1,15 @@
 import { checkFlag, checkFunction, checkOptions } from "../base/arguments";
 import { allocate, checkAttached, isUint8Array } from "../base/bytes";
 import { invalid } from "../base/errors";
-import { driveAsync, driveSync, dropsPromise, markHandled, type Steps } from "../base/steps";
+import {
+  ASYNC_ITERATOR,
+  driveAsync,
+  driveSync,
+  dropsPromise,
+  markHandled,
+  type Steps,
+  wait,
+} from "../base/steps";
 import { floatingError, type Fragment } from "../fragment/fragment";
 import { Place } from "../fragment/place";
 import { LOST_MEMORY } from "../output/store/store";
@@ -128,7 +136,7 @@ export function derive<R>(
       length: reading.length,
       read: (into) => markHandled(driveAsync(reading.read(into))),
       bytes: () => markHandled(driveAsync(reading.take(Infinity))),
-      async *[Symbol.asyncIterator]() {
+      async *[ASYNC_ITERATOR]() {
         while (reading.left > 0) yield await driveAsync(reading.take(CHUNK_SIZE));
       },
     });

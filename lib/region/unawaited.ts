@@ -6,15 +6,17 @@ import type { LifeCycle } from "../output/life-cycle";
  * A promise that notices its first subscriber. `await`, `then` and `Promise.all` all begin by
  * reading `constructor`, and treat this as a plain promise once they have.
  */
-class Watched<T> extends NativePromise<T> {
-  onSubscribe: () => void = ignore;
-}
-void Object.defineProperty(Watched.prototype, "constructor", {
-  get(this: Watched<unknown>) {
-    this.onSubscribe?.();
-    return NativePromise;
+type Watched<T> = Promise<T> & { onSubscribe?: () => void };
+
+// Not a class: compiled by Babel, a class would read `constructor` and make a plain promise.
+const watchedPrototype = Object.create(NativePromise.prototype, {
+  constructor: {
+    get(this: Watched<unknown>) {
+      this.onSubscribe?.();
+      return NativePromise;
+    },
   },
-});
+}) as object;
 
 let microtaskIsQueued = false;
 let nextTickIsQueued = false;
@@ -74,9 +76,10 @@ export class Unawaited {
   watch<T>(call: string, work: Promise<T>, isRegion: boolean): Promise<T> {
     const { life, calls } = this;
     const reason = notAwaited(call);
-    const promise = new Watched<T>((resolve, reject) => void work.then(resolve, reject));
+    const promise: Watched<T> = new NativePromise((ok, fail) => void work.then(ok, fail));
     // The failure is kept, or `check` reports the missing await: no rejection goes unheard.
     promise.catch(ignore);
+    Object.setPrototypeOf(promise, watchedPrototype);
     calls.set(promise, reason);
     promise.onSubscribe = (): void => void calls.delete(promise);
     if (isRegion) {

@@ -1,6 +1,7 @@
 import { hasMethods } from "../base/arguments";
 import { type Bytes, isBinary } from "../base/bytes";
 import { invalid, type Site } from "../base/errors";
+import { ASYNC_ITERATOR } from "../base/steps";
 
 /** The part of a web `ReadableStream` that the library uses. */
 export interface WebReadable {
@@ -45,7 +46,7 @@ export function chunksOf(source: unknown, site: Site): Chunks {
       cancel: (why) => reader.cancel(why).then(release),
     };
   }
-  for (const key of [Symbol.asyncIterator, Symbol.iterator]) {
+  for (const key of [ASYNC_ITERATOR, Symbol.iterator]) {
     if (typeof source !== "object" || !hasMethods(source, key)) continue;
     const iterator = (source as Record<symbol, () => AsyncIterator<unknown>>)[key]();
     return {

@@ -997,3 +997,8 @@ export function takeBytes({
   if (bytes.length > 0) settings.onProgress?.(bytes.length);
   return bytes;
 }
+
+// Where the host lacks `Symbol.asyncDispose`, Babel and esbuild look for the method under this key.
+Object.defineProperty(Writer.prototype, Symbol.for("Symbol.asyncDispose"), {
+  value: Reflect.get(Writer.prototype, Symbol.asyncDispose),
+});
