@@ -1,6 +1,6 @@
 import { nowhere, placed } from "../base/errors";
 import type { Codec, Emitter, Quick, Shortcuts, Store } from "./pack";
-import { hasRoom } from "./room";
+import { hasSpace } from "./free-space";
 import { setUleb32 } from "./varint";
 
 /** Says which field or item an error of ours is about. */
@@ -32,7 +32,7 @@ const MAX_VARIABLES = 400;
  * call site, which V8 cannot inline. Of the user's data only keys enter the source, as JSON.
  */
 class Program implements Emitter {
-  readonly constants: unknown[] = [hasRoom, inPart, setUleb32];
+  readonly constants: unknown[] = [hasSpace, inPart, setUleb32];
   /** What the source calls, so that V8 keeps apart its statistics for programs that look alike. */
   callees = "";
   private variableCount = 0;

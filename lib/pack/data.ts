@@ -3,7 +3,7 @@ import { type Bytes, copy, toBytes } from "../base/bytes";
 import { invalid, type Site, WriterError } from "../base/errors";
 import { type Charset, charsetOf, type Encoding, SHORT_TEXT, storeUtf8 } from "./encodings";
 import { bytesAt, Codec, fixedCodec, type FixedPack, type Pack } from "./pack";
-import { hasRoom, type Target } from "./room";
+import { hasSpace, type Target } from "./free-space";
 
 /** Exactly `byteLength` bytes, such as a digest or a magic number. */
 export function fixedBytes(byteLength: number): FixedPack<Bytes> {
@@ -21,7 +21,7 @@ export function fixedBytes(byteLength: number): FixedPack<Bytes> {
     },
     store(target, offset, value) {
       const bytes = toBytes(value);
-      if (bytes.length !== byteLength || !hasRoom(target, offset + byteLength)) return -1;
+      if (bytes.length !== byteLength || !hasSpace(target, offset + byteLength)) return -1;
       copy(bytes, 0, byteLength, target.bytes, offset);
       return offset + byteLength;
     },
@@ -46,7 +46,7 @@ export function storeText(
   const tail = terminated ? charset.unit : 0;
   if (
     offset + charset.widest * text.length + tail > target.limit &&
-    !hasRoom(target, offset + charset.count(text) + tail)
+    !hasSpace(target, offset + charset.count(text) + tail)
   ) {
     return -1;
   }
@@ -143,7 +143,7 @@ export function fixedString(byteLength: number, options?: FixedStringOptions): F
     },
     store(target, offset, text, little) {
       const end = offset + byteLength;
-      if (!hasRoom(target, end)) return -1;
+      if (!hasSpace(target, end)) return -1;
       const textEnd = storeText(target, offset, text, little, charset, false);
       if (textEnd < 0 || textEnd > end) return -1;
       fill(target.bytes, textEnd, end, little);

@@ -1,5 +1,5 @@
 // Short typed arrays, where making a view of their bytes would cost more than a loop.
-import type { Target } from "./room";
+import type { Target } from "./free-space";
 
 /** Past this many elements, one native copy is faster than a loop. */
 const SHORT_RUN = 64;

@@ -13,7 +13,7 @@ export interface Charset {
   readonly widest: number;
   /** The size of `text`. Throws if the encoding lacks one of its characters, or at an unknown label. */
   measure(text: string): number;
-  /** The room that `store` needs for `text`, whether or not that is valid. */
+  /** The space that `store` needs for `text`, whether or not that is valid. */
   count(text: string): number;
   /** Checks and stores in one pass. Returns the end, or -1 where `measure` would throw. */
   store(bytes: Uint8Array, offset: number, text: string, little: boolean): number;
@@ -129,15 +129,15 @@ function countUtf8(text: string): number {
 function storeAnyUtf8(bytes: Uint8Array, offset: number, text: string): number {
   const { length } = text;
   if (length <= SHORT_TEXT) return storeUtf8(bytes, offset, text, length, 0);
-  const room = Math.min(3 * length, bytes.length - offset);
-  let byteCount = platform.textWriters?.utf8?.call(bytes, text, offset, room);
+  const space = Math.min(3 * length, bytes.length - offset);
+  let byteCount = platform.textWriters?.utf8?.call(bytes, text, offset, space);
   if (byteCount === undefined) {
     // A browser's encoder costs more to call, and may refuse shared memory. A polyfill of it may
     // lack `encodeInto`.
     const isUsable = length >= 256 && bytes.buffer instanceof ArrayBuffer;
     if (!isUsable || !globalThis.TextEncoder?.prototype.encodeInto)
       return storeUtf8(bytes, offset, text, length, 0);
-    byteCount = new TextEncoder().encodeInto(text, bytes.subarray(offset, offset + room)).written;
+    byteCount = new TextEncoder().encodeInto(text, bytes.subarray(offset, offset + space)).written;
   }
   const isValid = byteCount === length || (isWellFormed(text) && !holdsUnknownLabel(text));
   return isValid ? offset + byteCount : -1;

@@ -3,7 +3,7 @@ import { nowhere, placed } from "../base/errors";
 import { compile, depthAround } from "./compile";
 import { arrayParts, checkList, type PackOf } from "./composite";
 import { bytesAt, Codec, codecOf, type Pack, type PackValue, putExactly } from "./pack";
-import { hasRoom, type Target } from "./room";
+import { hasSpace, type Target } from "./free-space";
 
 /** The field before a value that says how long that is. Its errors say that they are about it. */
 class LengthField {
@@ -56,7 +56,7 @@ export function sized(lengthPack: Pack<number>, pack: Pack<never>): Pack<never> 
   function storeSize(target: Target, start: number, end: number, little: boolean): number {
     const length = end - start - gap;
     const width = field.size(length);
-    if (!hasRoom(target, start + width + length)) return -1;
+    if (!hasSpace(target, start + width + length)) return -1;
     if (width > gap) target.bytes.copyWithin(start + width, start + gap, end);
     return field.put(width, target.view, start, length, little) + length;
   }
@@ -112,7 +112,7 @@ export function counted<T>(countPack: Pack<number>, item: Pack<T>): Pack<ArrayLi
   );
   function storeCount(target: Target, offset: number, count: number, little: boolean): number {
     const width = field.size(count);
-    if (!hasRoom(target, offset + width)) return -1;
+    if (!hasSpace(target, offset + width)) return -1;
     return field.put(width, target.view, offset, count, little);
   }
   const { size, put } = items as Pick<Codec, "size" | "put">;

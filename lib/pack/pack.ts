@@ -3,7 +3,7 @@ import { allocate, Page } from "../base/bytes";
 import { invalid, type Site, WriterError } from "../base/errors";
 import { dropsPromise } from "../base/steps";
 import type { Label } from "../label/label";
-import { hasRoom, type Target } from "./room";
+import { hasSpace, type Target } from "./free-space";
 
 export type { Target };
 
@@ -49,7 +49,7 @@ export type Quick = (view: DataView, offset: number, value: unknown, little: boo
 
 /**
  * Checks and stores a common value in one pass, and returns the offset after it. Returns -1 for
- * all else and when room is short, perhaps with scraps left between `offset` and the limit. It
+ * all else and when space is short, perhaps with scraps left between `offset` and the limit. It
  * throws only where the user's code runs.
  */
 export type Store = (target: Target, offset: number, value: unknown, little: boolean) => number;
@@ -65,7 +65,7 @@ export interface Emitter {
   variable(): string;
   /** Stores `value` with `codec`. What is thrown there is said to be about the part `key`. */
   part(codec: Codec, value: string, little: string, key?: string): string;
-  /** Makes sure of room for `byteCount` bytes, in which `body` then stores without asking. */
+  /** Makes sure of space for `byteCount` bytes, in which `body` then stores without asking. */
   reserve(byteCount: number | string, body: () => string): string;
 }
 
@@ -103,7 +103,7 @@ const SHORT_LIST = 64;
 
 function storeOfQuick(quick: Quick, byteLength: number): Store {
   return (target, offset, value, little) =>
-    hasRoom(target, offset + byteLength) && quick(target.view, offset, value, little)
+    hasSpace(target, offset + byteLength) && quick(target.view, offset, value, little)
       ? offset + byteLength
       : -1;
 }
@@ -203,7 +203,7 @@ export function putExactly(
   little: boolean,
   late?: LateField[],
 ): void {
-  // A value that has grown must not reach what lies behind its room.
+  // A value that has grown must not reach what lies behind its space.
   const isVariable = codec.byteLength === undefined && codec.range === undefined;
   if (isVariable && offset + byteCount < view.byteLength) {
     view = new DataView(view.buffer, view.byteOffset, offset + byteCount);
@@ -305,7 +305,7 @@ function wrap(pack: Pack<unknown> & { byteLength?: number }, site: Site | undefi
             encode(value, little, size(value), view, offset) >= 0,
     store(target, offset, value, little) {
       const byteCount = size(value);
-      if (!hasRoom(target, offset + byteCount)) return -1;
+      if (!hasSpace(target, offset + byteCount)) return -1;
       return encode(value, little, byteCount, target.view, offset);
     },
   });

@@ -3,7 +3,7 @@ import { exact, type Exact } from "../label/exact";
 import type { Integer } from "../label/label";
 import { integerCodec, knownInteger, MAX_WIDTH, misfit } from "./integer";
 import { Codec, type FixedPack, type Pack } from "./pack";
-import { hasRoom } from "./room";
+import { hasSpace } from "./free-space";
 
 const { floor } = Math;
 const { isSafeInteger } = Number;
@@ -51,7 +51,7 @@ function setHighestFirst(view: DataView, offset: number, value: Exact, count: nu
   view.setUint8(last, view.getUint8(last) & 0x7f);
 }
 
-/** Stores an unsigned 32-bit integer as LEB128, given room for five bytes, and gives its end. */
+/** Stores an unsigned 32-bit integer as LEB128, given space for five bytes, and gives its end. */
 export function setUleb32(bytes: Uint8Array, offset: number, value: number): number {
   for (; value > 0x7f; value >>>= 7) bytes[offset++] = value | 0x80;
   bytes[offset] = value;
@@ -80,7 +80,7 @@ function shortest(name: string, signed: boolean, set: SetGroups): Pack<number | 
       else if (!isSafeInteger(value)) return -1;
       if (!signed && (value as Exact) < 0) return -1;
       const count = countGroups(value as Exact, signed);
-      if (!hasRoom(target, offset + count)) return -1;
+      if (!hasSpace(target, offset + count)) return -1;
       set(target.view, offset, value as Exact, count);
       return offset + count;
     },

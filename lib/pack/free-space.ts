@@ -16,8 +16,8 @@ const MAX_SPARE = 2 ** 20;
  * A target that the user's code cannot move, as it can a writer's cursor. One that owns its memory
  * grows on demand, so that a value of any size is stored in one pass.
  */
-export class Room implements Target {
-  /** Whether a store has failed for lack of room, and not because of its value. */
+export class FreeSpace implements Target {
+  /** Whether a store has failed for lack of space, and not because of its value. */
   wasShort = false;
 
   constructor(
@@ -27,12 +27,12 @@ export class Room implements Target {
     private readonly canGrow: boolean,
   ) {}
 
-  /** A room that grows. It is the borrower's alone, since packs may be recursive. */
-  static borrow(): Room {
+  /** Free space that grows. It is the borrower's alone, since packs may be recursive. */
+  static borrow(): FreeSpace {
     const spare = spares.pop();
     if (spare !== undefined) return spare;
     const { bytes, view } = new Page(new Uint8Array(1024));
-    return new Room(bytes, view, bytes.length, true);
+    return new FreeSpace(bytes, view, bytes.length, true);
   }
 
   giveBack(): void {
@@ -54,9 +54,9 @@ export class Room implements Target {
   }
 }
 
-const spares: Room[] = [];
+const spares: FreeSpace[] = [];
 
 /** Whether `target` reaches to `end`, or now does. Read its `bytes` and `view` only afterwards. */
-export function hasRoom(target: Target, end: number): boolean {
-  return end <= target.limit || (target instanceof Room && target.extend(end));
+export function hasSpace(target: Target, end: number): boolean {
+  return end <= target.limit || (target instanceof FreeSpace && target.extend(end));
 }
