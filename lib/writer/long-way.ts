@@ -6,7 +6,7 @@ import type { Cursor } from "../output/cursor";
 import { storeText, textCodec } from "../pack/data";
 import { type Encoding, findCharset, SHORT_TEXT, storeUtf8 } from "../pack/encodings";
 import type { Codec, Pack } from "../pack/pack";
-import { Room } from "../pack/room";
+import { FreeSpace } from "../pack/free-space";
 import { writeDisturbed } from "../value/uncommon";
 import type { Writer } from "./writer";
 
@@ -19,17 +19,17 @@ export function writeStored(w: Writer, codec: Codec, value: unknown): number {
   if (!w.hasSpace(codec.byteLength ?? 1)) return writeOffPage(w, codec, value);
   const { cursor } = w;
   const { base, offset, bytes, view } = cursor;
-  const room = new Room(bytes, view, cursor.limit, false);
+  const space = new FreeSpace(bytes, view, cursor.limit, false);
   let end;
   try {
-    end = codec.store(room, offset, value, w.little);
+    end = codec.store(space, offset, value, w.little);
   } catch (error) {
     return refuse(w, error, base, offset, codec, value);
   }
   if (hasMoved(w.cursor, base, offset))
     return writeDisturbed(w.output.fragment, base + offset, codec, value, w.little);
   if (end < 0 || end > cursor.limit || cursor.bytes !== bytes) {
-    return room.wasShort ? writeOffPage(w, codec, value) : w.writeUncommon(codec, value);
+    return space.wasShort ? writeOffPage(w, codec, value) : w.writeUncommon(codec, value);
   }
   cursor.offset = end;
   return end - offset;
@@ -43,17 +43,17 @@ export function hasMoved(cursor: Cursor, base: number, offset: number): boolean 
 /** Stores a value for which the page is too short elsewhere, and writes those bytes. */
 function writeOffPage(w: Writer, codec: Codec, value: unknown): number {
   const { base, offset } = w.cursor;
-  const room = Room.borrow();
+  const space = FreeSpace.borrow();
   let end;
   try {
-    end = codec.store(room, 0, value, w.little);
+    end = codec.store(space, 0, value, w.little);
   } catch (error) {
     return refuse(w, error, base, offset, codec, value);
   }
   if (hasMoved(w.cursor, base, offset))
     return writeDisturbed(w.output.fragment, base + offset, codec, value, w.little);
-  if (end > 0) w.bytes(room.bytes.subarray(0, end));
-  room.giveBack();
+  if (end > 0) w.bytes(space.bytes.subarray(0, end));
+  space.giveBack();
   return end > 0 ? end : w.writeUncommon(codec, value);
 }
 
