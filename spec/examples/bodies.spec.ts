@@ -11,6 +11,7 @@ import { section } from "../../examples/wasm/wasm";
 import { root, typeErrors } from "../support/compile";
 import { bytesOf, hex } from "../support/expect";
 import { inFolder, nextTurn } from "../support/sinks";
+import { itIfWhole } from "../support/sweep";
 import { outputOf } from "./example";
 
 type Wrap = (w: Writer<"be">, body: (inner: Writer) => unknown) => Range | Promise<Range>;
@@ -89,11 +90,15 @@ describe("the tutorial's icon", () => {
       });
     }));
 
-  it("has a writeChunk whose type follows its body's", () => {
-    const uses = `
+  itIfWhole(
+    "has a writeChunk whose type follows its body's",
+    () => {
+      const uses = `
       declare const w: Writer<"be">;
       writeChunk(w, "IEND", () => w.u8(1)) satisfies Range;
       writeChunk(w, "IDAT", () => w.drain()) satisfies Promise<Range>;`;
-    expect(typeErrors(new Map([[join(root, "docs/icon.mts"), program + uses]]))).toBe("");
-  }, 300_000);
+      expect(typeErrors(new Map([[join(root, "docs/icon.mts"), program + uses]]))).toBe("");
+    },
+    300_000,
+  );
 });

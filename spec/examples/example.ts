@@ -4,8 +4,10 @@ import * as fs from "node:fs";
 import { join } from "node:path";
 import { writeBytes } from "backpatch";
 import type { Endian, Writer } from "backpatch";
+import { exampleArguments } from "../support/example-command";
 import { hex } from "../support/expect";
 import { inFolder, targets } from "../support/sinks";
+import { sweepsAreWhole } from "../support/sweep";
 
 const project = join(__dirname, "../..");
 
@@ -46,8 +48,7 @@ export function outputOn(bytes: Uint8Array, command: string, ...args: string[]) 
 /** Runs an example's `main.mts` in `cwd`. */
 export function runMain(name: string, cwd: string, ...args: string[]) {
   const tsx = [require.resolve("tsx/cli"), "--tsconfig", join(project, "examples/tsconfig.json")];
-  const main = join(project, "examples", name, "main.mts");
-  return outputOf(process.execPath, [...tsx, main, ...args], cwd);
+  return outputOf(process.execPath, [...exampleArguments(name, tsx), ...args], cwd);
 }
 
 /** Tests that `main.mts` writes a file that passes `check`, with and without a path. */
@@ -56,14 +57,17 @@ export function itRunsAsACommand(
   defaultPath: string,
   check: (bytes: Buffer, path: string) => unknown,
 ) {
-  it.each([
+  const cases = [
     { path: defaultPath, args: [] },
     { path: "new folder/chosen", args: ["new folder/chosen"] },
-  ])("writes $path when run as a command", ({ path, args }) =>
-    inFolder(async (folder) => {
-      expect(runMain(name, folder, ...args)).toBe(`Wrote ${path}\n`);
-      await check(fs.readFileSync(join(folder, path)), join(folder, path));
-    }),
+  ];
+  it.each(sweepsAreWhole ? cases : cases.slice(0, 1))(
+    "writes $path when run as a command",
+    ({ path, args }) =>
+      inFolder(async (folder) => {
+        expect(runMain(name, folder, ...args)).toBe(`Wrote ${path}\n`);
+        await check(fs.readFileSync(join(folder, path)), join(folder, path));
+      }),
   );
 }
 
@@ -74,9 +78,10 @@ export function itIsTheSameEverywhere<E extends Endian>(
   { awaits = false } = {},
 ) {
   const suitable = targets.filter((target) => target.awaits || !awaits);
+  const settings = sweepsAreWhole ? [{}, { pageSize: 16 }, { pageSize: 61 }] : [{ pageSize: 61 }];
   it.each(suitable)("gives the same bytes on $name", async ({ run }) => {
     const expected = hex(await writeBytes(endian, build));
-    for (const options of [{}, { pageSize: 16 }, { pageSize: 61 }]) {
+    for (const options of settings) {
       expect(hex(await run(endian, options, (w) => build(w[endian] as Writer<E>)))).toBe(expected);
     }
   });

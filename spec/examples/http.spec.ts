@@ -3,6 +3,7 @@ import { EventEmitter, once } from "node:events";
 import { get, type IncomingMessage, type Server } from "node:http";
 import { join } from "node:path";
 import { serve } from "../../examples/http/server";
+import { exampleArguments } from "../support/example-command";
 import { namesIn, readZip } from "./zip-reader";
 
 describe("the HTTP example", () => {
@@ -62,7 +63,7 @@ describe("the HTTP example", () => {
 
   it("downloads its own export into out/ when run", async () => {
     const project = join(__dirname, "../..");
-    const args = ["--import", "tsx", "examples/http/main.mts"];
+    const args = exampleArguments("http");
     const stdout = execFileSync(process.execPath, args, { cwd: project, encoding: "utf8" });
     expect(stdout).toMatch(/out\/export\.zip: (\d+) bytes, Content-Length \1\n/);
     expect(await namesIn(join(project, "out/export.zip"))).toHaveLength(30);

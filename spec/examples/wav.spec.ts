@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { writeBytes } from "backpatch";
 import { WaveFile } from "wavefile";
 import { type PcmFormat, writeWav } from "../../examples/wav/format";
+import { exampleArguments } from "../support/example-command";
 import { bytesOf, hex } from "../support/expect";
 import { inFolder, targets } from "../support/sinks";
 
@@ -14,7 +15,7 @@ const wavOf = (format: PcmFormat, ...chunks: number[][]) =>
   writeBytes("le", (w) => writeWav(w, format, chunks));
 
 const runExample = (...args: string[]) =>
-  spawnSync(process.execPath, ["--import", "tsx", "examples/wav/main.mts", ...args], {
+  spawnSync(process.execPath, [...exampleArguments("wav"), ...args], {
     cwd: join(__dirname, "../.."),
     encoding: "utf8",
   });

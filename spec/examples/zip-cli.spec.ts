@@ -4,11 +4,12 @@ import * as fs from "node:fs";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { setTimeout } from "node:timers/promises";
+import { exampleArguments } from "../support/example-command";
 import { inFolder } from "../support/sinks";
 import { makeTree, namesIn, readZip } from "./zip-reader";
 
 const project = join(__dirname, "../..");
-const main = ["--import", "tsx", "examples/zip/main.mts"];
+const main = exampleArguments("zip");
 
 function run(command: string, args: string[], options?: SpawnSyncOptions) {
   const { status, stdout, stderr } = spawnSync(command, args, { cwd: project, ...options });

@@ -1,5 +1,6 @@
 import * as fs from "node:fs";
 import { nextTurn } from "../support/sinks";
+import { sweepsAreWhole } from "../support/sweep";
 
 /** Which calls fail after the chosen one: none, those of the same name, or all. */
 export const persistences = ["once", "for good", "with all that follow"] as const;
@@ -41,15 +42,19 @@ export async function outcomeOf(act: () => unknown): Promise<Outcome> {
   }
 }
 
-/** Runs `trial` with no fault, and then with one at each call that it made. */
+/**
+ * Runs `trial` with no fault, and then with one at each call that it made, in each of the `kinds`.
+ * A sample fails each call in one of the kinds, which take turns.
+ */
 export async function atEveryCall(
   trial: (fault: Fault) => Promise<void>,
   kinds: readonly Persistence[] = persistences,
 ): Promise<string[]> {
   const clean = new Fault();
   await trial(clean);
-  for (const persistence of kinds) {
+  for (const [turn, persistence] of kinds.entries()) {
     for (const [index, name] of clean.calls.entries()) {
+      if (!sweepsAreWhole && index % kinds.length !== turn) continue;
       await trial(new Fault(index, persistence)).catch((error: Error) => {
         const context = `call ${index} (${name}) failing ${persistence}`;
         throw new Error(`${context}\n${error.message}`, { cause: error });

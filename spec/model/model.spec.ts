@@ -1,9 +1,13 @@
 import * as fc from "fast-check";
+import { itIfWhole, sweepsAreWhole, sweepSize } from "../support/sweep";
 import { compare } from "./compare";
 import { programs } from "./program";
 import { type VenueKind, venueKinds } from "./sinks";
 import { LEAST_SUCCESS_SHARE, SPILLS_SECTION, Tally } from "./tally";
 
+const numRuns = sweepSize({ whole: 100, sample: 12 });
+// In a sample, the share of programs that come to an output varies too much for the real bound.
+const leastSuccessShare = sweepsAreWhole ? LEAST_SUCCESS_SHARE : 0.25;
 const tallies = new Map<VenueKind, Promise<Tally>>();
 
 /** Runs the programs of one kind of sink, once for all the tests that ask. */
@@ -12,7 +16,7 @@ function tallyOf(kind: VenueKind): Promise<Tally> {
   const run = () =>
     fc.assert(
       fc.asyncProperty(programs(60), (program) => compare(program, kind, tally)),
-      { seed: venueKinds.indexOf(kind), numRuns: 100, includeErrorInReport: true },
+      { seed: venueKinds.indexOf(kind), numRuns, includeErrorInReport: true },
     );
   if (!tallies.has(kind))
     tallies.set(
@@ -24,14 +28,18 @@ function tallyOf(kind: VenueKind): Promise<Tally> {
 
 describe.each(venueKinds)("on $name", (kind) => {
   it("gives the model's bytes and error codes", async () => {
-    expect((await tallyOf(kind)).successShare).toBeGreaterThan(LEAST_SUCCESS_SHARE);
+    expect((await tallyOf(kind)).successShare).toBeGreaterThan(leastSuccessShare);
   });
 });
 
-it("has programs on both sides of each boundary, and sections that spill", async () => {
-  const all: Tally[] = [];
-  for (const kind of venueKinds) all.push(await tallyOf(kind));
-  const total = (name: string) => all.reduce((sum, { cases }) => sum + cases[name], 0);
-  expect(all[0].missingCases.filter((name) => total(name) === 0)).toEqual([]);
-  expect(total(SPILLS_SECTION)).toBeGreaterThan(5);
-}, 600_000);
+itIfWhole(
+  "has programs on both sides of each boundary, and sections that spill",
+  async () => {
+    const all: Tally[] = [];
+    for (const kind of venueKinds) all.push(await tallyOf(kind));
+    const total = (name: string) => all.reduce((sum, { cases }) => sum + cases[name], 0);
+    expect(all[0].missingCases.filter((name) => total(name) === 0)).toEqual([]);
+    expect(total(SPILLS_SECTION)).toBeGreaterThan(5);
+  },
+  600_000,
+);

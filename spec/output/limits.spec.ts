@@ -2,6 +2,7 @@ import { measure, type Sink, u8, u32, writeBytes, Writer } from "backpatch";
 import { hex, thrownBy, writerError } from "../support/expect";
 import { outputOfScript } from "../support/script";
 import { pipeSink } from "../support/sinks";
+import { itIfWhole } from "../support/sweep";
 
 const LAST = 2 ** 53 - 1;
 const pastTheEnd = writerError("ERR_LIMIT", "an output ends by position 9007199254740991");
@@ -130,7 +131,7 @@ describe("the list of open placeholders", () => {
     expect(thrownBy(() => measure("be", build))).toMatchObject({ code: "ERR_UNRESOLVED", message });
   });
 
-  it("is as brief for a million", () => {
+  itIfWhole("is as brief for a million", () => {
     // Jest's sandbox would slow this loop several times over.
     const script = `
       import { measure, u8 } from "backpatch";

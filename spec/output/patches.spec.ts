@@ -119,8 +119,8 @@ describe("a patch", () => {
     { byteCount: MIB / 8, step: MIB / 4, waiting: 55 },
     { byteCount: 1, step: MIB / 4, waiting: 16_383 },
   ])("waits for a flush only while there are few: %j", ({ byteCount, step, waiting }) => {
-    const write = jest.fn();
-    const w = new Writer({ write, seek() {} }, "be");
+    const write = jest.fn(); // It gets no bytes, since a mock keeps its arguments: here 4 GiB.
+    const w = new Writer({ write: () => write(), seek() {} }, "be");
     const slots = Array.from({ length: waiting + 1 }, (_, i) =>
       w.fill(0, i * step - w.position).writeDeferred(fixedBytes(byteCount)),
     );

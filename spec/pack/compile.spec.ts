@@ -6,6 +6,7 @@ import { root, typeErrors } from "../support/compile";
 import { bytesOf, hex } from "../support/expect";
 import { packedEveryWay } from "../support/packs";
 import { outputOfScript } from "../support/script";
+import { itIfWhole } from "../support/sweep";
 
 describe("a compiled pack", () => {
   it("takes keys that look like source", () => {
@@ -103,6 +104,10 @@ it("leaves the packs that a program does not use out of its bundle", () => {
   }
 });
 
-it("infers the kit's types", () => {
-  expect(typeErrors(new Map([[join(__dirname, "types.mts"), undefined]]))).toBe("");
-}, 300_000);
+itIfWhole(
+  "infers the kit's types",
+  () => {
+    expect(typeErrors(new Map([[join(__dirname, "types.mts"), undefined]]))).toBe("");
+  },
+  300_000,
+);

@@ -3,6 +3,7 @@ import fc from "fast-check";
 import protobuf from "protobufjs";
 import { hex } from "../support/expect";
 import { packedEveryWay } from "../support/packs";
+import { sweepSize } from "../support/sweep";
 
 /** Integers of every magnitude, as numbers where they are safe and as bigints. */
 const integers = (min: bigint, max: bigint) =>
@@ -14,7 +15,7 @@ const integers = (min: bigint, max: bigint) =>
     });
 
 const check = <T>(values: fc.Arbitrary<T>, holds: (value: T) => void) =>
-  fc.assert(fc.property(values, holds), { numRuns: 300 });
+  fc.assert(fc.property(values, holds), { numRuns: sweepSize({ whole: 300, sample: 40 }) });
 
 /** The groups of a varint, after checking that only the last lacks the top bit. */
 function groupsOf(bytes: Buffer): string[] {

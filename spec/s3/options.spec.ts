@@ -4,6 +4,7 @@ import { partAt } from "../../lib/s3/parts";
 import { thrownBy, writerError } from "../support/expect";
 import { MIB } from "../support/large-bytes";
 import { nextTurn } from "../support/sinks";
+import { itIfWhole } from "../support/sweep";
 import { MockClient, until } from "./mock-client";
 
 const partSize = 5 * MIB;
@@ -12,7 +13,7 @@ const small = (w: Writer<"be">) => w.u8(1);
 const twoParts = (w: Writer<"be">) => w.fill(1, partSize + 1);
 
 describe("equalParts", () => {
-  it.each([
+  itIfWhole.each([
     [true, [partSize, partSize, 1]],
     [undefined, [partSize, partSize + 1]],
   ])("as %p makes the parts from the 500th on %j", async (equalParts, expected) => {

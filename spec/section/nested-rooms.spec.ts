@@ -1,5 +1,8 @@
 /** Rooms and slots within rooms, filled in any order while a sink takes its time. */
 import { BufferSink, Section, u32, Writer } from "backpatch";
+import { sweepSize } from "../support/sweep";
+
+const SEEDS = sweepSize({ whole: 300, sample: 60 });
 
 const nextTurn = () => new Promise<void>((resolve) => setImmediate(resolve));
 
@@ -69,7 +72,7 @@ it.each([
   ["seeks and reads", ["seek", "read"]],
 ] as const)("every byte is the last one put there, on a sink that %s", async (_, abilities) => {
   const wrong = [];
-  for (let seed = 1; seed <= 300; seed++)
+  for (let seed = 1; seed <= SEEDS; seed++)
     if (!(await writeRooms(seed, abilities))) wrong.push(seed);
   expect(wrong).toEqual([]);
 });

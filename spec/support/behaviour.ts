@@ -1,9 +1,16 @@
 import type { Writer, WriterOptions } from "backpatch";
 import { bytesOf, hex, thrownBy, writerError } from "./expect";
 import { type Target, targets } from "./sinks";
+import { sweepsAreWhole } from "./sweep";
 
 /** The least page, one that no field divides, one that holds a few fields, and the default. */
-const pageSizes = [16, 17, 64, undefined];
+const allPageSizes = [16, 17, 64, undefined];
+
+/** In a sample, memory has them all, and each other target has one, in turns. */
+function pageSizesFor(target: Target) {
+  const turn = targets.indexOf(target);
+  return sweepsAreWhole || turn === 0 ? allPageSizes : [allPageSizes[turn % allPageSizes.length]];
+}
 
 type Build = (w: Writer) => unknown;
 
@@ -21,6 +28,7 @@ export interface Checks {
 }
 
 function checksFor(target: Target): Checks {
+  const pageSizes = pageSizesFor(target);
   async function writes(expected: string, build: Build, options?: WriterOptions) {
     for (const pageSize of pageSizes) {
       const bytes = hex(await target.run("be", { pageSize, ...options }, build));

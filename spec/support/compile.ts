@@ -10,6 +10,7 @@ export function typeErrors(files: Map<string, string | undefined>) {
   config.compilerOptions.lib.push("DOM");
   const { options } = ts.parseJsonConfigFileContent(config, ts.sys, root);
   const host = ts.createCompilerHost(options);
+  host.jsDocParsingMode = ts.JSDocParsingMode.ParseForTypeErrors;
   host.readFile = (path) => files.get(path) ?? ts.sys.readFile(path);
   const program = ts.createProgram([...files.keys()], options, host);
   const problems = [...files.keys()].flatMap((path) =>

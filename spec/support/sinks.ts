@@ -4,7 +4,6 @@ import { join } from "node:path";
 import { Writable } from "node:stream";
 import { BufferSink, writeBytes, writeFile, writeFileSync, writeStream, writeTo } from "backpatch";
 import type { Endian, Writer, WriterOptions } from "backpatch";
-import { memfs } from "memfs";
 import { hex } from "./expect";
 
 export interface Target {
@@ -123,7 +122,8 @@ export const targets: Target[] = [
     ...file,
     name: "a memfs handle",
     async run(endian, options, build) {
-      const { fs } = memfs();
+      // eslint-disable-next-line @typescript-eslint/no-require-imports -- It is slow to load.
+      const { fs } = (require("memfs") as typeof import("memfs")).memfs();
       await writeFile(await fs.promises.open("/out.bin", "w+"), endian, build, options);
       return fs.readFileSync("/out.bin") as Buffer;
     },
