@@ -1,6 +1,6 @@
-import { crc32, fixedBytes, Label, u8, u16, u32, uleb128 } from "backpatch";
+import { crc32, fixedBytes, Label, u8, u16, u32, uleb128, writeBytes } from "backpatch";
 import { echo, GAP, gap, onEveryTarget, sum8 } from "../support/behaviour";
-import { thrownBy, writerError } from "../support/expect";
+import { bytesOf, hex, thrownBy, writerError } from "../support/expect";
 
 // The 70 bytes of a gap add up to 0x14, modulo 256.
 
@@ -286,3 +286,18 @@ onEveryTarget(
   },
   (target) => target.awaits,
 );
+
+it("a checksum does not wait for the prefix of the region around it", () => {
+  const bytes = writeBytes("be", (w) => {
+    w.prefixed(u8, () => {
+      const crc = w.deferred(u32);
+      const first = w.deferred(u8);
+      w.checksum(crc, crc32, () => {
+        w.writePlaceholder(first);
+        w.ascii("23456789").resolve(first, 0x31);
+      });
+      expect(crc.value).toBe(0xcbf43926);
+    });
+  });
+  expect(hex(bytes)).toBe(bytesOf("09 313233343536373839"));
+});

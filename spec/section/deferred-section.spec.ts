@@ -14,7 +14,7 @@ import { Writer, writeTo } from "backpatch";
 import { Layout } from "backpatch/inspect";
 import { echo, GAP, gap, onEveryTarget, sum8, wrong } from "../support/behaviour";
 import { countingSink } from "../support/counting-sink";
-import { thrownBy, writerError } from "../support/expect";
+import { bytesOf, hex, thrownBy, writerError } from "../support/expect";
 import { bigEndian32, fingerprint, KIB, MIB, pattern } from "../support/large-bytes";
 import { slowSink } from "../support/sinks";
 
@@ -205,4 +205,33 @@ it("is measured at any size, and shows in a layout as a region", () => {
   expect(layout.toJSON().children).toMatchObject([
     { kind: "region", name: "moov", start: 1, end: 5, children },
   ]);
+});
+
+it.each(["before", "after"])(
+  "a room that is resolved %s its section is appended counts from that section's start",
+  (when) => {
+    const bytes = writeBytes("be", (w) => {
+      const [outer, inner] = [w.section(), w.section()];
+      const room = outer.u8(0xff).writeDeferredSection(2);
+      inner.u16(inner.start);
+      if (when === "before") w.resolve(room, inner);
+      w.append(outer, { place: false });
+      if (when === "after") w.resolve(room, inner);
+      outer.start.set(0x1000);
+    });
+    expect(hex(bytes)).toBe(bytesOf("ff 1001"));
+  },
+);
+
+it("a room within a room gets its section after the outer one's bytes, on a slow sink", async () => {
+  const sink = slowSink();
+  const w = new Writer(sink, "be", { pageSize: 64 });
+  const outerRoom = w.fill(3, 56).writeDeferredSection(12);
+  while (sink.buffer.bytes.length === 0) await new Promise(setImmediate);
+  const outer = w.section();
+  const innerRoom = outer.writeDeferredSection(4, { fill: 0xee });
+  w.resolve(outerRoom, outer.fill(1, 8));
+  w.resolve(innerRoom, w.section().fill(2, 4));
+  await w.finish();
+  expect(hex(sink.buffer.bytes)).toBe("03".repeat(56) + "02".repeat(4) + "01".repeat(8));
 });

@@ -4,7 +4,7 @@ import { crc32, Label, measure, u8, u32, uleb128, writeBytes, type Writer } from
 import { writeFileSync } from "backpatch";
 import { Layout } from "backpatch/inspect";
 import { GAP, gap, onEveryTarget, wrong } from "../support/behaviour";
-import { hex, thrownBy, writerError } from "../support/expect";
+import { bytesOf, hex, thrownBy, writerError } from "../support/expect";
 import { folderForEachTest } from "../support/folder";
 import { bigEndian32, fingerprint, MIB, pattern } from "../support/large-bytes";
 import { isPending, nextTurn } from "../support/sinks";
@@ -263,4 +263,35 @@ it("shows in a layout as a region", () => {
   expect(layout.toJSON().children).toEqual([
     { kind: "region", name: "through", start: 1, end: 72, children: [] },
   ]);
+});
+
+it.each(["resolve", "update"] as const)(
+  "%s refuses an optional slot that has gone through a transform as it was",
+  (method) => {
+    const bytes = writeBytes("be", (w) => {
+      const slot = w.writeDeferred(u8, { name: "count", initial: 5, optional: true });
+      w.through(
+        (body) => body,
+        (z) => z.writePlaceholder(slot),
+      );
+      expect(thrownBy(() => w[method](slot, 7))).toEqual(
+        writerError("ERR_CONFLICT", 'slot "count" (u8) has gone through a transform as it was'),
+      );
+    });
+    expect(hex(bytes)).toBe(bytesOf("05 05"));
+  },
+);
+
+it("a transform in a section yields to the output's signal, and is destroyed", async () => {
+  const controller = new AbortController();
+  const stalled = new Transform({ transform: () => controller.abort("enough") });
+  let transforming: unknown;
+  const writing = writeBytes(
+    "be",
+    (w) => (transforming = w.section().through(stalled, (z) => z.u8(1))),
+    { signal: controller.signal },
+  );
+  await expect(writing).rejects.toBe("enough");
+  expect(stalled.destroyed).toBe(true);
+  await expect(transforming).rejects.toBe("enough");
 });

@@ -1,7 +1,18 @@
-import { array, be, f32, Label, le, paddedUleb128, Section, struct } from "backpatch";
+import {
+  array,
+  be,
+  crc32,
+  f32,
+  Label,
+  le,
+  paddedUleb128,
+  Section,
+  struct,
+  writeBytes,
+} from "backpatch";
 import { tuple, u8, u16, u32, via } from "backpatch";
 import { GAP, gap, onEveryTarget, wrong } from "../support/behaviour";
-import { hex, thrownBy, writerError } from "../support/expect";
+import { bytesOf, hex, thrownBy, writerError } from "../support/expect";
 
 onEveryTarget(({ writes, fails, refuses, keeps }) => {
   describe("a label", () => {
@@ -164,5 +175,32 @@ onEveryTarget(({ writes, fails, refuses, keeps }) => {
           throw "odd";
         }),
       ));
+  });
+});
+
+describe.each(["le", "be"] as const)("a %s placeholder for a slot resolved to a label", (view) => {
+  it("first shows the label's value if that is known by then", () => {
+    const bytes = writeBytes("be", (w) => {
+      const label = new Label();
+      const slot = w.deferred(tuple(u8, u16));
+      w.resolve(slot, [1, label]);
+      label.set(view === "be" ? 0x0203 : 0x0302);
+      const crc = w.writeDeferred(u32);
+      w.checksum(crc, crc32, () => w[view].writePlaceholder(slot), { ignore: [slot] });
+    });
+    expect(hex(bytes)).toBe(bytesOf("55bc801d 010203"));
+  });
+
+  it("fails the output if the label has turned out too large", () => {
+    const error = thrownBy(() =>
+      writeBytes("be", (w) => {
+        const label = new Label();
+        const slot = w.deferred(u8);
+        w.resolve(slot, label);
+        label.set(300);
+        thrownBy(() => w[view].writePlaceholder(slot));
+      }),
+    );
+    expect(error).toEqual(writerError("ERR_VALUE", "u8 holds 0 to 255, got 300", { position: 0 }));
   });
 });
