@@ -1,11 +1,10 @@
-import { execFileSync } from "node:child_process";
 import { buildSync } from "esbuild";
 
 /**
- * Turns a script of this folder into plain JavaScript, so that no loader adds to time or memory.
- * The result runs it in a new process, on the built package, and gives its lines of JSON.
+ * Turns a script of this folder into plain JavaScript, so that no loader adds to time or memory,
+ * and gives its path. It runs on the built package.
  */
-export function bundle<T>(name: string): (...args: string[]) => T[] {
+export function bundle(name: string): string {
   const outfile = `out/bench/${name}.mjs`;
   buildSync({
     entryPoints: [`spec/bench/${name}.ts`],
@@ -18,9 +17,5 @@ export function bundle<T>(name: string): (...args: string[]) => T[] {
     },
     external: ["backpatch", "@aws-sdk/*"],
   });
-  return (...args) =>
-    execFileSync(process.execPath, [outfile, ...args], { encoding: "utf8" })
-      .trim()
-      .split("\n")
-      .map((line) => JSON.parse(line));
+  return outfile;
 }

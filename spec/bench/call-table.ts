@@ -1,8 +1,9 @@
+import { execFileSync } from "node:child_process";
 import { bundle } from "./bundle";
 import type { Cost } from "./call-timer";
 import { callGroups } from "./calls";
 
-export interface CallResult {
+interface CallResult {
   group: string;
   name: string;
   /** In a process that makes only this call, and in one that has used the rest of the library. */
@@ -10,8 +11,8 @@ export interface CallResult {
   used: Cost;
 }
 
-export const ratio = ({ ours, byHand }: Cost) => ours / byHand;
-export const worstRatio = ({ fresh, used }: CallResult) => Math.max(ratio(fresh), ratio(used));
+const ratio = ({ ours, byHand }: Cost) => ours / byHand;
+const worstRatio = ({ fresh, used }: CallResult) => Math.max(ratio(fresh), ratio(used));
 
 /** The rows of the given groups, and those with one of the given words or names. All, if none is given. */
 export function chooseCalls(words: string[]): { group: string; name: string }[] {
@@ -33,13 +34,18 @@ function line(result: CallResult): string {
 }
 
 /** Times the chosen rows, and prints each. No call should be slower than the same done by hand. */
-export function timeCalls(words: string[], rounds: number): CallResult[] {
-  const run = bundle<Cost>("call-timer");
+export function timeCalls(words: string[], turns: number): void {
+  const timer = bundle("call-timer");
+  const run = (...args: string[]): Cost[] =>
+    execFileSync(process.execPath, [timer, ...args], { encoding: "utf8" })
+      .trim()
+      .split("\n")
+      .map((line) => JSON.parse(line));
   const rows = chooseCalls(words);
   console.log(`${"ns a call".padEnd(50)}    fresh  by hand  ratio       used  by hand  ratio`);
-  const used = run("used", String(rounds), ...rows.map(({ name }) => name));
+  const used = run("used", String(turns), ...rows.map(({ name }) => name));
   const results = rows.map((row, i) => {
-    const result = { ...row, fresh: run("fresh", String(rounds), row.name)[0], used: used[i] };
+    const result = { ...row, fresh: run("fresh", String(turns), row.name)[0], used: used[i] };
     console.log(line(result));
     return result;
   });
@@ -47,5 +53,4 @@ export function timeCalls(words: string[], rounds: number): CallResult[] {
   lost.sort((a, b) => worstRatio(b) - worstRatio(a));
   console.log(`\n${lost.length} of ${rows.length} rows lose to smart-buffer.`);
   for (const result of lost) console.log(line(result));
-  return results;
 }

@@ -1,114 +1,97 @@
-// Each contender runs in a process of its own, in turns, on the built package.
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { cpus, tmpdir } from "node:os";
+// The benchmark's command line. Everything is measured in other processes, on the built package.
+import { execFileSync } from "node:child_process";
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { bundle } from "./bundle.js";
 import { chooseCalls, timeCalls } from "./call-table.js";
 import { callGroups } from "./calls.js";
-import type { Sample } from "./child.js";
-import { callTables, chart, rewritePage, workloadTable } from "./page.js";
-import { describeResult, type Figure, missedLimits, type Result } from "./result.js";
-import type { Workload } from "./workload.js";
+import { checkGrowth } from "./growth/check.js";
+import { patterns } from "./growth/patterns.js";
+import { race, type Result } from "./race.js";
+import { describeResult, machine, missedLimits, rewritePage } from "./report.js";
 import { workloads } from "./workloads.js";
 
 const MOST_DELAY_MS = 10;
-
-const { values: flags, positionals: names } = parseArgs({
-  allowPositionals: true,
-  options: {
-    rounds: { type: "string", default: "3" },
-    calls: { type: "boolean" },
-    tenfold: { type: "boolean" },
-    docs: { type: "boolean" },
-  },
-});
-const rounds = Number(flags.rounds);
 const keys = [...workloads.map(({ key }) => key), "delay"];
-const isKnown = (name: string) =>
-  flags.calls ? chooseCalls([name]).length > 0 : keys.includes(name);
-if (
-  !(Number.isInteger(rounds) && rounds >= 1) ||
-  !names.every(isKnown) ||
-  (flags.docs && names.length > 0)
-) {
-  console.error(`usage: npm run bench -- [WORKLOAD...] [--rounds N] [--tenfold]
-       npm run bench -- --calls [GROUP|WORD...] [--rounds N]
-       npm run bench -- --docs [--calls] [--rounds N]
+
+function refuse(problem: string): never {
+  console.error(`${problem}
+
+usage: npm run bench -- [WORKLOAD...] [--turns N] [--used]
+       npm run bench -- docs [--turns N]
+       npm run bench -- growth [PATTERN...]
+       npm run bench -- calls [GROUP|WORD...] [--turns N]
+
 workloads: ${keys.join(" ")}
+
+patterns: ${Object.keys(patterns).join(" ")}
+
 groups: ${Object.keys(callGroups).join(" ")}; a word is any in a row's name, such as u32`);
   process.exit(2);
 }
-const isChosen = (key: string) => names.length === 0 || names.includes(key);
-const machine = `Node ${process.versions.node} on ${process.platform}, ${cpus().length} cores of ${cpus()[0].model}.`;
+
+function readArguments() {
+  try {
+    const options = { turns: { type: "string" }, used: { type: "boolean" } } as const;
+    return parseArgs({ allowPositionals: true, options });
+  } catch (error) {
+    refuse((error as Error).message);
+  }
+}
+
+function checkNames(names: string[], isKnown: (name: string) => boolean): void {
+  for (const name of names) if (!isKnown(name)) refuse(`unknown name: ${name}`);
+}
+
+const { values: flags, positionals } = readArguments();
+if (!/^[1-9]\d*$/.test(flags.turns ?? "1")) refuse("--turns takes a whole number from 1 up");
+const turns = flags.turns === undefined ? undefined : Number(flags.turns);
 
 const folder = mkdtempSync(join(tmpdir(), "backpatch-bench-"));
 process.on("exit", () => rmSync(folder, { recursive: true }));
 process.on("SIGINT", () => process.exit(130));
 
-const child = bundle<Sample>("child");
-
-function medians(samples: Sample[]): Figure {
-  const median = (values: number[]) => values.sort((a, b) => a - b)[values.length >> 1];
-  return { ms: median(samples.map((s) => s.ms)), peakMiB: median(samples.map((s) => s.peakMiB)) };
+/** Prints the delay, and gives a line if it is over its limit. */
+function measureDelay(): string[] {
+  const ms = Number(execFileSync(process.execPath, [bundle("delay"), join(folder, "output")]));
+  const line = `delay: ${ms.toFixed(1)} ms (limit ${MOST_DELAY_MS})`;
+  console.log(`${line}\n  the event loop's 99th percentile, while 2 GiB are written with drain`);
+  return ms > MOST_DELAY_MS ? [line] : [];
 }
 
-function measure(workload: Workload): Result {
-  const [us, ...peers] = Object.keys(workload.contenders);
-  const run = (name: string, scale: string, state: string) =>
-    child(folder, workload.key, name, scale, state)[0];
-  const entrants = [[us, "fresh"], [us, "used"], ...peers.map((peer) => [peer, "fresh"])];
-  const samples = entrants.map((): Sample[] => []);
-  for (let round = 0; round < rounds; round++) {
-    entrants.forEach(([name, state], i) => {
-      // A peer that is many times slower would take most of the run, and tell nothing new.
-      if (round > 0 && i > 1 && samples[i][0].ms > 8 * samples[0][0].ms) return;
-      const sample = run(name, "1", state);
-      samples[i].push(sample);
-      if (sample.fingerprint !== samples[0][0].fingerprint) {
-        throw new Error(`${workload.key}: ${name} (${state}) wrote other bytes than ${us}`);
-      }
-    });
-  }
-  const [ours, used, ...theirs] = samples.map(medians);
-  const result = {
-    workload,
-    ours,
-    used,
-    peers: Object.fromEntries(peers.map((peer, i) => [peer, theirs[i]])),
-  };
-  if (!flags.tenfold || workload.oneSize) return result;
-  const larger = Array.from({ length: Math.min(rounds, 3) }, () => run(us, "10", "fresh"));
-  return { ...result, tenfold: medians(larger) };
-}
-
-async function runWorkloads() {
+async function raceAll(chosen: string[]): Promise<Result[]> {
+  console.log(`${machine}\n`);
   const results: Result[] = [];
-  for (const workload of workloads.filter(({ key }) => isChosen(key))) {
+  for (const workload of workloads.filter(({ key }) => chosen.includes(key))) {
     if (workload.unavailable) console.error(`Skipped ${workload.key}: ${workload.unavailable}.`);
     else {
-      results.push(measure(workload));
+      results.push(await race(workload, { folder, turns, used: flags.used ?? false }));
       console.log(describeResult(results.at(-1)!));
     }
   }
-  const missed = results.flatMap(missedLimits);
-  let delay = "";
-  if (isChosen("delay")) {
-    const [{ ms }] = child(folder, "delay");
-    delay = `While a build that awaits \`drain\` writes 2 GiB, the event loop's 99th-percentile delay is ${ms.toFixed(1)} ms.`;
-    console.log(delay);
-    if (ms > MOST_DELAY_MS) missed.push(`delay: ${ms.toFixed(1)} ms (limit ${MOST_DELAY_MS})`);
-  }
-  console.log(missed.length ? `\nMissed:\n${missed.join("\n")}\n` : "\nEvery limit holds.\n");
-  if (!flags.docs) return;
-  const method = rounds > 1 ? `Medians of ${rounds} rounds.` : "One round.";
-  await rewritePage("workloads", [`${machine} ${method}`, workloadTable(results), delay]);
-  writeFileSync("docs/performance.svg", chart(results));
+  const missed = results
+    .flatMap(missedLimits)
+    .concat(chosen.includes("delay") ? measureDelay() : []);
+  console.log(missed.length > 0 ? `\nMissed:\n${missed.join("\n")}` : "\nEvery limit holds.");
+  return results;
 }
 
-console.log(`${machine} "Used" is in a process that has used the rest of the library.\n`);
-if (!flags.calls) await runWorkloads();
-if (flags.calls || flags.docs) {
-  const results = timeCalls(names, rounds);
-  if (flags.docs) await rewritePage("calls", [machine, ...callTables(results)]);
+const [command, ...names] = positionals;
+if (command === "growth") {
+  checkNames(names, (name) => Object.hasOwn(patterns, name));
+  if (!checkGrowth(names.length > 0 ? names : Object.keys(patterns), folder)) process.exitCode = 1;
+} else if (command === "calls") {
+  checkNames(names, (name) => chooseCalls([name]).length > 0);
+  console.log(`${machine} "Used" is in a process that has used the rest of the library.\n`);
+  timeCalls(names, turns ?? 6);
+} else if (command === "docs") {
+  if (names.length > 0 || flags.used) refuse("docs takes neither names nor --used");
+  await rewritePage(
+    await raceAll(workloads.filter(({ offPage }) => !offPage).map(({ key }) => key)),
+  );
+} else {
+  checkNames(positionals, (name) => keys.includes(name));
+  await raceAll(positionals.length > 0 ? positionals : keys);
 }

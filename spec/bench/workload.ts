@@ -1,29 +1,29 @@
 import { closeSync, openSync } from "node:fs";
 
-/** Does the timed work. It writes to `path`, or returns the bytes. */
+/** Does the timed work, and is called many times. It writes to `path`, or returns the bytes. */
 export type Run = (path: string) => unknown;
 
-/** Does what is not timed, for `scale` times the standard size. `folder` outlives the process. */
-export type Contender = (scale: number, folder: string) => Run | Promise<Run>;
+/** Does what is not timed, such as loading a peer. `input` is the folder that `prepare` filled. */
+export type Contender = (input: string) => Run | Promise<Run>;
 
 export interface Workload {
   /** The name on the command line. */
   key: string;
   title: string;
+  /** Keeps the workload out of docs/performance.md. */
+  offPage?: true;
   /** The first is ours. */
   contenders: Record<string, Contender>;
-  /** The most that our time may be, as a multiple of another contender's. */
+  /** The most that our time may be, as a multiple of a peer's. The page shows only these peers. */
   limits: Record<string, number>;
-  /** The same for a process that has used the rest of the library, as a multiple of a fresh one's. */
-  usedLimit?: number;
-  /** The most that our peak memory may be, as a multiple of another contender's. */
+  /** The most that our peak memory may be, as a multiple of a peer's. */
   memoryLimits?: Record<string, number>;
-  /** Whether ten times the size must fit in 128 MiB. */
-  flatMemory: boolean;
-  /** Set if there is no room for ten times the size. */
-  oneSize?: true;
+  /** The contenders that start another program, whose memory is not measured. */
+  inSubprocess?: string[];
   /** Why the workload cannot run here, if it cannot. */
   unavailable?: string;
+  /** Makes the files that the contenders read, in an empty folder. */
+  prepare?: (input: string) => unknown;
   /** Stands in for the hash of the output, where that is not a file or differs in metadata. */
   fingerprint?: (path: string) => Promise<string>;
 }

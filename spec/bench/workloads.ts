@@ -7,8 +7,10 @@ import { patches } from "./workloads/patches";
 import { records } from "./workloads/records";
 import { s3 } from "./workloads/s3";
 import { small } from "./workloads/small";
+import { startUp } from "./workloads/start-up";
 import { zips } from "./workloads/zip";
 
+/** In the order of the results. A new workload needs only a place in this list. */
 export const workloads: Workload[] = [
   ...formats,
   ...idioms,
@@ -17,6 +19,7 @@ export const workloads: Workload[] = [
   ...bulk,
   ...checksums,
   ...small,
+  startUp,
   ...zips,
   s3,
 ];

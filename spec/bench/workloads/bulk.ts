@@ -4,10 +4,10 @@ import { crc32, nativeEndian, u32, u64, writeFile, type Writer } from "backpatch
 import { MIB, noise, withFile, type Workload } from "../workload";
 
 const CHUNK = noise(64 * 1024);
-const chunkCount = (scale: number) => (512 * MIB * scale) / CHUNK.length;
+const CHUNKS = (512 * MIB) / CHUNK.length;
 
-export async function writeChunks(w: Writer, scale: number) {
-  for (let i = chunkCount(scale); i > 0; i--) await w.bytes(CHUNK).drain();
+export async function writeChunks(w: Writer, count = CHUNKS) {
+  for (let i = count; i > 0; i--) await w.bytes(CHUNK).drain();
 }
 
 const floats = () => Float32Array.from({ length: MIB / 4 }, (_, i) => Math.sin(i));
@@ -17,34 +17,30 @@ const columnChunks = () => Array.from({ length: 8 }, (_, i) => CHUNK.map((byte) 
 
 export const bulk: Workload[] = [
   {
-    key: "bytes",
+    key: "bulk",
     title: "512 MiB in 64 KiB bytes calls, with drain",
     limits: { "writeSync loop": 1.25 },
-    flatMemory: true,
     contenders: {
-      backpatch: (scale) => (path) => writeFile(path, "le", (w) => writeChunks(w, scale)),
-      "writeSync loop": (scale) => (path) =>
+      backpatch: () => (path) => writeFile(path, "le", (w) => writeChunks(w)),
+      "writeSync loop": () => (path) =>
         withFile(path, (fd) => {
-          for (let i = chunkCount(scale); i > 0; i--) writeSync(fd, CHUNK);
+          for (let i = CHUNKS; i > 0; i--) writeSync(fd, CHUNK);
         }),
     },
   },
   {
-    key: "crc",
+    key: "checksum",
     title: "512 MiB behind their CRC-32",
     limits: { "loop with zlib.crc32": 1.15 },
-    flatMemory: true,
     contenders: {
-      backpatch: (scale) => (path) =>
-        writeFile(path, "le", (w) =>
-          w.checksum(w.writeDeferred(u32), crc32, () => writeChunks(w, scale)),
-        ),
-      "loop with zlib.crc32": (scale) => (path) =>
+      backpatch: () => (path) =>
+        writeFile(path, "le", (w) => w.checksum(w.writeDeferred(u32), crc32, () => writeChunks(w))),
+      "loop with zlib.crc32": () => (path) =>
         withFile(path, (fd) => {
           const header = Buffer.alloc(4);
           writeSync(fd, header);
           let crc = 0;
-          for (let i = chunkCount(scale); i > 0; i--) {
+          for (let i = CHUNKS; i > 0; i--) {
             crc = zlib.crc32(CHUNK, crc);
             writeSync(fd, CHUNK);
           }
@@ -56,22 +52,22 @@ export const bulk: Workload[] = [
   {
     key: "swap",
     title: "512 MiB of Float32Array in the other byte order",
+    offPage: true,
     limits: { "copy, swap32, writeSync": 1.15 },
-    flatMemory: true,
     contenders: {
-      backpatch(scale) {
+      backpatch() {
         const array = floats();
         return (path) =>
           writeFile(path, nativeEndian === "le" ? "be" : "le", async (w) => {
-            for (let i = 512 * scale; i > 0; i--) await w.typedArray(array).drain();
+            for (let i = 512; i > 0; i--) await w.typedArray(array).drain();
           });
       },
-      "copy, swap32, writeSync"(scale) {
+      "copy, swap32, writeSync"() {
         const source = new Uint8Array(floats().buffer);
         return (path) =>
           withFile(path, (fd) => {
             const scratch = Buffer.alloc(source.length);
-            for (let i = 512 * scale; i > 0; i--) {
+            for (let i = 512; i > 0; i--) {
               scratch.set(source);
               writeSync(fd, scratch.swap32());
             }
@@ -82,9 +78,8 @@ export const bulk: Workload[] = [
   {
     key: "columns",
     title: "Eight columns of 128 MiB, written in turns through pointer",
+    offPage: true,
     limits: { "the same bytes in order": 2.5 },
-    flatMemory: false,
-    oneSize: true,
     contenders: {
       backpatch() {
         const chunks = columnChunks();

@@ -6,9 +6,9 @@ const chunkCount = (mib: number) => (mib * MIB) / CHUNK.length;
 const asBytes = (digest: number) => Buffer.from(String(digest));
 
 function ours(algorithm: () => ChecksumAlgorithm<number>, mib: number): Contender {
-  return (scale) => () => {
+  return () => () => {
     const hasher = algorithm()();
-    for (let i = chunkCount(mib * scale); i > 0; i--) hasher.update(CHUNK);
+    for (let i = chunkCount(mib); i > 0; i--) hasher.update(CHUNK);
     return asBytes(hasher.digest());
   };
 }
@@ -21,14 +21,15 @@ function againstWasm(
   return {
     key,
     title: `${key} of 512 MiB`,
+    offPage: true,
     limits: { "hash-wasm": 1 },
-    flatMemory: true,
     contenders: {
       backpatch: ours(() => algorithm, 512),
-      async "hash-wasm"(scale) {
+      async "hash-wasm"() {
         const hasher = await create(await import("hash-wasm"));
         return () => {
-          for (let i = chunkCount(512 * scale); i > 0; i--) hasher.update(CHUNK);
+          hasher.init();
+          for (let i = chunkCount(512); i > 0; i--) hasher.update(CHUNK);
           return asBytes(parseInt(hasher.digest(), 16));
         };
       },
@@ -42,15 +43,15 @@ export const checksums: Workload[] = [
   {
     key: "crc16",
     title: "A 16-bit crc of 64 MiB",
+    offPage: true,
     limits: { crc: 1 },
-    flatMemory: true,
     contenders: {
       backpatch: ours(() => crc({ width: 16, poly: 0x1021, init: 0xffff }), 64),
-      async crc(scale) {
+      async crc() {
         const { crc16ccitt } = await import("crc");
         return () => {
           let state = 0xffff;
-          for (let i = chunkCount(64 * scale); i > 0; i--) state = crc16ccitt(CHUNK, state);
+          for (let i = chunkCount(64); i > 0; i--) state = crc16ccitt(CHUNK, state);
           return asBytes(state);
         };
       },

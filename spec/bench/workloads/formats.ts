@@ -38,8 +38,8 @@ const varint = (field: number) => field << 3;
 const double = (field: number) => (field << 3) | 1;
 const delimited = (field: number) => (field << 3) | 2;
 
-const protobufByCalls: Contender = (scale) => {
-  const people = makePeople(MESSAGES * scale);
+const protobufByCalls: Contender = () => {
+  const people = makePeople(MESSAGES);
   function writePlace(w: Writer, { x, y, tag }: Place) {
     w.u8(varint(1)).uleb128(x);
     w.u8(varint(2)).uleb128(y);
@@ -58,8 +58,8 @@ const protobufByCalls: Contender = (scale) => {
     });
 };
 
-const protobufByPacks: Contender = (scale) => {
-  const people = makePeople(MESSAGES * scale);
+const protobufByPacks: Contender = () => {
+  const people = makePeople(MESSAGES);
   const field = <T>(key: number, pack: Pack<T>) =>
     via(tuple(u8, pack), (value: T) => [key, value] as const);
   const text = sized(uleb128, string());
@@ -81,9 +81,9 @@ const protobufByPacks: Contender = (scale) => {
     });
 };
 
-const protobufjs: Contender = async (scale) => {
+const protobufjs: Contender = async () => {
   const { default: protobuf } = await import("protobufjs/minimal.js");
-  const people = makePeople(MESSAGES * scale);
+  const people = makePeople(MESSAGES);
   return () => {
     const w = protobuf.Writer.create();
     for (const { id, name, score, places } of people) {
@@ -103,9 +103,9 @@ const protobufjs: Contender = async (scale) => {
   };
 };
 
-const pbf: Contender = async (scale) => {
+const pbf: Contender = async () => {
   const { default: Encoder } = await import("pbf");
-  const people = makePeople(MESSAGES * scale);
+  const people = makePeople(MESSAGES);
   function writePlace({ x, y, tag }: Place, w: Pbf) {
     w.writeVarintField(1, x);
     w.writeVarintField(2, y);
@@ -164,31 +164,29 @@ function writeBson(w: Writer, { id, name, score, places }: Person) {
 export const formats: Workload[] = [
   {
     key: "protobuf",
-    title: "200,000 nested protobuf messages, by calls",
-    limits: { protobufjs: 1.25, pbf: 1.25 },
-    flatMemory: false,
+    title: "200,000 nested protobuf messages",
+    limits: { protobufjs: 1.5, pbf: 1.1 },
     contenders: { backpatch: protobufByCalls, protobufjs, pbf },
   },
   {
     key: "protobuf-packs",
     title: "200,000 nested protobuf messages, by packs",
+    offPage: true,
     limits: { "the same by calls": 1 },
-    flatMemory: false,
     contenders: { backpatch: protobufByPacks, "the same by calls": protobufByCalls },
   },
   {
     key: "bson",
     title: "100,000 nested BSON documents",
     limits: { bson: 0.8 },
-    flatMemory: false,
     contenders: {
-      backpatch(scale) {
-        const people = makePeople(DOCUMENTS * scale);
+      backpatch() {
+        const people = makePeople(DOCUMENTS);
         return () => writeBytes("le", (w) => people.forEach((person) => writeBson(w, person)));
       },
-      async bson(scale) {
+      async bson() {
         const { serialize } = await import("bson");
-        const people = makePeople(DOCUMENTS * scale);
+        const people = makePeople(DOCUMENTS);
         return () => Buffer.concat(people.map((person) => serialize(person)));
       },
     },

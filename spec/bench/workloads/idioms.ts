@@ -1,18 +1,18 @@
 // What formats are made of, in memory, against the libraries that people use for it.
-import { crc32, u32, writeBytes, type Writer } from "backpatch";
+import { crc32, Label, u32, writeBytes, type Writer } from "backpatch";
 import { SmartBuffer } from "smart-buffer";
 import { patchSize, reserve } from "../calls/by-hand";
 import type { Contender, Workload } from "../workload";
 
 /** Contenders for a `write` that makes `count` things. */
 function ours(count: number, write: (w: Writer<"le">, count: number) => void): Contender {
-  return (scale) => () => writeBytes("le", (w) => write(w, count * scale));
+  return () => () => writeBytes("le", (w) => write(w, count));
 }
 
 function byHand(count: number, write: (b: SmartBuffer, count: number) => void): Contender {
-  return (scale) => () => {
+  return () => () => {
     const b = new SmartBuffer();
-    write(b, count * scale);
+    write(b, count);
     return b.toBuffer();
   };
 }
@@ -20,6 +20,7 @@ function byHand(count: number, write: (b: SmartBuffer, count: number) => void): 
 const VARINTS = 10_000_000;
 const BIT_FIELDS = 16_000_000;
 const SLOTS = 3_000_000;
+const LABELS = 3_000_000;
 const BOXES = 1_000_000;
 const LOG_RECORDS = 500_000;
 const POINTERS = 300_000;
@@ -40,17 +41,17 @@ export const idioms: Workload[] = [
   {
     key: "varints",
     title: "10 million varints",
+    offPage: true,
     limits: { pbf: 1 },
-    flatMemory: false,
     contenders: {
       backpatch: ours(VARINTS, (w, count) => {
         for (let i = 0; i < count; i++) w.uleb128(i >>> (i & 15));
       }),
-      async pbf(scale) {
+      async pbf() {
         const { default: Pbf } = await import("pbf");
         return () => {
           const w = new Pbf();
-          for (let i = 0, count = VARINTS * scale; i < count; i++) w.writeVarint(i >>> (i & 15));
+          for (let i = 0; i < VARINTS; i++) w.writeVarint(i >>> (i & 15));
           return w.finish();
         };
       },
@@ -59,17 +60,17 @@ export const idioms: Workload[] = [
   {
     key: "bits",
     title: "16 million fields of 1 to 16 bits",
+    offPage: true,
     limits: { "bit-buffer, told the size": 1 },
-    flatMemory: false,
     contenders: {
       backpatch: ours(BIT_FIELDS, (w, count) =>
         w.be.bits((bits) => {
           for (let i = 0; i < count; i++) bits.u(1 + (i & 15), (i >>> 4) & ((2 << (i & 15)) - 1));
         }),
       ),
-      async "bit-buffer, told the size"(scale) {
+      async "bit-buffer, told the size"() {
         const { BitStream } = await import("bit-buffer");
-        const count = BIT_FIELDS * scale;
+        const count = BIT_FIELDS;
         return () => {
           const bytes = Buffer.alloc((count * 8.5) / 8);
           const bits = new BitStream(bytes);
@@ -85,7 +86,6 @@ export const idioms: Workload[] = [
     key: "slots",
     title: "3 million counts, each resolved after its items",
     limits: { "smart-buffer": 0.6 },
-    flatMemory: false,
     contenders: {
       backpatch: ours(SLOTS, (w, count) => {
         for (let i = 0; i < count; i++) {
@@ -106,10 +106,29 @@ export const idioms: Workload[] = [
     },
   },
   {
+    key: "jumps",
+    title: "3 million labels, each marked a few bytes after its use",
+    limits: { "smart-buffer": 1.5 },
+    contenders: {
+      backpatch: ours(LABELS, (w, count) => {
+        for (let i = 0; i < count; i++) {
+          const target = new Label();
+          w.u8(0xe9).u32(target).u32(i).mark(target);
+        }
+      }),
+      "smart-buffer": byHand(LABELS, (b, count) => {
+        for (let i = 0; i < count; i++) {
+          const at = reserve(b.writeUInt8(0xe9));
+          b.writeUInt32LE(i);
+          b.writeUInt32LE(b.writeOffset, at);
+        }
+      }),
+    },
+  },
+  {
     key: "boxes",
     title: "A million boxes, each three prefixes deep",
-    limits: { "smart-buffer": 0.5 },
-    flatMemory: false,
+    limits: { "smart-buffer": 0.35 },
     contenders: {
       backpatch: ours(BOXES, (w, count) => {
         for (let i = 0; i < count; i++) {
@@ -130,8 +149,7 @@ export const idioms: Workload[] = [
   {
     key: "log",
     title: "500,000 small records, each behind its CRC-32 and size",
-    limits: { "smart-buffer with crc-32": 1.25 },
-    flatMemory: false,
+    limits: { "smart-buffer with crc-32": 1 },
     contenders: {
       backpatch: ours(LOG_RECORDS, (w, count) => {
         for (let i = 0; i < count; i++) {
@@ -140,7 +158,7 @@ export const idioms: Workload[] = [
           );
         }
       }),
-      async "smart-buffer with crc-32"(scale, folder) {
+      async "smart-buffer with crc-32"(folder) {
         const { buf } = await import("crc-32");
         return byHand(LOG_RECORDS, (b, count) => {
           for (let i = 0; i < count; i++) {
@@ -148,7 +166,7 @@ export const idioms: Workload[] = [
             b.writeUInt32LE(payload.length).writeBuffer(payload);
             b.writeUInt32LE(buf(b.internalBuffer.subarray(at + 4, b.writeOffset)) >>> 0, at);
           }
-        })(scale, folder);
+        })(folder);
       },
     },
   },
@@ -157,16 +175,15 @@ export const idioms: Workload[] = [
     title: "300,000 pointers to small sections",
     limits: { restructure: 1 },
     memoryLimits: { restructure: 1 },
-    flatMemory: false,
     contenders: {
       backpatch: ours(POINTERS, (w, count) => {
         const targets = [];
         for (let i = 0; i < count; i++) targets.push(w.u32(i).pointer(u32).u32(i).u32(7));
         for (const target of targets) w.append(target);
       }),
-      async restructure(scale) {
+      async restructure() {
         const { Array: List, Pointer, Struct, uint32le } = await import("restructure");
-        const length = POINTERS * scale;
+        const length = POINTERS;
         const pair = new Struct({ first: uint32le, second: uint32le });
         const entry = new Struct({
           id: uint32le,
@@ -184,7 +201,6 @@ export const idioms: Workload[] = [
     key: "paragraphs",
     title: "150,000 paragraphs, a tenth of them not ASCII",
     limits: { "smart-buffer": 1 },
-    flatMemory: false,
     contenders: {
       backpatch: ours(PARAGRAPHS, (w, count) => {
         for (let i = 0; i < count; i++) w.string(paragraphs[i % 100]);

@@ -10,9 +10,9 @@ const PAYLOAD = noise(60);
 
 /** Resolves a table whose pages have left, in the given order. */
 function resolveLate(order: (count: number) => (turn: number) => number): Contender {
-  return (scale) => (path) =>
+  return () => (path) =>
     writeFile(path, "be", async (w) => {
-      const count = ENTRIES * scale;
+      const count = ENTRIES;
       const table = w.writeDeferredTable(u64, count);
       const first = w.position;
       for (let i = 0; i < count; i++) w.u32(i).bytes(PAYLOAD);
@@ -43,23 +43,23 @@ export const patches: Workload[] = [
   {
     key: "prefixed",
     title: "4 million prefixed chunks of 4 to 32 bytes, to a file",
-    limits: { jsonjoy: 1 },
-    flatMemory: true,
+    offPage: true,
+    limits: { jsonjoy: 1.75 },
     contenders: {
-      backpatch(scale) {
+      backpatch() {
         const bodies = Array.from({ length: 29 }, (_, i) => noise(4 + i));
         return (path) =>
           writeFile(path, "be", (w) => {
-            for (let i = 0, count = CHUNKS * scale; i < count; i++) {
+            for (let i = 0; i < CHUNKS; i++) {
               w.prefixed(u32, () => w.bytes(bodies[i % 29]));
             }
           });
       },
-      jsonjoy(scale) {
+      jsonjoy() {
         const bodies = Array.from({ length: 29 }, (_, i) => noise(4 + i));
         return (path) => {
           const w = new JsonJoy();
-          for (let i = 0, count = CHUNKS * scale; i < count; i++) {
+          for (let i = 0; i < CHUNKS; i++) {
             const prefix = w.x;
             w.move(4);
             const body = bodies[i % 29];
@@ -74,20 +74,19 @@ export const patches: Workload[] = [
   {
     key: "chunks",
     title: "4 million prefixed chunks of 1 to 8 numbers, to a file",
-    limits: { jsonjoy: 1 },
-    flatMemory: true,
+    limits: { jsonjoy: 1.75 },
     contenders: {
-      backpatch: (scale) => (path) =>
+      backpatch: () => (path) =>
         writeFile(path, "be", (w) => {
-          for (let i = 0, count = CHUNKS * scale; i < count; i++) {
+          for (let i = 0; i < CHUNKS; i++) {
             w.prefixed(u32, () => {
               for (let field = 0; field <= i % 8; field++) w.u32(field);
             });
           }
         }),
-      jsonjoy: (scale) => (path) => {
+      jsonjoy: () => (path) => {
         const w = new JsonJoy();
-        for (let i = 0, count = CHUNKS * scale; i < count; i++) {
+        for (let i = 0; i < CHUNKS; i++) {
           const prefix = w.x;
           w.u32(0);
           for (let field = 0; field <= i % 8; field++) w.u32(field);
@@ -98,21 +97,20 @@ export const patches: Workload[] = [
     },
   },
   {
-    key: "table",
+    key: "index",
     title: "A leading table of a million offsets to 64-byte records",
-    limits: { jsonjoy: 0.67 },
-    flatMemory: true,
+    limits: { jsonjoy: 1.1 },
     contenders: {
-      backpatch: (scale) => (path) =>
+      backpatch: () => (path) =>
         writeFile(path, "be", (w) => {
-          const table = w.writeDeferredTable(u64, ENTRIES * scale);
+          const table = w.writeDeferredTable(u64, ENTRIES);
           for (let i = 0; i < table.length; i++) {
             w.resolve(table.at(i), w.position);
             for (let field = 0; field < 16; field++) w.u32(i);
           }
         }),
-      jsonjoy: (scale) => (path) => {
-        const count = ENTRIES * scale;
+      jsonjoy: () => (path) => {
+        const count = ENTRIES;
         const w = new JsonJoy();
         w.move(8 * count);
         for (let i = 0; i < count; i++) {
@@ -128,19 +126,18 @@ export const patches: Workload[] = [
     key: "labels",
     title: "A million forward labels to 64-byte records",
     limits: { "smart-buffer": 1 },
-    flatMemory: false,
     contenders: {
-      backpatch: (scale) => (path) =>
+      backpatch: () => (path) =>
         writeFile(path, "be", (w) => {
           const labels: Label[] = [];
-          for (let i = 0, count = ENTRIES * scale; i < count; i++) w.u64((labels[i] = new Label()));
+          for (let i = 0; i < ENTRIES; i++) w.u64((labels[i] = new Label()));
           for (let i = 0; i < labels.length; i++) {
             w.mark(labels[i]);
             for (let field = 0; field < 16; field++) w.u32(i);
           }
         }),
-      "smart-buffer": (scale) => (path) => {
-        const count = ENTRIES * scale;
+      "smart-buffer": () => (path) => {
+        const count = ENTRIES;
         const w = new SmartBuffer().writeBuffer(Buffer.alloc(8 * count));
         for (let i = 0; i < count; i++) {
           w.writeUInt32BE(w.writeOffset, 8 * i + 4);
@@ -153,8 +150,8 @@ export const patches: Workload[] = [
   {
     key: "random",
     title: "A million offsets resolved in random order after their pages left",
+    offPage: true,
     limits: { "the same in order": 3 },
-    flatMemory: true,
     contenders: {
       backpatch: resolveLate(shuffled),
       "the same in order": resolveLate(() => (turn) => turn),

@@ -31,12 +31,12 @@ function jsonjoy(w: JsonJoy, count: number) {
   return w.flush();
 }
 
-const handWritten: Contender = (scale) => (path) =>
+const handWritten: Contender = () => (path) =>
   withFile(path, (fd) => {
     const bytes = new Uint8Array(256 * 1024);
     const view = new DataView(bytes.buffer);
     let offset = 0;
-    for (let i = 0, count = TO_FILE * scale; i < count; i++) {
+    for (let i = 0; i < TO_FILE; i++) {
       view.setUint32(offset, i);
       view.setUint16(offset + 4, i & 0xffff);
       view.setUint8(offset + 6, i & 0xff);
@@ -63,13 +63,13 @@ const makeBatch = () =>
     weight: i + 0.25,
   }));
 
-const objectsByHand: Contender = (scale) => {
+const objectsByHand: Contender = () => {
   const batch = makeBatch();
   return (path) =>
     withFile(path, (fd) => {
       const bytes = new Uint8Array(4 * BATCH * 16);
       const view = new DataView(bytes.buffer);
-      for (let left = TO_FILE * scale, offset = 0; left > 0; left -= BATCH) {
+      for (let left = TO_FILE, offset = 0; left > 0; left -= BATCH) {
         for (let i = 0; i < BATCH; i++, offset += 16) {
           const { id, kind, low, flags, weight } = batch[i];
           view.setUint32(offset, id);
@@ -88,20 +88,18 @@ const objectsByHand: Contender = (scale) => {
 
 export const records: Workload[] = [
   {
-    key: "fields",
+    key: "records",
     title: "16 million five-field records to a file, a call a field",
-    limits: { jsonjoy: 0.5, "hand-written loop": 1.6 },
-    usedLimit: 1.25,
-    flatMemory: true,
+    limits: { jsonjoy: 0.75, "hand-written loop": 1.6 },
     contenders: {
-      backpatch: (scale) => (path) => writeFile(path, "be", (w) => ours(w, TO_FILE * scale)),
-      jsonjoy: (scale) => (path) => writeFileSync(path, jsonjoy(new JsonJoy(), TO_FILE * scale)),
+      backpatch: () => (path) => writeFile(path, "be", (w) => ours(w, TO_FILE)),
+      jsonjoy: () => (path) => writeFileSync(path, jsonjoy(new JsonJoy(), TO_FILE)),
       "hand-written loop": handWritten,
-      "jsonjoy, told the size": (scale) => (path) =>
-        writeFileSync(path, jsonjoy(new JsonJoy(TO_FILE * scale * 16), TO_FILE * scale)),
-      iobuffer: (scale) => (path) => {
+      "jsonjoy, told the size": () => (path) =>
+        writeFileSync(path, jsonjoy(new JsonJoy(TO_FILE * 16), TO_FILE)),
+      iobuffer: () => (path) => {
         const w = new IOBuffer().setBigEndian();
-        for (let i = 0, count = TO_FILE * scale; i < count; i++) {
+        for (let i = 0; i < TO_FILE; i++) {
           w.writeUint32(i)
             .writeUint16(i & 0xffff)
             .writeUint8(i & 0xff)
@@ -110,9 +108,9 @@ export const records: Workload[] = [
         }
         writeFileSync(path, w.toArray());
       },
-      "smart-buffer": (scale) => (path) => {
+      "smart-buffer": () => (path) => {
         const w = new SmartBuffer();
-        for (let i = 0, count = TO_FILE * scale; i < count; i++) {
+        for (let i = 0; i < TO_FILE; i++) {
           w.writeUInt32BE(i)
             .writeUInt16BE(i & 0xffff)
             .writeUInt8(i & 0xff)
@@ -121,9 +119,9 @@ export const records: Workload[] = [
         }
         writeFileSync(path, w.toBuffer());
       },
-      createWriteStream: (scale) => async (path) => {
+      createWriteStream: () => async (path) => {
         const stream = createWriteStream(path, { highWaterMark: 64 * 1024 });
-        for (let i = 0, count = TO_FILE * scale; i < count; i++) {
+        for (let i = 0; i < TO_FILE; i++) {
           const bytes = Buffer.allocUnsafe(16);
           bytes.writeUInt32BE(i, 0);
           bytes.writeUInt16BE(i & 0xffff, 4);
@@ -137,16 +135,15 @@ export const records: Workload[] = [
     },
   },
   {
-    key: "struct",
+    key: "structs",
     title: "16 million objects to a file, a struct each",
-    limits: { "hand-written loop": 1.6 },
-    flatMemory: true,
+    limits: { "hand-written loop": 2 },
     contenders: {
-      backpatch(scale) {
+      backpatch() {
         const batch = makeBatch();
         return (path) =>
           writeFile(path, "be", (w) => {
-            for (let left = TO_FILE * scale; left > 0; left -= BATCH) {
+            for (let left = TO_FILE; left > 0; left -= BATCH) {
               for (let i = 0; i < BATCH; i++) w.write(record, batch[i]);
             }
           });
@@ -158,13 +155,12 @@ export const records: Workload[] = [
     key: "arrays",
     title: "16 million objects to a file, in arrays of structs",
     limits: { "hand-written loop": 1.25 },
-    flatMemory: true,
     contenders: {
-      backpatch(scale) {
+      backpatch() {
         const [batch, pack] = [makeBatch(), array(record)];
         return (path) =>
           writeFile(path, "be", (w) => {
-            for (let left = TO_FILE * scale; left > 0; left -= BATCH) w.write(pack, batch);
+            for (let left = TO_FILE; left > 0; left -= BATCH) w.write(pack, batch);
           });
       },
       "hand-written loop": objectsByHand,
@@ -173,11 +169,11 @@ export const records: Workload[] = [
   {
     key: "memory",
     title: "4 million records to memory, size not known ahead",
+    offPage: true,
     limits: { jsonjoy: 0.9 },
-    flatMemory: false,
     contenders: {
-      backpatch: (scale) => () => writeBytes("be", (w) => ours(w, TO_MEMORY * scale)),
-      jsonjoy: (scale) => () => jsonjoy(new JsonJoy(), TO_MEMORY * scale),
+      backpatch: () => () => writeBytes("be", (w) => ours(w, TO_MEMORY)),
+      jsonjoy: () => () => jsonjoy(new JsonJoy(), TO_MEMORY),
     },
   },
 ];

@@ -24,9 +24,8 @@ async function connect() {
 export const s3: Workload = {
   key: "s3",
   title: "256 MiB to an S3 gateway on loopback",
+  offPage: true,
   limits: { "lib-storage": 1.2 },
-  flatMemory: false,
-  oneSize: true,
   unavailable: endpoint ? undefined : "it needs a gateway: run the command under spec/s3/with-s3",
   async fingerprint() {
     const { sdk, client } = await connect();
@@ -37,19 +36,19 @@ export const s3: Workload = {
     return hash.digest("hex");
   },
   contenders: {
-    async backpatch(scale) {
+    async backpatch() {
       const { writeS3 } = await import("backpatch/s3");
       const { client } = await connect();
       return () =>
         writeS3({ client, ...object }, "le", async (w) => {
-          for (let i = 0; i < CHUNKS * scale; i++) await w.bytes(CHUNK).drain();
+          for (let i = 0; i < CHUNKS; i++) await w.bytes(CHUNK).drain();
         });
     },
-    async "lib-storage"(scale) {
+    async "lib-storage"() {
       const { Upload } = await import("@aws-sdk/lib-storage");
       const { client } = await connect();
       return () => {
-        const Body = Readable.from(Array.from({ length: CHUNKS * scale }, () => CHUNK));
+        const Body = Readable.from(Array.from({ length: CHUNKS }, () => CHUNK));
         return new Upload({ client, params: { ...object, Body }, partSize: 8 * MIB }).done();
       };
     },

@@ -23,20 +23,19 @@ export const small: Workload[] = [
     key: "strings",
     title: "3 million short C strings, a tenth of them not ASCII",
     limits: { jsonjoy: 1 },
-    flatMemory: true,
     contenders: {
-      backpatch(scale) {
+      backpatch() {
         const texts = words();
         return (path) =>
           writeFile(path, "be", (w) => {
-            for (let i = 0, count = STRINGS * scale; i < count; i++) w.cstring(texts[i % 1000]);
+            for (let i = 0; i < STRINGS; i++) w.cstring(texts[i % 1000]);
           });
       },
-      jsonjoy(scale) {
+      jsonjoy() {
         const texts = words();
         return (path) => {
           const w = new JsonJoy();
-          for (let i = 0, count = STRINGS * scale; i < count; i++) {
+          for (let i = 0; i < STRINGS; i++) {
             const text = texts[i % 1000];
             w.ensureCapacity(4 * text.length + 1); // `utf8` leaves this to its caller for short text.
             w.utf8(text);
@@ -48,13 +47,12 @@ export const small: Workload[] = [
     },
   },
   {
-    key: "messages",
+    key: "tiny",
     title: "500,000 separate 48-byte outputs",
     limits: { jsonjoy: 1 },
-    flatMemory: false,
     contenders: {
-      backpatch: (scale) => () =>
-        sample(MESSAGES * scale, (i) =>
+      backpatch: () => () =>
+        sample(MESSAGES, (i) =>
           writeBytes("be", (w) => {
             for (let j = 0; j < 3; j++)
               w.u32(i)
@@ -64,8 +62,8 @@ export const small: Workload[] = [
                 .f64(i * 0.5);
           }),
         ),
-      jsonjoy: (scale) => () =>
-        sample(MESSAGES * scale, (i) => {
+      jsonjoy: () => () =>
+        sample(MESSAGES, (i) => {
           const w = new JsonJoy(64);
           for (let j = 0; j < 3; j++) {
             w.u32(i);

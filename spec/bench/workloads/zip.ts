@@ -19,34 +19,20 @@ async function fingerprint(path: string) {
   return createHash("sha256").update(entries.sort().join("\n")).digest("hex");
 }
 
-type Fill = (input: string, scale: number) => void;
-
-/** Gives a function that makes the input folder on first need, and gives its path. */
-function preparer(key: string, fill: Fill) {
-  return (scale: number, folder: string) => {
-    const input = join(folder, `${key}-${scale}`);
-    if (fs.mkdirSync(input, { recursive: true })) fill(input, scale);
-    return input;
-  };
-}
-
-function zip(key: string, title: string, fill: Fill): Workload {
-  const prepare = preparer(key, fill);
+function zip(key: string, title: string, prepare: Workload["prepare"]): Workload {
   return {
     key,
     title,
     limits: { yazl: 1 },
-    flatMemory: true,
+    prepare,
     fingerprint,
     contenders: {
-      async backpatch(scale, folder) {
+      async backpatch(input) {
         const { archive } = await import("../../../examples/zip/archive.js");
-        const input = prepare(scale, folder);
         return (path) => archive(input, path, { store: true });
       },
-      async yazl(scale, folder) {
+      async yazl(input) {
         const { ZipFile } = await import("yazl");
-        const input = prepare(scale, folder);
         return (path) => {
           const file = new ZipFile();
           for (const name of fs.readdirSync(input))
@@ -60,43 +46,39 @@ function zip(key: string, title: string, fill: Fill): Workload {
 }
 
 /** Text that deflates to about a third, in sizes like a source tree's: most small, a few large. */
-function fillWithText(input: string, scale: number) {
+function fillWithText(input: string) {
   const random = new Uint32Array(noise(4 * MIB).buffer);
   const words = Array.from(random.subarray(0, 1024), (x) => (x >>> 4).toString(36));
   const text = Buffer.from(
     Array.from(random, (x) => words[(x >>> 22) >> ((x >>> 19) & 7)]).join(" "),
   );
-  for (let i = 0; i < 22_000 * scale; i++) {
+  for (let i = 0; i < 5000; i++) {
     const folder = join(input, `folder-${Math.floor(i / 50)}`);
     if (i % 50 === 0) fs.mkdirSync(folder);
-    const share = (((i * 7919) % 22_000) + 1) / 22_000;
+    const share = (((i * 7919) % 5000) + 1) / 5000;
     const size = Math.min(Math.floor(1000 / share), 4 * MIB);
     const start = (i * 104_729) % (text.length - size);
     fs.writeFileSync(join(folder, `file-${i}.txt`), text.subarray(start, start + size));
   }
 }
 
-const prepareText = preparer("zip-deflate", fillWithText);
-
 const deflating: Workload = {
   key: "zip-deflate",
-  title: "The ZIP example, deflated, on 22,000 files",
+  title: "The ZIP example, deflated, on 5,000 files",
   limits: { zip: 1 },
-  flatMemory: false,
-  oneSize: true,
   unavailable: spawnSync("zip", ["-h"]).error && "zip is not installed",
+  inSubprocess: ["zip"],
+  prepare: fillWithText,
   fingerprint,
   contenders: {
-    async backpatch(scale, folder) {
+    async backpatch(input) {
       const { archive } = await import("../../../examples/zip/archive.js");
-      const input = prepareText(scale, folder);
       return (path) => archive(input, path);
     },
-    // At zlib's default level. Its memory is another process's, so the figure is not its own.
-    zip(scale, folder) {
-      const cwd = prepareText(scale, folder);
+    // At zlib's default level.
+    zip(input) {
       return (path) => {
-        execFileSync("zip", ["-6", "-qr", `${path}.zip`, "."], { cwd }); // It insists on a suffix.
+        execFileSync("zip", ["-6", "-qr", `${path}.zip`, "."], { cwd: input }); // It insists on a suffix.
         fs.renameSync(`${path}.zip`, path);
       };
     },
@@ -104,16 +86,16 @@ const deflating: Workload = {
 };
 
 export const zips = [
-  zip("zip-many", "The ZIP example, stored, on 10,000 small files", (input, scale) => {
+  zip("zip-many", "The ZIP example, stored, on 10,000 small files", (input) => {
     const bytes = noise(4096);
-    for (let i = 0; i < 10_000 * scale; i++) {
+    for (let i = 0; i < 10_000; i++) {
       fs.writeFileSync(join(input, `file-${i}.txt`), bytes.subarray(0, 100 + ((i * 37) % 3900)));
     }
   }),
-  zip("zip-large", "The ZIP example, stored, on one file of 1 GiB", (input, scale) => {
+  zip("zip-large", "The ZIP example, stored, on one file of 256 MiB", (input) => {
     const bytes = noise(MIB);
     withFile(join(input, "large.bin"), (fd) => {
-      for (let i = 0; i < 1024 * scale; i++) fs.writeSync(fd, bytes);
+      for (let i = 0; i < 256; i++) fs.writeSync(fd, bytes);
       fs.fsyncSync(fd); // Or the system would write it out while a contender runs.
     });
   }),
