@@ -13,7 +13,7 @@ function digestOf<D>(algorithm: ChecksumAlgorithm<D>, ...chunks: Uint8Array[]): 
 }
 
 /** The definition: a shift register that takes one bit at a time. */
-function bitByBit(model: Required<CrcModel>, bytes: Uint8Array): number | bigint {
+function bitByBit(model: Required<Omit<CrcModel, "check">>, bytes: Uint8Array): number | bigint {
   const poly = BigInt(model.poly);
   const top = 1n << BigInt(model.width - 1);
   let register = BigInt(model.init);

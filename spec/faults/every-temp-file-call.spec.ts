@@ -3,7 +3,7 @@ import { getEventListeners } from "node:events";
 import { PassThrough, Writable } from "node:stream";
 import { fixedBytes, u16, writeFile, writeFileSync, writeStream, writeTo } from "backpatch";
 import type { Writer, WriterOptions } from "backpatch";
-import { hex } from "../support/expect";
+import { hex, writerError } from "../support/expect";
 import { folderForEachTest } from "../support/folder";
 import { slowSink } from "../support/sinks";
 import { watchTempFiles } from "../support/temp-files";
@@ -20,7 +20,7 @@ const BODY_HEX = hex(BODY);
 const sized = (w: Writer<"be">) => w.prefixed(u16, () => w.bytes(BODY));
 
 interface SpillingProgram extends Omit<Program, "reads"> {
-  /** Whether it holds bytes back on a pipe, or on any output. Those cannot stay in memory. */
+  /** Whether it holds bytes back on a pipe, or on any output. Those pass `maxBuffered` in memory. */
   holdsBack?: "on a pipe" | "always";
   /** Whether it may do without the call that has failed. */
   recovers?: boolean;
@@ -181,7 +181,8 @@ async function trial(way: Way, program: SpillingProgram, fault: Fault, tempDir?:
   expect(folder.list().filter((name) => name !== "out")).toEqual([]);
   if (outcome === "resolved") expect(result()).toBe(program.expected);
   else {
-    expect(outcome.error).toBe(fault.error);
+    if (tempDir !== undefined) expect(outcome.error).toBe(fault.error);
+    else expect(outcome.error).toEqual(writerError("ERR_LIMIT", "more than maxBuffered"));
     if (way.isPipe) expect(result()).toBe(program.expected.slice(0, result().length));
     if (folder.list().length > 0) expect(folder.text("out")).toBe("old");
   }

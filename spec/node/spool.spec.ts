@@ -11,11 +11,11 @@ const { run, start } = childProcesses();
 const onLinux = fs.existsSync("/proc/self/fd") ? it : it.skip;
 
 const inTemporary = (name = "") => ({ cwd: folder.path(), env: { TMPDIR: folder.path(name) } });
-const holdBack = (byteCount: number, meanwhile = "") => `
+const holdBack = (byteCount: number, meanwhile = "", options = "{}") => `
   await writeTo({ write() {} }, "be", (w) => w.prefixed(u32, async () => {
     w.bytes(Buffer.alloc(${byteCount}, 1));
     ${meanwhile}
-  }));`;
+  }), ${options});`;
 
 describe("bytes behind an open placeholder", () => {
   it("pass 16 MiB and maxBuffered, take patches there and come out right, twice", async () => {
@@ -41,18 +41,38 @@ describe("bytes behind an open placeholder", () => {
     expect(fingerprint(...chunks)).toBe(fingerprint(...round(1), ...round(2)));
   });
 
-  it("need a temporary folder only past 16 MiB", async () => {
-    const script = `${holdBack(15 * MIB)} return "done";`;
-    expect(await run(script, inTemporary("missing"))).toMatchObject({ ...quietly, value: "done" });
-    const ending = await run(holdBack(17 * MIB), inTemporary("missing"));
+  it("need their tempDir only past 16 MiB", async () => {
+    const options = `{ tempDir: "missing" }`;
+    const script = `${holdBack(15 * MIB, "", options)} return "done";`;
+    expect(await run(script, inTemporary())).toMatchObject({ ...quietly, value: "done" });
+    const ending = await run(holdBack(17 * MIB, "", options), inTemporary());
     expect(ending).toMatchObject(failedWith("ENOENT"));
+  });
+
+  it("stay in memory if there is no tempDir and no usable temporary folder", async () => {
+    const script = `
+      const hash = require("node:crypto").createHash("sha256");
+      const stream = new (require("node:stream").Writable)({ write: (chunk, _, done) => (hash.update(chunk), done()) });
+      await writeStream(stream, "be", (w) => w.prefixed(u32, () => w.bytes(Buffer.alloc(24 * MIB, "abc"))));
+      return hash.digest("hex");`;
+    const expected = fingerprint(bigEndian32(24 * MIB), Buffer.alloc(24 * MIB, "abc"));
+    const value = expected.split(" ").at(-1);
+    expect(await run(script, inTemporary("missing"))).toMatchObject({ ...quietly, value });
+  });
+
+  it("then stop at maxBuffered", async () => {
+    const script = holdBack(24 * MIB, "", "{ maxBuffered: 20 * MIB }");
+    expect(await run(script, inTemporary("missing"))).toMatchObject({
+      ...quietly,
+      error: { code: "ERR_LIMIT", message: expect.stringContaining("maxBuffered, 20971520 bytes") },
+    });
   });
 
   it("need none under a checksum, if the sink can read them back", async () => {
     const script = `
       const build = (w) =>
         w.checksum(w.writeDeferred(u32), crc32, () => w.prefixed(u32, () => w.bytes(Buffer.alloc(20 * MIB, 1))));
-      await writeTo(new BufferSink(), "be", build);
+      await writeTo(new BufferSink(), "be", build, { tempDir: "missing" });
       return "done";`;
     expect(await run(script, inTemporary("missing"))).toMatchObject({ ...quietly, value: "done" });
   });
