@@ -58,6 +58,25 @@ describe("an unknown label", () => {
   });
 });
 
+describe("JSON.stringify", () => {
+  it.each([
+    [40, '{"at":40}'],
+    [-1, '{"at":-1}'],
+    [40n, '{"at":40}'],
+    [2n ** 64n + 1n, '{"at":"18446744073709551617"}'],
+  ])("gives the value of a known label: %p", (value, json) => {
+    expect(JSON.stringify({ at: Label.of(value) })).toBe(json);
+  });
+
+  it("gives the text of an unknown label, which cannot be written", () => {
+    const json = JSON.stringify({ at: new Label("end") });
+    expect(json).toBe('{"at":"‹end: not known yet›\ufdd0"}');
+    expect(thrownBy(() => writeBytes("be", (w) => w.string(json)))).toEqual(
+      writerError("ERR_VALUE", "not known"),
+    );
+  });
+});
+
 it("console.log shows a label's name and value", () => {
   const label = new Label("end");
   expect(inspect(label)).toBe("Label ‹end: not known yet›");

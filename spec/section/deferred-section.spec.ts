@@ -90,6 +90,28 @@ onEveryTarget(({ target, writes, fails, refuses }) => {
       );
     }));
 
+  describe("in a section that was appended with place: false", () => {
+    /** A room at `position` and `address`, and a section that is aligned to 4. */
+    function placed(w: Writer, position: number, address: number) {
+      const [segment, aligned] = [w.section(), new Section("be")];
+      const room = segment.writeDeferredSection(2, { optional: true });
+      w.fill(0xaa, position).append(segment, { place: false });
+      segment.start.set(address);
+      aligned.align(4);
+      return () => w.resolve(room, aligned.u16(aligned.start));
+    }
+
+    it("takes a section that is aligned at its address, but not at its position", () =>
+      writes("aa 1000", (w) => placed(w, 1, 0x1000)()));
+
+    it("refuses one that is aligned at its position, but not at its address", () =>
+      writes("aaaaaaaa 0000", (w) => {
+        expect(thrownBy(placed(w, 4, 0x1001))).toEqual(
+          writerError("ERR_VALUE", "at byte 4: the section must start at a multiple of 4"),
+        );
+      }));
+  });
+
   it("fails the output if it stays open", () =>
     fails(
       writerError("ERR_UNRESOLVED", 'head at byte 0: deferred section "moov" was never resolved'),

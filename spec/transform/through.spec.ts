@@ -73,6 +73,16 @@ onEveryTarget(
             ),
         ));
 
+      it("says that it needs a label first that is marked after it", () =>
+        fails(
+          writerError("ERR_UNRESOLVED", /label "end", which the transform needs first/),
+          async (w) => {
+            const end = new Label("end");
+            await w.through(make(), (z) => z.u8(end));
+            w.mark(end);
+          },
+        ));
+
       it("keeps what the body throws", () =>
         fails("no data", async (w) => {
           await (async () => w.through(make(), () => Promise.reject("no data")))().catch(() => {});
