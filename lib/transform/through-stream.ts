@@ -40,20 +40,20 @@ export function* throughStream(
     return result;
   }
 
-  /** Some streams take input however much of their output is unread. So that is read first. */
-  function* catchUp(): Steps {
-    while (!isReading || outer.fragment.position - caughtUpAt > MAX_UNCHECKED) {
+  /** Waits until the stream has no output ready, unless it has given at most `slack` bytes since. */
+  function* catchUp(slack: number): Steps {
+    for (;;) {
       yield* life.until(() => isReading);
-      if (outer.fragment.position - caughtUpAt <= MAX_UNCHECKED) return;
+      if (outer.fragment.position - caughtUpAt <= slack) return;
       const before = readCount;
       yield yieldToEventLoop();
-      if (isReading && readCount === before) caughtUpAt = outer.fragment.position;
+      if (isReading && readCount === before) return void (caughtUpAt = outer.fragment.position);
     }
   }
 
   function* send(piece: Uint8Array | undefined): Steps {
     if (piece === undefined || piece.length === 0) return;
-    yield* catchUp();
+    yield* catchUp(MAX_UNCHECKED); // Some streams take input however much output is unread.
     yield life.race(stream.write(piece));
   }
 
@@ -65,6 +65,7 @@ export function* throughStream(
     }
   }
 
+  outer.collect = (): Steps => catchUp(-1);
   const input = yield* writeBody({
     borrowsBytes: cutter !== undefined,
     write: (bytes) => drive(write(bytes)),
@@ -72,5 +73,6 @@ export function* throughStream(
     finish: () => ((isEnding = true), life.race(stream.end())),
   });
   yield copying;
+  outer.collect = undefined;
   return input;
 }

@@ -1,13 +1,6 @@
 import { yieldToEventLoop } from "../base/event-loop";
-import {
-  drive,
-  driveAsync,
-  ignore,
-  isThenable,
-  type MaybePromise,
-  NativePromise,
-  type Steps,
-} from "../base/steps";
+import type { MaybePromise, Steps } from "../base/steps";
+import { drive, driveAsync, ignore, isThenable, NativePromise } from "../base/steps";
 import type { Fragment } from "../fragment/fragment";
 import { Place } from "../fragment/place";
 import { Label } from "../label/label";
@@ -36,6 +29,8 @@ export class Output<F extends Fragment = Fragment> {
   isRun = false;
   /** For a transform's input: the output that its bytes go on to. */
   outer: Output | undefined = undefined;
+  /** While a stream is transforming into this output: waits for what the stream has ready. */
+  collect: (() => Steps) | undefined = undefined;
   private startLabel: Label | undefined = undefined;
   /** Set once `finish` has begun: its promise, or `null` if it did not have to wait. */
   private finishing: Promise<void> | null | undefined = undefined;
@@ -95,6 +90,7 @@ export class Output<F extends Fragment = Fragment> {
   *flush(): Steps {
     const { backlog, life, store } = this.fragment;
     life.checkOpen();
+    yield* this.collect?.() ?? [];
     yield* backlog?.run(this.fragment) ?? [];
     // A `finish` that began meanwhile does the rest, and the sink takes no call after that.
     if (life.ended === undefined) yield* store.flush();
