@@ -15,22 +15,8 @@ export { cstring, fixedBytes, fixedString, type FixedStringOptions, string } fro
 export { digits, type DigitsOptions } from "./pack/digits";
 export type { Encoding } from "./pack/encodings";
 export { f16, f32, f64 } from "./pack/float";
-export {
-  i8,
-  i16,
-  i24,
-  i32,
-  i64,
-  i128,
-  int,
-  u8,
-  u16,
-  u24,
-  u32,
-  u64,
-  u128,
-  uint,
-} from "./pack/integer";
+export { i8, i16, i24, i32, i64, i128, int } from "./pack/integer";
+export { u8, u16, u24, u32, u64, u128, uint } from "./pack/integer";
 export { paddedUleb128, sleb128, uleb128, vlq } from "./pack/varint";
 export { zigzag } from "./pack/zigzag";
 export { counted, sized } from "./pack/length";
@@ -58,12 +44,7 @@ export type { DeferredSection, DeferredSectionOptions } from "./section/deferred
 export type { AnySlot, Deferred, DeferredOptions, DeferredTable, Slot } from "./slot/types";
 export type { Source, WebReadable } from "./source/chunks";
 export type { NodeDuplex, WebTransform } from "./transform/streams";
-export type {
-  ThroughOptions,
-  Transform,
-  TransformedRange,
-  TransformFunction,
-  TransformOutcome,
-} from "./transform/through";
+export type { Transform, TransformedRange, TransformFunction } from "./transform/through";
+export type { ThroughOptions, TransformOutcome } from "./transform/through";
 export type { SectionOptions, WriterOptions } from "./writer/options";
 export { Section, Writer } from "./writer/writer";

@@ -54,12 +54,13 @@ class PageBitWriter implements BitWriter {
   }
 
   i(bitCount: number, value: number | bigint): this {
-    const isShort =
-      typeof bitCount === "number" &&
-      (bitCount & 31) === bitCount &&
+    const isShort = typeof bitCount === "number" && (bitCount & 31) === bitCount && bitCount <= 24;
+    if (
+      isShort &&
       bitCount > 0 &&
-      bitCount <= 24;
-    if (isShort && typeof value === "number" && (value << -bitCount) >> -bitCount === value)
+      typeof value === "number" &&
+      (value << -bitCount) >> -bitCount === value
+    )
       this.put(bitCount, value & ((1 << bitCount) - 1));
     else this.putUncommon(bitCount, value, true);
     return this;
@@ -114,12 +115,8 @@ class PageBitWriter implements BitWriter {
       }
     }
     const bits = BigInt.asUintN(bitCount, this.check(bitCount, value, signed));
-    this.putParts(
-      bitCount,
-      Number(bits >> 48n),
-      Number((bits >> 24n) & 0xffffffn),
-      Number(bits & 0xffffffn),
-    );
+    const [high, middle, low] = [48n, 24n, 0n].map((shift) => Number((bits >> shift) & 0xffffffn));
+    this.putParts(bitCount, high, middle, low);
   }
 
   private check(bitCount: number, value: unknown, signed: boolean): bigint {
@@ -129,11 +126,8 @@ class PageBitWriter implements BitWriter {
       if (known !== undefined && wrapped === BigInt(known)) return wrapped;
       const span = 1n << BigInt(bitCount);
       const min = signed ? -(span / 2n) : 0n;
-      throw misfit(
-        `${signed ? "i" : "u"}(${bitCount}) holds ${min} to ${min + span - 1n}`,
-        value,
-        known,
-      );
+      const limits = `${signed ? "i" : "u"}(${bitCount}) holds ${min} to ${min + span - 1n}`;
+      throw misfit(limits, value, known);
     } catch (error) {
       throw placed(error, this.fragment);
     }

@@ -1,15 +1,8 @@
 import { checkFlag, checkFunction, checkOptions } from "../base/arguments";
 import { allocate, checkAttached, isUint8Array } from "../base/bytes";
 import { invalid } from "../base/errors";
-import {
-  ASYNC_ITERATOR,
-  driveAsync,
-  driveSync,
-  dropsPromise,
-  markHandled,
-  type Steps,
-  wait,
-} from "../base/steps";
+import type { Steps } from "../base/steps";
+import { ASYNC_ITERATOR, driveAsync, driveSync, dropsPromise, markHandled } from "../base/steps";
 import { floatingError, type Fragment } from "../fragment/fragment";
 import { Place } from "../fragment/place";
 import { LOST_MEMORY } from "../output/store/store";
@@ -93,11 +86,8 @@ function* deriving<R>(
 ): Steps<R> {
   fragment.life.checkWritable(DERIVING);
   checkFunction("read", read, fragment);
-  const allowsOpen = checkFlag(
-    "placeholders",
-    checkOptions(options, fragment).placeholders,
-    fragment,
-  );
+  const { placeholders } = checkOptions(options, fragment);
+  const allowsOpen = checkFlag("placeholders", placeholders, fragment);
   if (fragment.isFloating) throw floatingError("the position to derive from", fragment);
   if (!fragment.store.keepsBytes)
     throw fragment.error("ERR_SINK", "measure keeps no bytes, so it cannot derive");

@@ -25,13 +25,9 @@ export function measure<E extends Endian, R>(
 ): Outcome<R, number> {
   const settings = checkCall(endian, build, options);
   const { position = 0, seekable } = checkOptions(options);
-  const output = openMeasuring(
-    checkCount("position", position),
-    settings,
-    checkFlag("seekable", seekable) ?? true,
-  );
+  const start = checkCount("position", position);
+  const output = openMeasuring(start, settings, checkFlag("seekable", seekable) ?? true);
   const result = run(output, endian, build);
-  return (
-    isThenable(result) ? result.then(() => output.fragment.size) : output.fragment.size
-  ) as never;
+  const { fragment } = output;
+  return (isThenable(result) ? result.then(() => fragment.size) : fragment.size) as never;
 }

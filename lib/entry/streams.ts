@@ -1,17 +1,13 @@
 import { checkCount, checkFlag, checkOptions } from "../base/arguments";
+import type { Endian } from "../base/endian";
 import { invalid } from "../base/errors";
 import { readableStreamOf } from "../sink/readable-stream-sink";
 import type { Sink } from "../sink/sink";
-import {
-  isWebWritable,
-  type StreamSettings,
-  type WebWritable,
-  webStreamSink,
-} from "../sink/web-stream-sink";
-import type { Endian } from "../base/endian";
+import type { StreamSettings, WebWritable } from "../sink/web-stream-sink";
+import { isWebWritable, webStreamSink } from "../sink/web-stream-sink";
+import { openOutput } from "../writer/open-output";
 import type { Settings, WriterOptions } from "../writer/options";
 import { type Build, checkCall, run } from "./run";
-import { openOutput } from "../writer/open-output";
 
 /** Options of `writeStream`. */
 export interface StreamOptions extends WriterOptions {

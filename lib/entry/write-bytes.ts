@@ -4,7 +4,6 @@ import { isThenable } from "../base/steps";
 import type { Outcome } from "../region/region-stack";
 import { openInMemory } from "../writer/open-output";
 import type { WriterOptions } from "../writer/options";
-import type { Output } from "../writer/output";
 import { takeBytes } from "../writer/writer";
 import { type Build, checkCall, run } from "./run";
 
@@ -30,17 +29,7 @@ export function writeBytes<E extends Endian, R>(
   const settings = checkCall(endian, build, options);
   const capacity = options?.capacity === undefined ? 0 : checkCount("capacity", options.capacity);
   const output = openInMemory(settings);
-  const result = run(output, endian, capacity === 0 ? build : presized(output, capacity, build));
+  if (capacity > 0) output.fragment.store.reserve(capacity);
+  const result = run(output, endian, build);
   return (isThenable(result) ? result.then(() => takeBytes(output)) : takeBytes(output)) as never;
-}
-
-function presized<E extends Endian, R>(
-  output: Output,
-  capacity: number,
-  build: Build<E, R>,
-): Build<E, R> {
-  return (w) => {
-    output.fragment.store.reserve(capacity);
-    return build(w);
-  };
 }

@@ -13,6 +13,7 @@ import { AnchorStack } from "./anchor";
 import { Backlog } from "./backlog";
 import type { Family } from "./family";
 import { OpenPlaceholders } from "./open-placeholders";
+import { Place } from "./place";
 import type { Placeholder } from "./placeholder";
 import { pathOf, type Scope } from "./scope";
 
@@ -58,6 +59,7 @@ export class Fragment<S extends Store = Store> implements Site {
     this.scope = setup.scope;
     this.anchors = new AnchorStack(this, setup.zero);
     this.store = makeStore(this);
+    if (setup.zero) this.layout?.mark(setup.zero, new Place(this.anchors.root, 0, undefined));
   }
 
   get position(): number {

@@ -1,19 +1,10 @@
 import { checkFunction, checkName } from "../base/arguments";
 import { brand, invalid, type Site, WriterError } from "../base/errors";
 import { dropsPromise } from "../base/steps";
-import { type Exact, subtract, toExact } from "./exact";
-import { Difference, Mapping, Sum } from "./formulas";
-import {
-  attach,
-  distance,
-  equate,
-  Failure,
-  failureOf,
-  rootOf,
-  type Term,
-  valueOf,
-  ZERO,
-} from "./solver";
+import { add, type Exact, subtract, toExact } from "./exact";
+import type { Term } from "./solver";
+import { attach, distance, equate, Failure, failureOf, Formula, rootOf, valueOf } from "./solver";
+import { ZERO } from "./solver";
 
 /** What a fixed-size integer field takes: a safe integer, a bigint or a label. */
 export type Integer = number | bigint | Label;
@@ -161,8 +152,7 @@ export class Label {
     const gap =
       operator === "-" && failureOf(this) === undefined ? distance(this, other) : undefined;
     if (gap !== undefined) attach(result, ZERO, gap);
-    else if (operator === "-") new Difference(result, [this, other]).start();
-    else new Sum(result, [this, other]).start();
+    else new Formula(result, [this, other], operator === "-" ? distance : sum).start();
     const label = this.origin?.label ?? this;
     result.origin = { label, operator, other: other.origin?.label ?? other };
     return result;
@@ -170,6 +160,10 @@ export class Label {
 }
 Object.defineProperty(Label.prototype, Symbol.toStringTag, { value: "Label" });
 brand(Label, "a label");
+
+function sum(a: Term, b: Term): Exact {
+  return add(valueOf(a) as Exact, valueOf(b) as Exact);
+}
 
 function checkExact(value: unknown): Exact {
   const result = toExact(value);
@@ -188,7 +182,7 @@ export function deriveLabel(inputs: readonly Label[], compute: (values: Exact[])
   const [first] = inputs;
   const { label = first, operator, other } = first.origin ?? NO_ORIGIN;
   result.origin = { label, operator, other, isMapped: true };
-  new Mapping(result, inputs, compute).start();
+  new Formula(result, inputs, () => compute(inputs.map(valueOf) as Exact[])).start();
   return result;
 }
 

@@ -1,11 +1,5 @@
-import {
-  listWaiters,
-  runTasks,
-  schedule,
-  type Waiter,
-  type Waiters,
-  withWaiter,
-} from "../base/task-queue";
+import type { Waiter, Waiters } from "../base/task-queue";
+import { listWaiters, runTasks, schedule, withWaiter } from "../base/task-queue";
 import { add, type Exact, subtract } from "./exact";
 
 const { isArray } = Array;
@@ -77,11 +71,6 @@ export function isSettled(term: Term): boolean {
   return root === ZERO || root instanceof Failure;
 }
 
-/** Whether two terms differ by a known amount. */
-export function areRelated(a: Term, b: Term): boolean {
-  return rootOf(a) === rootOf(b);
-}
-
 /** Makes a term that is still in no tree equal to `base + offset`. */
 export function attach(term: Term, base: Term, offset: Exact): void {
   term.parent = rootOf(base);
@@ -95,23 +84,24 @@ export function whenSettled(term: Term, waiter: Waiter | Formula): void {
 }
 
 /** Computes `result` from other terms, forward only and once. */
-export abstract class Formula {
+export class Formula {
   private isDone = false;
 
   constructor(
     readonly result: Term,
-    protected readonly operands: readonly Term[],
+    private readonly operands: readonly Term[],
+    /** Is called if no operand has failed, and what it throws becomes the result's failure. */
+    private readonly compute: (...operands: Term[]) => Exact | undefined,
   ) {}
 
   /** Whether `compute` has what it needs. */
   get isReady(): boolean {
     const { operands } = this;
+    // A difference may be known long before either operand.
+    if (this.compute === distance && rootOf(operands[0]) === rootOf(operands[1])) return true;
     for (let i = 0; i < operands.length; i++) if (!isSettled(operands[i])) return false;
     return true;
   }
-
-  /** Is called only when ready, and if no operand has failed. */
-  protected abstract compute(): Exact;
 
   start(): void {
     const value = this.evaluate();
@@ -126,7 +116,7 @@ export abstract class Formula {
     this.isDone = true;
     for (const term of this.operands) if (failureOf(term)) return failureOf(term);
     try {
-      return this.compute();
+      return this.compute(...this.operands);
     } catch (error) {
       return new Failure(error);
     }

@@ -1,22 +1,17 @@
+import type { Place } from "../fragment/place";
 import { Label } from "../label/label";
 import { distance, valueOf } from "../label/solver";
 import { copyValue } from "./copy-value";
 import type { LayoutPart } from "./types";
 
-/** A position that follows its bytes. */
-interface Place {
-  locate(): unknown;
-  positionIn(fragment: unknown): number | undefined;
-}
-
 export interface Note {
   readonly kind: LayoutPart["kind"];
   readonly place: Place;
   /** Of a region that is still open: `undefined`. */
-  readonly length: number | undefined;
+  length: number | undefined;
   readonly name?: string;
   readonly pack?: string;
-  readonly value?: unknown;
+  value?: unknown;
   /** For a value that may still change: gives it at the time of a snapshot. */
   readonly read?: () => unknown;
   readonly children?: Note[];
@@ -33,17 +28,12 @@ export class LayoutRecorder {
     return note;
   }
 
-  /** Changes what a note says, now that more is known. */
-  amend(note: Note, changes: Partial<Note>): void {
-    Object.assign(note, changes);
-  }
-
   enter(name: string, place: Place): void {
     this.open.push(this.add({ kind: "region", name, place, length: undefined, children: [] }));
   }
 
   leave(length: number): void {
-    this.amend(this.open.pop() as Note, { length });
+    (this.open.pop() as Note).length = length;
   }
 
   mark(label: Label, place: Place): void {
@@ -62,10 +52,7 @@ export class LayoutRecorder {
     if (name !== undefined) this.enter(name, at);
     // A place that is brought up to date no longer keeps the section alive.
     for (const note of section?.notes ?? []) locate(this.add(note));
-    for (const [label, place] of section?.marks ?? []) {
-      place.locate();
-      this.mark(label, place);
-    }
+    for (const [label, place] of section?.marks ?? []) this.mark(label, place.locate());
     if (name !== undefined) this.leave(length);
     if (within !== undefined) this.open.pop();
   }

@@ -2,22 +2,12 @@ import { checkCount } from "../base/arguments";
 import { invalid, WriterError } from "../base/errors";
 import { drive, driveAsync, driveSync, type Steps, wait } from "../base/steps";
 import type { LifeCycle } from "../output/life-cycle";
-import {
-  checkHandleOptions,
-  type FileHandleLike,
-  type HandleAdapter,
-  type HandleOptions,
-  isFileHandle,
-} from "../sink/handle";
-import { setExtras, type Sink } from "../sink/sink";
-import {
-  type Descriptor,
-  descriptorOfHandle,
-  descriptorOfNumber,
-  MAX_BYTES,
-  readFully,
-  writeFully,
-} from "./descriptor";
+import type { FileHandleLike, HandleAdapter, HandleOptions } from "../sink/handle";
+import { checkHandleOptions, contentInTheWay, isFileHandle } from "../sink/handle";
+import { type Io, setExtras, type Sink } from "../sink/sink";
+import type { Descriptor } from "./descriptor";
+import { descriptorOfHandle, descriptorOfNumber, MAX_BYTES, readFully } from "./descriptor";
+import { writeFully } from "./descriptor";
 import { IS_EARLY_DENO, probe, type Traits } from "./probe";
 
 /** What else has to happen to a file that the library opened itself. */
@@ -40,12 +30,7 @@ function startOf({ kind, size, appends }: Traits, { position, truncate }: Handle
   }
   position ??= 0;
   if (kind !== "file" || size <= position || truncate !== undefined) return position;
-  throw new WriterError(
-    "ERR_SINK",
-    `the file has ${size - position} bytes past position ${position}: ` +
-      "pass truncate: true to drop what lies beyond the output, truncate: false to keep it, " +
-      `or position: ${size} to add to the file's end`,
-  );
+  throw contentInTheWay(size, position, `, or position: ${size} to add to the file's end`);
 }
 
 /** A sink over an open file, which it leaves open. Pipes and append mode have no `seek`. */
@@ -90,15 +75,13 @@ export class FileSink implements Sink {
 
     const hasHoles = seekable && traits.kind === "file" && traits.isReal;
     const direct = (): Descriptor => descriptorOfNumber(file.fd as number);
+    const blocking: Io = {
+      write: (chunks, position) => this.#writeAt(direct(), chunks, position),
+      read: (into, position) => readFully(direct(), into, position),
+    };
     setExtras(this, {
       writeAll: (chunks) => drive(this.#write(file, chunks)),
-      blocking:
-        seekable && file.isNative && !file.isSync && !IS_EARLY_DENO
-          ? {
-              write: (chunks, position) => driveSync(this.#writeAt(direct(), chunks, position)),
-              read: (into, position) => driveSync(readFully(direct(), into, position)),
-            }
-          : undefined,
+      blocking: seekable && file.isNative && !file.isSync && !IS_EARLY_DENO ? blocking : undefined,
       cheapReads: seekable && traits.readable && file.isNative,
       isZeroFrom: (position) => hasHoles && position >= Math.max(traits.size, this.#end),
       folder: finalizer?.folder,

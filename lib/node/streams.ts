@@ -7,12 +7,8 @@ import { WriterError } from "../base/errors";
 import { yieldToEventLoop } from "../base/event-loop";
 import { drive, driveSync, ignore } from "../base/steps";
 import type { Build } from "../entry/run";
-import {
-  adaptWebStream,
-  type StreamAdapter,
-  type StreamOptions,
-  writeStreamWith,
-} from "../entry/streams";
+import type { StreamAdapter, StreamOptions } from "../entry/streams";
+import { adaptWebStream, writeStreamWith } from "../entry/streams";
 import type { LifeCycle } from "../output/life-cycle";
 import { setExtras, type Sink } from "../sink/sink";
 import { closeEventOf, isEnded, type NodeStream, StreamFeeder } from "../sink/stream-feeder";

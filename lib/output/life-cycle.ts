@@ -52,6 +52,25 @@ export class LifeCycle {
     return this.fail(placed(error, this.site));
   }
 
+  /** Runs `work`, and keeps what it throws. */
+  guard(work: () => void): void {
+    try {
+      work();
+    } catch (error) {
+      throw this.failHere(error);
+    }
+  }
+
+  /** The same for work that runs the user's code, which may not write meanwhile. */
+  guardCallback(work: () => void): void {
+    this.lock(IN_CALLBACK);
+    try {
+      this.guard(work);
+    } finally {
+      this.unlock(IN_CALLBACK);
+    }
+  }
+
   failOnAbort(signal: AbortSignal): void {
     if (signal.aborted) this.fail(signal.reason);
     else this.unlisten = onAbort(signal, () => this.fail(signal.reason));

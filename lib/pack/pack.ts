@@ -3,9 +3,7 @@ import { allocate, Page } from "../base/bytes";
 import { invalid, type Site, WriterError } from "../base/errors";
 import { dropsPromise } from "../base/steps";
 import type { Label } from "../label/label";
-import { hasSpace, type Target } from "./free-space";
-
-export type { Target };
+import { hasSpace, Target } from "./free-space";
 
 /** Turns a value into bytes. Write your own, or combine the built-in ones. */
 export interface Pack<T> {

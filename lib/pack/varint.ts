@@ -8,9 +8,6 @@ import { hasSpace } from "./free-space";
 const { floor } = Math;
 const { isSafeInteger } = Number;
 
-/** Stores `value` as `count` groups of seven bits. Each but the last has its top bit set. */
-type SetGroups = (view: DataView, offset: number, value: Exact, count: number) => void;
-
 function countGroups(value: Exact, signed: boolean): number {
   let count = 1;
   for (; typeof value === "bigint"; value = exact(value >> 28n)) count += 4;
@@ -25,6 +22,7 @@ function spread(bits: number): number {
   return low | ((bits << 2) & 0x7f0000) | ((bits << 3) & 0x7f000000) | 0x80808080;
 }
 
+/** Stores `value` as `count` groups of seven bits. Each but the last has its top bit set. */
 function setLowestFirst(view: DataView, offset: number, value: Exact, count: number): void {
   const last = offset + count - 1;
   for (; typeof value === "bigint"; value = exact(value >> 28n), offset += 4) {
@@ -58,7 +56,8 @@ export function setUleb32(bytes: Uint8Array, offset: number, value: number): num
   return offset + 1;
 }
 
-function shortest(name: string, signed: boolean, set: SetGroups): Pack<number | bigint> {
+function shortest(name: string, set = setLowestFirst): Pack<number | bigint> {
+  const signed = name === "sleb128";
   function check(value: unknown): Exact {
     const known = knownInteger(name, value, false);
     if (known !== undefined && (signed || known >= 0)) return known;
@@ -88,21 +87,13 @@ function shortest(name: string, signed: boolean, set: SetGroups): Pack<number | 
 }
 
 /** An unsigned LEB128 integer, in as few bytes as it takes. */
-export const uleb128: Pack<number | bigint> = /* @__PURE__ */ shortest(
-  "uleb128",
-  false,
-  setLowestFirst,
-);
+export const uleb128: Pack<number | bigint> = /* @__PURE__ */ shortest("uleb128");
 
 /** A signed LEB128 integer, in as few bytes as it takes. */
-export const sleb128: Pack<number | bigint> = /* @__PURE__ */ shortest(
-  "sleb128",
-  true,
-  setLowestFirst,
-);
+export const sleb128: Pack<number | bigint> = /* @__PURE__ */ shortest("sleb128");
 
 /** An unsigned integer in base 128 with the highest group first, as in MIDI. */
-export const vlq: Pack<number | bigint> = /* @__PURE__ */ shortest("vlq", false, setHighestFirst);
+export const vlq: Pack<number | bigint> = /* @__PURE__ */ shortest("vlq", setHighestFirst);
 
 /** An unsigned LEB128 integer stretched to a fixed size, so that it can be deferred. */
 export function paddedUleb128(byteLength: number): FixedPack<Integer> {

@@ -9,17 +9,10 @@ import type { Fragment } from "../fragment/fragment";
 import { Place, placeIn } from "../fragment/place";
 import { Placeholder } from "../fragment/placeholder";
 import type { Scope } from "../fragment/scope";
-import type { Note } from "../layout/recorder";
 import { type Codec, codecOf, type FixedCodec } from "../pack/pack";
 import type { OpenRegion } from "./open-region";
-import {
-  BODY_ONLY,
-  checkPrefixOptions,
-  encodeSize,
-  type PrefixedOptions,
-  type PrefixSettings,
-  sizeOf,
-} from "./prefix-size";
+import type { PrefixedOptions } from "./prefix-size";
+import { BODY_ONLY, checkPrefixOptions, encodeSize, sizeOf } from "./prefix-size";
 import { makeRange, type Range } from "./range";
 
 export class PrefixPlaceholder extends Placeholder {
@@ -49,7 +42,13 @@ export function openPrefix(
   const region = fragment.regions.push();
   region.setPrefix(codec, little, settings);
   if (options === undefined && region.epoch >= 0) region.pack = pack;
-  if (fragment.layout !== undefined) region.note = noteOf(fragment, codec, settings);
+  region.note = fragment.layout?.add({
+    kind: "placeholder",
+    name: settings.name,
+    place: placeIn(fragment),
+    length: codec.byteLength ?? 0,
+    pack: codec.name,
+  });
   if (region.isVariable) region.openBody();
   fragment.store.fillZeros(region.width);
   return region;
@@ -84,7 +83,7 @@ export function closePrefix(fragment: Fragment, region: OpenRegion, codec: Codec
     else store.patch(position, bytes);
   }
   const start = position + width + shift;
-  if (region.note) fragment.layout?.amend(region.note, { length: start - position, value: size });
+  if (region.note) Object.assign(region.note, { length: start - position, value: size });
   region.placeholder?.close();
   region.placeholder = region.note = undefined;
   cursor.nextRegion = region; // Whoever waits for a label may call the writer.
@@ -95,15 +94,4 @@ export function closePrefix(fragment: Fragment, region: OpenRegion, codec: Codec
   }
   fragment.settle();
   return makeRange(anchors.current, start, start + bodySize);
-}
-
-function noteOf(fragment: Fragment, codec: Codec, { name }: PrefixSettings): Note | undefined {
-  const { byteLength: length = 0, name: pack } = codec;
-  return fragment.layout?.add({
-    kind: "placeholder",
-    name,
-    place: placeIn(fragment),
-    length,
-    pack,
-  });
 }

@@ -9,15 +9,8 @@ import type {
   PutObjectCommandOutput,
   S3Client,
 } from "@aws-sdk/client-s3";
-import {
-  checkFlag,
-  checkFunction,
-  checkInteger,
-  checkOptions,
-  checkPositive,
-  hasMethods,
-  refuseOptions,
-} from "../base/arguments";
+import { checkFlag, checkFunction, checkInteger, checkOptions } from "../base/arguments";
+import { checkPositive, hasMethods, refuseOptions } from "../base/arguments";
 import type { Endian } from "../base/endian";
 import { invalid } from "../base/errors";
 import { type Build, checkCall, run } from "../entry/run";

@@ -15,6 +15,11 @@ import { ignore } from "../base/steps";
 import { Requests } from "./requests";
 
 type LastResponse = PutObjectCommandOutput | CompleteMultipartUploadCommandOutput;
+type Identity = Pick<
+  PutObjectCommandInput,
+  "Bucket" | "Key" | "RequestPayer" | "ExpectedBucketOwner"
+>;
+type Secret = "Algorithm" | "Key" | "KeyMD5";
 
 /** The requests that make one object. */
 export class Upload {
@@ -37,14 +42,7 @@ export class Upload {
   async putPart(PartNumber: number, Body: Uint8Array): Promise<void> {
     const { UploadId, params } = await (this.started ??= this.start());
     const { ChecksumAlgorithm } = params;
-    const input = {
-      ...this.identity,
-      ...this.secret,
-      UploadId,
-      PartNumber,
-      ChecksumAlgorithm,
-      Body,
-    };
+    const input = { ...this.partParams, UploadId, PartNumber, ChecksumAlgorithm, Body };
     const command = new UploadPartCommand(input);
     const result = await this.requests.untilCancelled((options) =>
       this.client.send(command, options),
@@ -61,14 +59,7 @@ export class Upload {
     const { UploadId } = await (this.started ??= this.start());
     const { IfMatch, IfNoneMatch } = this.params;
     const MultipartUpload = { Parts: this.parts };
-    const input = {
-      ...this.identity,
-      ...this.secret,
-      UploadId,
-      MultipartUpload,
-      IfMatch,
-      IfNoneMatch,
-    };
+    const input = { ...this.partParams, UploadId, MultipartUpload, IfMatch, IfNoneMatch };
     const command = new CompleteMultipartUploadCommand(input);
     this.accept(await this.requests.patiently((options) => this.client.send(command, options)));
   }
@@ -119,19 +110,14 @@ export class Upload {
   }
 
   /** What every request about the object repeats. */
-  private get identity(): Pick<
-    PutObjectCommandInput,
-    "Bucket" | "Key" | "RequestPayer" | "ExpectedBucketOwner"
-  > {
+  private get identity(): Identity {
     const { Bucket, Key, RequestPayer, ExpectedBucketOwner } = this.params;
     return { Bucket, Key, RequestPayer, ExpectedBucketOwner };
   }
 
-  private get secret(): Pick<
-    PutObjectCommandInput,
-    "SSECustomerAlgorithm" | "SSECustomerKey" | "SSECustomerKeyMD5"
-  > {
+  /** That, and the key that the object is encrypted with. */
+  private get partParams(): Identity & Pick<PutObjectCommandInput, `SSECustomer${Secret}`> {
     const { SSECustomerAlgorithm, SSECustomerKey, SSECustomerKeyMD5 } = this.params;
-    return { SSECustomerAlgorithm, SSECustomerKey, SSECustomerKeyMD5 };
+    return { ...this.identity, SSECustomerAlgorithm, SSECustomerKey, SSECustomerKeyMD5 };
   }
 }

@@ -130,11 +130,8 @@ export function append(
 ): void {
   const { place, unaligned } = checkOptions(options, fragment);
   const places = checkFlag("place", place, fragment) ?? true;
-  const end = new End(
-    placeIn(fragment),
-    places,
-    !checkFlag("unaligned", unaligned, fragment) && places,
-  );
+  const aligns = !checkFlag("unaligned", unaligned, fragment) && places;
+  const end = new End(placeIn(fragment), places, aligns);
   checkFits(section, end);
   moveSection(section, end);
 }

@@ -1,6 +1,5 @@
 import type { Waiter } from "../base/task-queue";
 import { Fragment } from "../fragment/fragment";
-import { Place } from "../fragment/place";
 import { Placeholder } from "../fragment/placeholder";
 import { nest } from "../fragment/scope";
 import { describeWait, type Label, sectionStart, setLabel } from "../label/label";
@@ -129,7 +128,6 @@ export class SectionState extends Placeholder implements Waiter {
     const layout = parent.layout && new LayoutRecorder();
     const setup = { cursor, family: parent.family, layout, zero, scope: nest(name) };
     const fragment = new Fragment<SectionStore>(setup, (owner) => new SectionStore(owner, memory));
-    layout?.mark(zero, new Place(fragment.anchors.root, 0, undefined));
     if (this.stage === "appended") {
       fragment.life.end(APPENDED);
       fragment.life.complete();

@@ -64,11 +64,11 @@ export function checkHandleOptions(options: HandleOptions | undefined): HandleOp
   };
 }
 
-export function contentInTheWay(size: number, position: number): WriterError {
+export function contentInTheWay(size: number, position: number, otherWay = ""): WriterError {
   return new WriterError(
     "ERR_SINK",
     `the file has ${size - position} bytes past position ${position}: ` +
-      "pass truncate: true to drop what lies beyond the output, or truncate: false to keep it",
+      `pass truncate: true to drop what lies beyond the output, or truncate: false to keep it${otherWay}`,
   );
 }
 

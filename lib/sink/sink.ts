@@ -1,4 +1,4 @@
-import type { MaybePromise } from "../base/steps";
+import type { MaybePromise, Steps } from "../base/steps";
 import type { LifeCycle } from "../output/life-cycle";
 
 /**
@@ -24,19 +24,19 @@ export interface Sink {
   readonly position?: number;
 }
 
-/** Positional I/O that never returns a promise. */
-export interface BlockingIo {
-  write(chunks: readonly Uint8Array[], position: number): void;
+/** Reads and writes by position. A call does its work at once, or gives the steps that do it. */
+export interface Io {
+  write(chunks: readonly Uint8Array[], position: number): Steps | void;
   /** What lies past the end reads as zeros: a hole's last byte may still be in flight. */
-  read(into: Uint8Array, position: number): void;
+  read(into: Uint8Array, position: number): Steps | void;
 }
 
 /** What built-in sinks offer beyond the public contract. Their `finish` includes a flush. */
 export interface SinkExtras {
   /** Takes several chunks in one call, at the cursor. */
   readonly writeAll?: (chunks: readonly Uint8Array[]) => MaybePromise<void>;
-  /** A way past the call in flight, for bytes which that call does not touch. */
-  readonly blocking?: BlockingIo;
+  /** A way past the call in flight, for bytes which that call does not touch. It never waits. */
+  readonly blocking?: Io;
   /** Whether gaps between patches may be read, so that many small writes become one. */
   readonly cheapReads?: boolean;
   /** Whether bytes from `position` on read as zeros if they are never written. */

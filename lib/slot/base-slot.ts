@@ -6,7 +6,7 @@ import type { Fragment } from "../fragment/fragment";
 import type { Placeholder } from "../fragment/placeholder";
 import type { LayoutRecorder } from "../layout/recorder";
 import type { FixedCodec } from "../pack/pack";
-import { FillImage, type Image, imageOf } from "./image";
+import { fillImage, type Image, imageOf } from "./image";
 import type { DeferredOptions } from "./types";
 
 /** The options of a slot or a table, checked. */
@@ -15,6 +15,8 @@ export interface SlotSettings {
   readonly optional: boolean;
   /** What placeholders show at first, unless that is zeros. */
   readonly initial: Image | undefined;
+  /** The byte that `initial` repeats, if it was given as that. */
+  readonly fill: number | undefined;
   /** What a layout shows for that. */
   readonly initialNote: unknown;
   readonly layout: LayoutRecorder | undefined;
@@ -24,6 +26,7 @@ const PLAIN: SlotSettings = {
   name: undefined,
   optional: false,
   initial: undefined,
+  fill: undefined,
   initialNote: undefined,
   layout: undefined,
 };
@@ -41,15 +44,12 @@ export function checkSlotOptions(
     throw fragment.error("ERR_VALUE", "a slot takes initial or fill, not both");
   }
   const byte = fill === undefined ? 0 : checkByte("fill", fill, fragment);
+  const filled = byte === 0 ? undefined : fillImage(byte, codec.byteLength);
   return {
     name: checkName(name, fragment),
     optional: checkFlag("optional", optional, fragment) ?? false,
-    initial:
-      initial !== undefined
-        ? imageOf(codec, initial, little, false, fragment)
-        : byte === 0
-          ? undefined
-          : new FillImage(byte, codec.byteLength),
+    initial: initial === undefined ? filled : imageOf(codec, initial, little, false, fragment),
+    fill,
     initialNote: layout?.capture(initial),
     layout,
   };
@@ -71,6 +71,11 @@ export abstract class BaseSlot {
 
   get byteLength(): number {
     return this.codec.byteLength;
+  }
+
+  /** Finishes the sentence "The slot ...", given that it is not resolved. */
+  describeWait(): string {
+    return this.resolver?.describeWait() ?? "was never resolved";
   }
 
   abstract describe(): string;

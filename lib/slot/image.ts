@@ -1,55 +1,16 @@
 import { allocate, Page } from "../base/bytes";
 import { placed, type Site } from "../base/errors";
-import { Label } from "../label/label";
 import { valueOf } from "../label/solver";
+import { isUnknown } from "../pack/integer";
 import type { FixedCodec, LateField } from "../pack/pack";
 import { encode, type Encoded, NO_FIELDS } from "../value/encode";
 
 /** What a slot's placeholders show, in either byte order. */
-export interface Image {
-  inOrder(little: boolean): Encoded;
-}
+export type Image = (little: boolean) => Encoded;
 
-export class FillImage implements Image {
-  private encoded: Encoded | undefined = undefined;
-
-  constructor(
-    readonly byte: number,
-    private readonly byteLength: number,
-  ) {}
-
-  inOrder(): Encoded {
-    return (this.encoded ??= { bytes: allocate(this.byteLength).fill(this.byte), late: NO_FIELDS });
-  }
-}
-
-class ValueImage implements Image {
-  private little: Encoded | undefined = undefined;
-  private big: Encoded | undefined = undefined;
-
-  constructor(
-    private readonly codec: FixedCodec,
-    private readonly value: unknown,
-    private readonly mayWait: boolean,
-  ) {}
-
-  inOrder(little: boolean): Encoded {
-    if (little) return (this.little ??= encode(this.codec, this.value, true, this.mayWait));
-    return (this.big ??= encode(this.codec, this.value, false, this.mayWait));
-  }
-}
-
-/** An unknown label on its own, which needs no encoding to be found. */
-class LabelImage implements Image {
-  constructor(
-    private readonly codec: FixedCodec,
-    private readonly label: Label,
-  ) {}
-
-  inOrder(little: boolean): Encoded {
-    const { codec, label } = this;
-    return { bytes: new Uint8Array(codec.byteLength), late: [{ offset: 0, codec, little, label }] };
-  }
+export function fillImage(byte: number, byteLength: number): Image {
+  let encoded: Encoded | undefined;
+  return () => (encoded ??= { bytes: allocate(byteLength).fill(byte), late: NO_FIELDS });
 }
 
 /** Checks the value by encoding it in the byte order that is likeliest to be wanted. */
@@ -60,19 +21,17 @@ export function imageOf(
   mayWait: boolean,
   site: Site,
 ): Image {
-  if (
-    mayWait &&
-    codec.integer !== undefined &&
-    value instanceof Label &&
-    valueOf(value) === undefined
-  ) {
-    return new LabelImage(codec, value);
+  // An unknown label on its own needs no encoding to be found.
+  if (mayWait && codec.integer !== undefined && isUnknown(value)) {
+    const bytes = new Uint8Array(codec.byteLength);
+    return (little) => ({ bytes, late: [{ offset: 0, codec, little, label: value }] });
   }
-  const image = new ValueImage(codec, value, mayWait);
+  const encoded: Encoded[] = [];
+  const image: Image = (little) => (encoded[+little] ??= encode(codec, value, little, mayWait));
   try {
-    const { late } = image.inOrder(little);
+    const { late } = image(little);
     // Anything but a known integer could come out differently later.
-    if (codec.integer === undefined || late.length > 0) image.inOrder(!little);
+    if (codec.integer === undefined || late.length > 0) image(!little);
   } catch (error) {
     throw placed(error, site);
   }

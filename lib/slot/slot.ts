@@ -7,14 +7,9 @@ import { Placeholder } from "../fragment/placeholder";
 import { MAX_WIDTH } from "../pack/integer";
 import { type FixedCodec, fixedCodecOf } from "../pack/pack";
 import { describeLate, LateValue } from "../value/label-fields";
-import {
-  BaseSlot,
-  checkSlot,
-  checkSlotOptions,
-  type FirstLook,
-  type SlotSettings,
-} from "./base-slot";
-import { currentBytes, FillImage, type Image, imageOf } from "./image";
+import type { FirstLook, SlotSettings } from "./base-slot";
+import { BaseSlot, checkSlot, checkSlotOptions } from "./base-slot";
+import { currentBytes, fillImage, type Image, imageOf } from "./image";
 import type { DeferredOptions } from "./types";
 
 class SlotPlaceholder extends Placeholder {
@@ -41,15 +36,13 @@ class SlotPlaceholder extends Placeholder {
 
   describe(): string {
     const { slot } = this;
-    const wait = slot.resolved
-      ? describeLate(slot.image.inOrder(this.little).late)
-      : (slot.resolver?.describeWait() ?? "was never resolved");
+    const wait = slot.resolved ? describeLate(slot.image(this.little).late) : slot.describeWait();
     return `${slot.describe()} ${wait}`;
   }
 
   /** Closes the placeholder, which shows the final value, once that value's labels are known. */
   complete(): void {
-    LateValue.complete(this, 0, this.slot.image.inOrder(this.little).late);
+    LateValue.complete(this, 0, this.slot.image(this.little).late);
   }
 }
 
@@ -107,7 +100,7 @@ class ValueSlot extends BaseSlot {
     const { codec, value } = this;
     return (this.expand().image ??=
       value === undefined
-        ? (this.settings.initial ?? new FillImage(0, codec.byteLength))
+        ? (this.settings.initial ?? fillImage(0, codec.byteLength))
         : imageOf(codec, value, true, false, nowhere));
   }
 
@@ -169,7 +162,7 @@ class ValueSlot extends BaseSlot {
   writeTo(fragment: Fragment, little: boolean): void {
     const isFirst = this.only === undefined && this.details === undefined;
     if (!isFirst || fragment.layout !== undefined) return this.writeAnother(fragment, little);
-    const shown = this.settings.initial?.inOrder(little).bytes;
+    const shown = this.settings.initial?.(little).bytes;
     (this.only = new SlotPlaceholder(fragment, this, little, shown)).open(shown);
   }
 
@@ -211,7 +204,7 @@ class ValueSlot extends BaseSlot {
     }
     const details = this.expand();
     if (details.isSkipped) fragment.noteSkippedChecksum();
-    const encoded = this.image.inOrder(little);
+    const encoded = this.image(little);
     const shown = currentBytes(encoded);
     const place = new SlotPlaceholder(fragment, this, little, shown);
     // With nothing to wait for, nothing needs to remember this placeholder.
@@ -231,10 +224,8 @@ class ValueSlot extends BaseSlot {
   private expand(): Details {
     const { only, resolved, value, settings } = this;
     this.only = undefined;
-    return (this.details ??= new Details(
-      only ? [only] : [],
-      resolved ? value : settings.initialNote,
-    ));
+    const note = resolved ? value : settings.initialNote;
+    return (this.details ??= new Details(only ? [only] : [], note));
   }
 
   private show(value: unknown, mayWait: boolean, site: Site): void {
@@ -248,7 +239,7 @@ class ValueSlot extends BaseSlot {
     const image = imageOf(codec, value, first?.little ?? true, mayWait, first ?? site);
     details.image = image;
     details.note = settings.layout?.capture(value);
-    for (const p of placeholders) if (p.isOpen) p.patch(0, image.inOrder(p.little).bytes);
+    for (const p of placeholders) if (p.isOpen) p.patch(0, image(p.little).bytes);
   }
 }
 

@@ -8,7 +8,7 @@ import { Placeholder } from "../fragment/placeholder";
 import { type FixedCodec, fixedCodecOf, type LateField } from "../pack/pack";
 import { describeLate, LateValue } from "../value/label-fields";
 import { BaseSlot, checkSlotOptions, type FirstLook, type SlotSettings } from "./base-slot";
-import { FillImage, imageOf } from "./image";
+import { imageOf } from "./image";
 import type { DeferredOptions } from "./types";
 
 const MAX_LENGTH = 2 ** 31 - 1;
@@ -19,7 +19,7 @@ class TablePlaceholder extends Placeholder {
   readonly stride: number;
   /** Kept only for a layout. */
   readonly values: unknown[] | undefined;
-  private resolvers: Map<number, Checksum> | undefined = undefined;
+  resolvers: Map<number, Checksum> | undefined = undefined;
   private readonly final: BitSet;
   /** For the entries that are resolved but not final: the fields that wait for labels. */
   private late: (readonly LateField[] | undefined)[] | undefined = undefined;
@@ -71,7 +71,7 @@ class TablePlaceholder extends Placeholder {
   }
 
   override get firstLook(): Uint8Array | undefined {
-    return this.settings.initial?.inOrder(this.little).bytes;
+    return this.settings.initial?.(this.little).bytes;
   }
 
   override wait(position: number, waiter: Waiter): void {
@@ -83,29 +83,18 @@ class TablePlaceholder extends Placeholder {
   override keepIfOptional(): void {
     if (!this.settings.optional) return;
     for (let index = this.lowest; index < this.length; index++) {
-      if (!this.isResolved(index) && this.resolverOf(index) === undefined) this.closeEntry(index);
+      if (!this.isResolved(index) && !this.resolvers?.has(index)) this.closeEntry(index);
     }
   }
 
   describe(position: number): string {
     const entry = this.slotAt(position);
     const late = this.late?.[this.indexAt(position)];
-    const wait = late
-      ? describeLate(late)
-      : (entry.resolver?.describeWait() ?? "was never resolved");
-    return `${entry.describe()} ${wait}`;
+    return `${entry.describe()} ${late ? describeLate(late) : entry.describeWait()}`;
   }
 
   isResolved(index: number): boolean {
     return this.final.has(index) || this.late?.[index] !== undefined;
-  }
-
-  resolverOf(index: number): Checksum | undefined {
-    return this.resolvers?.get(index);
-  }
-
-  leaveTo(index: number, resolver: Checksum): void {
-    (this.resolvers ??= new Map<number, Checksum>()).set(index, resolver);
   }
 
   show(index: number, value: unknown, isFinal: boolean): void {
@@ -135,7 +124,7 @@ class TablePlaceholder extends Placeholder {
   private showEncoded(index: number, value: unknown, isFinal: boolean): void {
     const offset = index * this.stride;
     const image = imageOf(this.codec, value, this.little, isFinal, this.plus(offset));
-    const { bytes, late } = image.inOrder(this.little);
+    const { bytes, late } = image(this.little);
     this.patch(offset, bytes);
     if (late.length > 0) {
       (this.late ??= [])[index] = late;
@@ -171,7 +160,7 @@ class TableEntry extends BaseSlot {
   }
 
   get resolver(): Checksum | undefined {
-    return this.owner.resolverOf(this.index);
+    return this.owner.resolvers?.get(this.index);
   }
 
   describe(): string {
@@ -181,7 +170,7 @@ class TableEntry extends BaseSlot {
   }
 
   leaveTo(resolver: Checksum): void {
-    this.owner.leaveTo(this.index, resolver);
+    (this.owner.resolvers ??= new Map<number, Checksum>()).set(this.index, resolver);
   }
 
   update(value: unknown): void {
@@ -238,21 +227,16 @@ export function writeTable(
     throw fragment.error("ERR_LIMIT", `a table has at most ${MAX_LENGTH} entries, got ${length}`);
   }
   const { store } = fragment;
-  const { initial, name, initialNote } = settings;
+  const { fill, name, initialNote } = settings;
   store.reserve(length * codec.byteLength);
   const table = new TablePlaceholder(fragment, codec, settings, little, length);
-  const entry = initial instanceof FillImage ? undefined : table.firstLook;
+  const entry = fill === undefined ? table.firstLook : undefined;
   if (entry?.some((byte) => byte !== entry[0]) && length > 0) {
     table.open(entry);
     for (let i = 1; i < length; i++) store.append(entry);
-  } else if (length > 0) table.open(initial instanceof FillImage ? initial.byte : entry?.[0]);
-  fragment.layout?.add({
-    kind: "table",
-    name,
-    place: table,
-    length: table.byteLength,
-    pack: codec.name,
-    read: () => Array.from({ length }, (_, i) => table.values?.[i] ?? initialNote),
-  });
+  } else if (length > 0) table.open(fill ?? entry?.[0]);
+  const read = (): unknown => Array.from({ length }, (_, i) => table.values?.[i] ?? initialNote);
+  const size = table.byteLength;
+  fragment.layout?.add({ kind: "table", name, place: table, length: size, pack: codec.name, read });
   return new Table(table);
 }

@@ -27,8 +27,8 @@ export function writeUncommon(
   return (codec as FixedCodec).byteLength;
 }
 
-/** The cursor has moved while a value was being stored at `position`. */
-export function writeDisturbed(
+/** Writes a value off the page, since the page was turned while it was being stored at `position`. */
+export function writeAgain(
   fragment: Fragment,
   position: number,
   codec: Codec,
@@ -60,13 +60,9 @@ function writeLabel(fragment: Fragment, codec: FixedCodec, label: Label, little:
 }
 
 function noteLabel(fragment: Fragment, position: number, codec: FixedCodec, label: Label): void {
-  fragment.layout?.add({
-    kind: "placeholder",
-    place: placeIn(fragment, position),
-    length: codec.byteLength,
-    pack: codec.name,
-    value: label,
-  });
+  const { byteLength: length, name: pack } = codec;
+  const place = placeIn(fragment, position);
+  fragment.layout?.add({ kind: "placeholder", place, length, pack, value: label });
 }
 
 function writeEncoded(
@@ -98,7 +94,7 @@ function writeEncoded(
   life.checkUndisturbed(position);
   if (!mayUsePage) fragment.ready();
   else if (cursor.limit < 0 || cursor.offset !== offset)
-    return writeDisturbed(fragment, position, codec, value, little);
+    return writeAgain(fragment, position, codec, value, little);
 
   const origin = bytes === undefined ? position - offset : position;
   const rows = late.map((field) =>

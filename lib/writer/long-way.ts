@@ -5,32 +5,35 @@ import { exact } from "../label/exact";
 import type { Cursor } from "../output/cursor";
 import { storeText, textCodec } from "../pack/data";
 import { type Encoding, findCharset, SHORT_TEXT, storeUtf8 } from "../pack/encodings";
-import type { Codec, Pack } from "../pack/pack";
 import { FreeSpace } from "../pack/free-space";
-import { writeDisturbed } from "../value/uncommon";
+import type { Codec, Pack } from "../pack/pack";
+import { writeAgain } from "../value/uncommon";
 import type { Writer } from "./writer";
 
 /** The space that any varint of 64 bits fits in. */
 const VARINT_SPACE = 10;
 
-/** Writes with a codec's `store`. */
-export function writeStored(w: Writer, codec: Codec, value: unknown): number {
+/** Writes with a codec's `store`: in the page, or else elsewhere if the page is too short for it. */
+export function writeStored(w: Writer, codec: Codec, value: unknown, isShort = false): number {
   if (codec.isCold && !codec.warmsUp(value)) return w.writeUncommon(codec, value);
-  if (!w.hasSpace(codec.byteLength ?? 1)) return writeOffPage(w, codec, value);
+  const isInPage = !isShort && w.hasSpace(codec.byteLength ?? 1);
   const { cursor } = w;
-  const { base, offset, bytes, view } = cursor;
-  const space = new FreeSpace(bytes, view, cursor.limit, false);
+  const { base, offset, bytes, view, limit } = cursor;
+  const space = isInPage ? new FreeSpace(bytes, view, limit, false) : FreeSpace.borrow();
   let end;
   try {
-    end = codec.store(space, offset, value, w.little);
+    end = codec.store(space, isInPage ? offset : 0, value, w.little);
   } catch (error) {
     return refuse(w, error, base, offset, codec, value);
   }
-  if (hasMoved(w.cursor, base, offset))
-    return writeDisturbed(w.output.fragment, base + offset, codec, value, w.little);
-  if (end < 0 || end > cursor.limit || cursor.bytes !== bytes) {
-    return space.wasShort ? writeOffPage(w, codec, value) : w.writeUncommon(codec, value);
+  if (hasMoved(cursor, base, offset)) return writeDisturbed(w, base + offset, codec, value);
+  if (!isInPage) {
+    if (end > 0) w.bytes(space.bytes.subarray(0, end));
+    space.giveBack();
+    return end > 0 ? end : w.writeUncommon(codec, value);
   }
+  if (end < 0 || end > cursor.limit || cursor.bytes !== bytes)
+    return space.wasShort ? writeStored(w, codec, value, true) : w.writeUncommon(codec, value);
   cursor.offset = end;
   return end - offset;
 }
@@ -40,21 +43,9 @@ export function hasMoved(cursor: Cursor, base: number, offset: number): boolean 
   return cursor.offset !== offset || cursor.base !== base;
 }
 
-/** Stores a value for which the page is too short elsewhere, and writes those bytes. */
-function writeOffPage(w: Writer, codec: Codec, value: unknown): number {
-  const { base, offset } = w.cursor;
-  const space = FreeSpace.borrow();
-  let end;
-  try {
-    end = codec.store(space, 0, value, w.little);
-  } catch (error) {
-    return refuse(w, error, base, offset, codec, value);
-  }
-  if (hasMoved(w.cursor, base, offset))
-    return writeDisturbed(w.output.fragment, base + offset, codec, value, w.little);
-  if (end > 0) w.bytes(space.bytes.subarray(0, end));
-  space.giveBack();
-  return end > 0 ? end : w.writeUncommon(codec, value);
+/** The cursor has moved while a value was being stored at `position`. */
+export function writeDisturbed(w: Writer, position: number, codec: Codec, value: unknown): number {
+  return writeAgain(w.output.fragment, position, codec, value, w.little);
 }
 
 /** Passes on what a store has thrown, with the place. */
@@ -66,8 +57,7 @@ export function refuse(
   codec: Codec,
   value: unknown,
 ): number {
-  if (hasMoved(w.cursor, base, offset))
-    return writeDisturbed(w.output.fragment, base + offset, codec, value, w.little);
+  if (hasMoved(w.cursor, base, offset)) return writeDisturbed(w, base + offset, codec, value);
   // A lack of memory fails the output, which is the general path's to do.
   if (isUnplaced(error) && error.code === "ERR_LIMIT") return w.writeUncommon(codec, value);
   throw placed(error, w.readySite());

@@ -2,7 +2,6 @@ import { checkCount } from "../base/arguments";
 import { extendPlatform, platform } from "../base/platform";
 import { Family } from "../fragment/family";
 import { Fragment, type FragmentSetup } from "../fragment/fragment";
-import { Place } from "../fragment/place";
 import { nest } from "../fragment/scope";
 import { sectionStart } from "../label/label";
 import { LayoutRecorder } from "../layout/recorder";
@@ -16,36 +15,37 @@ import { extrasOf, type Sink } from "../sink/sink";
 import type { Settings } from "./options";
 import { Output } from "./output";
 
-function setUp(start: number, { layout }: Settings): FragmentSetup {
-  return {
-    cursor: new Cursor(start),
-    family: new Family(true),
-    layout: layout && new LayoutRecorder(),
-  };
-}
-
-/** Makes a fragment that the user's signal and layout know of. */
+/** Makes the first fragment of a family, which the user's signal and layout know of. */
 function observed<S extends Store>(
-  setup: FragmentSetup,
-  { signal, layout }: Settings,
+  start: number,
+  { signal, layout: observer }: Settings,
   makeStore: (owner: Fragment) => S,
+  section?: Pick<FragmentSetup, "scope" | "zero">,
 ): Fragment<S> {
+  if (observer !== undefined) extendPlatform({ hasLayouts: true });
+  // A section on its own cannot tell whether its parent will have a layout, only whether any may.
+  const layout = observer || (section && platform.hasLayouts) ? new LayoutRecorder() : undefined;
+  const family = new Family(section === undefined);
+  const setup = {
+    cursor: new Cursor(start),
+    family,
+    layout,
+    scope: section?.scope,
+    zero: section?.zero,
+  };
   const fragment = new Fragment(setup, makeStore);
-  setup.family.startWith(fragment.life, signal !== undefined);
-  if (layout !== undefined) extendPlatform({ hasLayouts: true });
-  layout?.observe(() =>
-    (setup.layout as LayoutRecorder).snapshot(fragment, fragment.store.start, fragment.fixedEnd),
-  );
+  family.startWith(fragment.life, signal !== undefined);
+  observer?.observe(() => (layout as LayoutRecorder).snapshot(fragment, start, fragment.fixedEnd));
   if (signal !== undefined) fragment.life.failOnAbort(signal);
   return fragment;
 }
 
 export function openOutput(sink: Sink, settings: Settings): Output {
   const { position = 0 } = sink;
-  const setup = setUp(checkCount("a sink's position", position), settings);
+  const start = checkCount("a sink's position", position);
   const space = TempSpace.of(settings.tempDir, extrasOf(sink)?.folder);
   const makeStore = (owner: Fragment): Store => new SinkStore(owner, sink, settings, space, true);
-  const output = new Output(observed(setup, settings, makeStore), settings, space);
+  const output = new Output(observed(start, settings, makeStore), settings, space);
   // Lets go of the sink even if the caller never comes back, but only once the stack has unwound.
   output.fragment.life.onFailure(
     (failure) => void Promise.resolve().then(() => output.abandon(failure)),
@@ -57,32 +57,18 @@ export function openOutput(sink: Sink, settings: Settings): Output {
 export function openMeasuring(start: number, settings: Settings, seekable: boolean): Output {
   const space = TempSpace.of(settings.tempDir, undefined);
   const makeStore = (owner: Fragment): Store => new DiscardStore(owner, settings, space);
-  const fragment = observed(setUp(start, settings), settings, makeStore);
-  return new Output(fragment, settings, space, seekable);
+  return new Output(observed(start, settings, makeStore), settings, space, seekable);
 }
 
 const borrowingStore = (owner: Fragment): MemoryStore => new MemoryStore(owner).borrowPage();
 
 export function openInMemory(settings: Settings): Output<Fragment<MemoryStore>> {
-  return new Output(observed(setUp(0, settings), settings, borrowingStore), settings, undefined);
+  return new Output(observed(0, settings, borrowingStore), settings, undefined);
 }
 
-/** A section on its own cannot tell whether its parent will have a layout, only whether any may. */
-export function openSection(
-  settings: Settings,
-  name: string | undefined,
-): Output<Fragment<MemoryStore>> {
-  const layout = settings.layout || platform.hasLayouts ? new LayoutRecorder() : undefined;
-  const zero = sectionStart(name);
-  const setup = {
-    cursor: new Cursor(0),
-    family: new Family(false),
-    layout,
-    scope: nest(name),
-    zero,
-  };
-  const fragment = observed(setup, settings, (owner) => new MemoryStore(owner));
-  layout?.mark(zero, new Place(fragment.anchors.root, 0, undefined));
+export function openSection(settings: Settings, name?: string): Output<Fragment<MemoryStore>> {
+  const section = { scope: nest(name), zero: sectionStart(name) };
+  const fragment = observed(0, settings, (owner) => new MemoryStore(owner), section);
   return new Output(fragment, settings, undefined);
 }
 

@@ -1,10 +1,5 @@
-import {
-  checkFunction,
-  checkInteger,
-  checkOptions,
-  checkPositive,
-  hasMethods,
-} from "../base/arguments";
+import { checkFunction, checkInteger, checkOptions, checkPositive } from "../base/arguments";
+import { hasMethods } from "../base/arguments";
 import { invalid } from "../base/errors";
 import type { LayoutObserver } from "../layout/types";
 import type { PageSettings } from "../output/store/sink-store";
@@ -53,14 +48,9 @@ export const DEFAULT_SETTINGS: Settings = {
 export function checkSettings(endian: unknown, options: WriterOptions | undefined): Settings {
   if (endian !== "le" && endian !== "be") throw invalid('a byte order is "le" or "be"', endian);
   if (options === undefined) return DEFAULT_SETTINGS;
-  const {
-    signal,
-    onProgress,
-    layout,
-    tempDir,
-    pageSize = DEFAULT_SETTINGS.pageSize,
-    maxBuffered = DEFAULT_SETTINGS.maxBuffered,
-  } = checkOptions(options);
+  const { signal, onProgress, layout, tempDir } = checkOptions(options);
+  const { pageSize = DEFAULT_SETTINGS.pageSize, maxBuffered = DEFAULT_SETTINGS.maxBuffered } =
+    options;
   checkInteger("pageSize", pageSize, 16, Number.MAX_SAFE_INTEGER);
   if (maxBuffered !== Infinity) checkPositive("maxBuffered", maxBuffered);
   if (onProgress !== undefined) checkFunction("onProgress", onProgress);
@@ -75,12 +65,6 @@ export function checkSettings(endian: unknown, options: WriterOptions | undefine
   }
   if (signal?.aborted) throw signal.reason;
   // Larger pages gain nothing, and one system call takes less than 2 GiB.
-  return {
-    signal,
-    onProgress,
-    pageSize: Math.min(pageSize, 2 ** 27),
-    maxBuffered,
-    layout,
-    tempDir,
-  };
+  const size = Math.min(pageSize, 2 ** 27);
+  return { signal, onProgress, pageSize: size, maxBuffered, layout, tempDir };
 }

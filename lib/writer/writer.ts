@@ -1,59 +1,25 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import { checkByte, checkCount, checkFunction, checkName, checkPositive } from "../base/arguments";
-import {
-  type Bytes,
-  checkAttached,
-  copy,
-  isTypedArray,
-  toBytes,
-  type TypedArray,
-} from "../base/bytes";
+import type { Bytes, TypedArray } from "../base/bytes";
+import { checkAttached, copy, isTypedArray, toBytes } from "../base/bytes";
 import type { Endian } from "../base/endian";
 import { brand, invalid, type Site } from "../base/errors";
 import { driveAsync, markHandled } from "../base/steps";
 import { type BitWriter, writeBits } from "../bits/bit-writer";
 import type { ChecksumAlgorithm } from "../checksum/algorithms";
 import { type ChecksumOptions, checksumRange, startChecksum } from "../checksum/start-checksum";
-import {
-  derive,
-  type DeriveOptions,
-  deriveSync,
-  type RangeReader,
-  type SyncRangeReader,
-} from "../derive/derive";
+import type { DeriveOptions, RangeReader, SyncRangeReader } from "../derive/derive";
+import { derive, deriveSync } from "../derive/derive";
 import { floatingError, type Fragment } from "../fragment/fragment";
 import type { Integer, Label } from "../label/label";
 import { Cursor } from "../output/cursor";
 import { storeElements } from "../pack/elements";
 import type { Encoding } from "../pack/encodings";
 import { f16, f32, f64, quickF16, quickF32 } from "../pack/float";
-import {
-  i128,
-  i16,
-  i24,
-  i32,
-  i64,
-  i8,
-  quickI24,
-  quickI64,
-  quickU24,
-  quickU64,
-  u128,
-  u16,
-  u24,
-  u32,
-  u64,
-  u8,
-} from "../pack/integer";
-import {
-  type Codec,
-  codecOf,
-  type FixedCodec,
-  fixedCodecOf,
-  type FixedPack,
-  knownCodecOf,
-  type Pack,
-} from "../pack/pack";
+import { i128, i16, i24, i32, i64, i8, quickI24, quickI64, quickU24 } from "../pack/integer";
+import { quickU64, u128, u16, u24, u32, u64, u8 } from "../pack/integer";
+import type { Codec, FixedCodec, FixedPack, Pack } from "../pack/pack";
+import { codecOf, fixedCodecOf, knownCodecOf } from "../pack/pack";
 import { setUleb32, sleb128, uleb128 } from "../pack/varint";
 import { openPrefix } from "../region/prefix";
 import type { PrefixedOptions } from "../region/prefix-size";
@@ -61,12 +27,8 @@ import { lastBytes, type Range, type RangeLike } from "../region/range";
 import type { Outcome } from "../region/region-stack";
 import { queueTick } from "../region/unawaited";
 import { append, type AppendOptions } from "../section/append";
-import {
-  type DeferredSection,
-  type DeferredSectionOptions,
-  SectionRoom,
-  writeRoom,
-} from "../section/deferred-section";
+import type { DeferredSection, DeferredSectionOptions } from "../section/deferred-section";
+import { SectionRoom, writeRoom } from "../section/deferred-section";
 import { type SectionFragment, SectionState } from "../section/section-state";
 import type { SyncAccessHandleLike } from "../sink/access-handle-sink";
 import type { FileHandleLike, HandleOptions } from "../sink/handle";
@@ -79,30 +41,15 @@ import { writeTable } from "../slot/table";
 import type { Deferred, DeferredOptions, DeferredTable, Slot } from "../slot/types";
 import type { Source } from "../source/chunks";
 import { writeFrom } from "../source/write-from";
-import {
-  through,
-  type ThroughOptions,
-  type Transform,
-  type TransformOutcome,
-} from "../transform/through";
+import type { ThroughOptions, Transform, TransformOutcome } from "../transform/through";
+import { through } from "../transform/through";
 import { labelHere, mark } from "../value/mark";
-import { writeDisturbed, writePadding, writeTypedArray, writeUncommon } from "../value/uncommon";
-import {
-  hasMoved,
-  putNumber,
-  putText,
-  refuse,
-  refuseBuild,
-  storeShortText,
-  writeStored,
-} from "./long-way";
+import { writePadding, writeTypedArray, writeUncommon } from "../value/uncommon";
+import { hasMoved, putNumber, putText, refuse, refuseBuild, storeShortText } from "./long-way";
+import { writeDisturbed, writeStored } from "./long-way";
 import { openOutput, openSection, openTransformInput } from "./open-output";
-import {
-  checkSettings,
-  DEFAULT_SETTINGS,
-  type SectionOptions,
-  type WriterOptions,
-} from "./options";
+import type { SectionOptions, WriterOptions } from "./options";
+import { checkSettings, DEFAULT_SETTINGS } from "./options";
 import { Output } from "./output";
 
 // Taken once: a global is slow to read in a sandbox such as Jest's.
@@ -421,8 +368,7 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
     } catch (error) {
       return refuse(this, error, base, offset, codec, value);
     }
-    if (hasMoved(cursor, base, offset))
-      return writeDisturbed(this.output.fragment, base + offset, codec, value, this.little);
+    if (hasMoved(cursor, base, offset)) return writeDisturbed(this, base + offset, codec, value);
     // The user's code may also have ended the output, or had it replace the page.
     if (isStored !== true || cursor.limit < 0 || cursor.view !== view) {
       return this.writeUncommon(codec, value);
@@ -865,16 +811,9 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
 
   /** @internal */
   private makeSection(name: string | undefined, pointer: FixedCodec | undefined): Section<E> {
-    const { fragment, sectionMemory } = this.output;
+    const { fragment, sectionMemory: memory } = this.output;
     checkName(name, fragment);
-    const state = new SectionState(
-      fragment,
-      new Cursor(0),
-      name,
-      sectionMemory,
-      pointer,
-      this.little,
-    );
+    const state = new SectionState(fragment, new Cursor(0), name, memory, pointer, this.little);
     const section = new Section(state, this.endian);
     // Notes need places, and so a body, which asking for a view brings about.
     return fragment.layout === undefined ? section : (section[this.endian] as Section<E>);
@@ -989,10 +928,8 @@ function sectionAlone(endian: Endian, options: SectionOptions | undefined): Sect
 }
 
 /** The bytes of a finished output in memory. */
-export function takeBytes({
-  fragment,
-  settings,
-}: Output<SectionFragment>): Uint8Array<ArrayBuffer> {
+export function takeBytes(output: Output<SectionFragment>): Uint8Array<ArrayBuffer> {
+  const { fragment, settings } = output;
   const bytes = fragment.store.takeBytes();
   if (bytes.length > 0) settings.onProgress?.(bytes.length);
   return bytes;

@@ -2,7 +2,6 @@ import { WriterError } from "../../base/errors";
 import { platform, type TempFile } from "../../base/platform";
 import { driveSync } from "../../base/steps";
 import { Channel } from "../queue/channel";
-import { blockingIo } from "../queue/sink-driver";
 import { LOG_STRETCH, PatchLog } from "./patch-log";
 
 /** Up to this size, a write to bytes that are on disk already is logged, and merged with others. */
@@ -91,7 +90,7 @@ export class TempSpace {
     const { raw } = this;
     const { log, channel } = (this.patches ??= {
       log: new PatchLog(this),
-      channel: new Channel(blockingIo({ ...raw, write: ([all], at) => raw.write(all, at) }), true),
+      channel: new Channel({ ...raw, write: ([all], at) => raw.write(all, at) }, true),
     });
     log.add(position, bytes, from, to);
     if (log.keepsUp()) return;

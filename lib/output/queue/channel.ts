@@ -1,8 +1,8 @@
 import { copy } from "../../base/bytes";
 import type { Steps } from "../../base/steps";
+import type { Io } from "../../sink/sink";
 import { MergeBuffer, type MergedSegment, type PatchLog, SEGMENT } from "../disk/patch-log";
 import type { Run } from "../run";
-import type { Io } from "./sink-driver";
 
 /** With more separate patches than this in a segment, reading the gaps beats writing each. */
 const MANY_RUNS = 8;
@@ -23,10 +23,10 @@ export class Channel {
     private readonly cheapReads: boolean,
   ) {}
 
-  write(chunks: readonly Uint8Array[], start: number, end: number): Steps {
+  *write(chunks: readonly Uint8Array[], start: number, end: number): Steps {
     this.start = start;
     this.end = end;
-    return this.io.write(chunks, start);
+    yield* this.io.write(chunks, start) ?? [];
   }
 
   /** Reads part of a run at once, and gives the steps that write it from `start` up to `end`. */
@@ -49,14 +49,14 @@ export class Channel {
     this.end = start + high;
     if (this.cheapReads && runs.length > 2 * MANY_RUNS) {
       const whole = this.piece(high - low);
-      yield* this.io.read(whole, start + low);
+      yield* this.io.read(whole, start + low) ?? [];
       for (let i = 0; i < runs.length; i += 2) {
         copy(bytes, runs[i], runs[i + 1], whole, runs[i] - low);
       }
-      return yield* this.io.write([whole], start + low);
+      return yield* this.io.write([whole], start + low) ?? [];
     }
     for (let i = 0; i < runs.length; i += 2) {
-      yield* this.io.write([bytes.subarray(runs[i], runs[i + 1])], start + runs[i]);
+      yield* this.io.write([bytes.subarray(runs[i], runs[i + 1])], start + runs[i]) ?? [];
     }
   }
 

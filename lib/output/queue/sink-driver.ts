@@ -1,36 +1,11 @@
 import { invalid, WriterError } from "../../base/errors";
 import { ignore, type Steps, wait } from "../../base/steps";
-import {
-  type BlockingIo,
-  borrowsBytes,
-  extrasOf,
-  type Sink,
-  type SinkExtras,
-} from "../../sink/sink";
+import { borrowsBytes, extrasOf, type Io, type Sink, type SinkExtras } from "../../sink/sink";
 import type { LifeCycle } from "../life-cycle";
-
-/** Reads and writes by position. */
-export interface Io {
-  write(chunks: readonly Uint8Array[], position: number): Steps;
-  read(into: Uint8Array, position: number): Steps;
-}
-
-export function blockingIo(io: BlockingIo): Io {
-  return {
-    *write(chunks, position) {
-      yield io.write(chunks, position);
-    },
-    *read(into, position) {
-      yield io.read(into, position);
-    },
-  };
-}
 
 /** Drives a sink by position: it seeks only when it must, and calls no more after a failure. */
 export class SinkDriver implements Io {
   extras: SinkExtras;
-  readonly seekable: boolean;
-  readonly readable: boolean;
   /** Where the sink's cursor is, if that is certain. */
   private position: number | undefined;
 
@@ -40,8 +15,6 @@ export class SinkDriver implements Io {
     start: number,
   ) {
     this.extras = extrasOf(sink) ?? {};
-    this.seekable = sink.seek !== undefined;
-    this.readable = this.seekable && sink.read !== undefined;
     this.position = start === 0 ? 0 : undefined;
   }
 
@@ -63,7 +36,10 @@ export class SinkDriver implements Io {
       const rest = into.subarray(done);
       const count = yield* wait(this.sink.read?.(rest));
       this.life.checkHealthy();
-      if (count === 0) throw endsEarly(position + done);
+      if (count === 0) {
+        const message = `the sink ends at byte ${position + done}, before what was written`;
+        throw new WriterError("ERR_SINK", message);
+      }
       if (count === undefined || !Number.isInteger(count) || count < 0 || count > rest.length) {
         const { message } = invalid(`the sink's read must return 0 to ${rest.length}`, count);
         throw new WriterError("ERR_SINK", message);
@@ -100,8 +76,4 @@ export class SinkDriver implements Io {
     this.position = position;
     this.life.checkHealthy();
   }
-}
-
-function endsEarly(position: number): WriterError {
-  return new WriterError("ERR_SINK", `the sink ends at byte ${position}, before what was written`);
 }

@@ -7,14 +7,9 @@ import { Padding, type Run } from "../run";
 import type { SinkStore } from "../store/sink-store";
 import { PIECE } from "../store/store";
 import { Channel } from "./channel";
-import {
-  type PendingCall,
-  type PendingPatches,
-  type PendingRun,
-  type PendingWrite,
-  PendingWrites,
-} from "./pending-writes";
-import { blockingIo, type SinkDriver } from "./sink-driver";
+import type { PendingCall, PendingPatches, PendingRun, PendingWrite } from "./pending-writes";
+import { PendingWrites } from "./pending-writes";
+import type { SinkDriver } from "./sink-driver";
 
 const MIB = 1024 * 1024;
 /** `drain` waits while this much is queued. It is also the most that one write gathers. */
@@ -60,7 +55,7 @@ export class WriteQueue {
   ) {
     const { blocking, cheapReads = false } = driver.extras;
     this.channel = new Channel(driver, cheapReads);
-    this.blockingChannel = blocking && new Channel(blockingIo(blocking), cheapReads);
+    this.blockingChannel = blocking && new Channel(blocking, cheapReads);
     life.onFailure(() => this.pending.clear());
   }
 
@@ -282,11 +277,7 @@ export class WriteQueue {
     const pages: Page[] = [];
     const most = this.driver.extras.writeAll ? HIGH_WATER : 1;
     let byteCount = 0;
-    for (
-      let next = this.pending.first;
-      next?.kind === "bytes" && byteCount < most;
-      next = this.pending.first
-    ) {
+    for (let next; (next = this.pending.first) && next.kind === "bytes" && byteCount < most;) {
       this.pending.shift();
       chunks.push(next.bytes);
       if (next.page !== undefined) pages.push(next.page);

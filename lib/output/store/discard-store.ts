@@ -2,7 +2,6 @@ import { grow, Page } from "../../base/bytes";
 import type { Steps } from "../../base/steps";
 import type { Fragment } from "../../fragment/fragment";
 import type { TempSpace } from "../disk/temp-space";
-import { Progress } from "../progress";
 import type { Run } from "../run";
 import { borrowPage, returnPage } from "./page-pool";
 import type { PageSettings } from "./sink-store";
@@ -11,32 +10,17 @@ import { Store } from "./store";
 /** The store of an output that is only measured. It passes for one that can seek and read. */
 export class DiscardStore extends Store {
   private readonly borrowed = borrowPage();
-  private readonly progress: Progress;
 
   constructor(
     owner: Fragment,
-    { maxBuffered, onProgress }: PageSettings,
+    private readonly settings: PageSettings,
     private readonly space: TempSpace,
   ) {
-    super(owner, owner.cursor.base, 64 * 1024, maxBuffered);
-    this.progress = new Progress(this.life, onProgress);
+    super(owner, owner.cursor.base, 64 * 1024, settings.maxBuffered);
+    this.keepsBytes = false;
     this.startWith(this.borrowed);
     this.fitPage(0);
   }
-
-  get seekable(): boolean {
-    return true;
-  }
-
-  get readable(): boolean {
-    return true;
-  }
-
-  override get keepsBytes(): boolean {
-    return false;
-  }
-
-  peek(): void {}
 
   override overwrite(_position: number, run: Run): void {
     run.release();
@@ -47,7 +31,7 @@ export class DiscardStore extends Store {
   }
 
   override finish(): undefined {
-    this.progress.report(this.cursor.position - this.start);
+    this.report(this.settings.onProgress, this.cursor.position - this.start);
     this.dropPage();
     returnPage(this.borrowed);
     this.space.close();
@@ -66,18 +50,18 @@ export class DiscardStore extends Store {
     return new Page(grow(this.cursor.bytes, this.cursor.offset, needed));
   }
 
-  protected keepRun(run: Run): boolean {
+  protected override keepRun(run: Run): boolean {
     this.seal();
     this.skipTo(this.cursor.base + run.length);
     run.release();
     return true;
   }
 
-  protected patchBehindPage(): void {}
+  protected override patchBehindPage(): void {}
 
   private skipTo(end: number): void {
     this.turnPage(end, false);
     this.owner.leaving(this.start);
-    this.progress.report(end - this.start);
+    this.report(this.settings.onProgress, end - this.start);
   }
 }

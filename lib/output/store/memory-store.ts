@@ -1,11 +1,9 @@
 import { grow, Page } from "../../base/bytes";
-import { WriterError } from "../../base/errors";
 import type { Steps } from "../../base/steps";
 import type { Fragment } from "../../fragment/fragment";
-import { IN_CALLBACK } from "../life-cycle";
 import { type Run, Slice } from "../run";
 import { borrowPage, returnPage } from "./page-pool";
-import { type Consumer, Store, WINDOW } from "./store";
+import { Store, WINDOW } from "./store";
 
 /** Up to this size an output is copied to a buffer of exactly its length. */
 const EXACT_SIZE = 1 << 20;
@@ -14,38 +12,20 @@ const EXACT_SIZE = 1 << 20;
 export class MemoryStore extends Store {
   private borrowed: Page | undefined = undefined;
 
-  constructor(
-    owner: Fragment,
-    /** False for a store that has to pass for a pipe. */
-    private readonly showsAccess = true,
-  ) {
+  /** `showsAccess` is false for a store that has to pass for a pipe. */
+  constructor(owner: Fragment, showsAccess = true) {
     super(owner, 0, WINDOW, Infinity);
-  }
-
-  get seekable(): boolean {
-    return this.showsAccess;
-  }
-
-  get readable(): boolean {
-    return this.showsAccess;
+    this.seekable = this.readable = showsAccess;
   }
 
   borrowPage(): this {
-    const page = (this.borrowed = borrowPage());
-    this.startWith(page);
+    this.startWith((this.borrowed = borrowPage()));
     return this;
   }
 
   override reserve(byteCount: number): void {
     const needed = this.cursor.offset + byteCount;
     if (needed > this.cursor.page.bytes.length) this.fitPage(needed);
-  }
-
-  peek(start: number, end: number, consume: Consumer): void {
-    // In pieces, since Node's hashes take less than 2 GiB at once.
-    for (; start < end; start += WINDOW) {
-      consume(this.cursor.bytes.subarray(start, Math.min(end, start + WINDOW)), start);
-    }
   }
 
   *abort(): Steps {
@@ -81,14 +61,6 @@ export class MemoryStore extends Store {
     const page = new Page(grow(this.cursor.bytes, this.cursor.offset, Math.max(needed, 64)));
     this.returnPage();
     return page;
-  }
-
-  protected keepRun(): boolean {
-    return false;
-  }
-
-  protected patchBehindPage(): never {
-    throw new WriterError("ERR_STATE", IN_CALLBACK); // The bytes are on their way to a parent.
   }
 
   private returnPage(): void {

@@ -1,13 +1,11 @@
 import { binarySearch } from "../../base/binary-search";
 import { allocate, Page } from "../../base/bytes";
-import { WriterError } from "../../base/errors";
 import type { Steps } from "../../base/steps";
 import type { Fragment } from "../../fragment/fragment";
 import { Block, type Spillable } from "../disk/block";
-import { IN_CALLBACK } from "../life-cycle";
 import { Padding, type Run } from "../run";
 import type { SectionMemory } from "./slab";
-import { type Consumer, PIECE, Store } from "./store";
+import { PIECE, Store } from "./store";
 
 /** A page this small never spills, or many sections in turns would go to disk a value at a time. */
 const LEAST_PAGE = 1024;
@@ -53,38 +51,11 @@ export class SectionStore extends Store implements Spillable {
     super(owner, 0, memory.blockSize, Infinity);
   }
 
-  get seekable(): boolean {
-    return true;
-  }
-
-  get readable(): boolean {
-    return true;
-  }
-
   override makeSpace(byteCount: number): void {
     if (this.isInSlab && this.memory.slab.extend(this.cursor, byteCount)) return;
     this.leaveSlab();
     super.makeSpace(byteCount);
     this.trim();
-  }
-
-  peek(start: number, end: number, consume: Consumer): void {
-    const { cursor } = this;
-    this.flushPatches();
-    let piece: Uint8Array | undefined;
-    while (start < Math.min(end, cursor.base)) {
-      const { start: origin, content: run } = this.extentAt(start, false);
-      piece ??= new Uint8Array(Math.min(end - start, PIECE));
-      const byteCount = Math.min(piece.length, end - start, origin + run.length - start);
-      try {
-        run.read(start - origin, piece, 0, byteCount);
-      } catch (error) {
-        throw this.life.failHere(error);
-      }
-      consume(piece.subarray(0, byteCount), start);
-      start += byteCount;
-    }
-    if (start < end) consume(cursor.bytes.subarray(start - cursor.base, end - cursor.base), start);
   }
 
   *abort(): Steps {
@@ -167,16 +138,22 @@ export class SectionStore extends Store implements Spillable {
     return page;
   }
 
-  protected keepRun(run: Run): boolean {
+  protected override keepRun(run: Run): boolean {
     const isOurs = run instanceof Padding || (run instanceof Block && run.pool === this.memory);
     if (!isOurs || run.length < Math.min(PIECE, this.pageSize)) return false;
     this.appendExtents(run, run.length);
     return true;
   }
 
-  protected patchBehindPage(position: number, bytes: Uint8Array, byteCount: number): void {
-    // With no extents, the bytes are on their way to a parent.
-    if (this.extents.length === 0) throw new WriterError("ERR_STATE", IN_CALLBACK);
+  protected override readOffPage(position: number, into: Uint8Array): number {
+    const { start, content } = this.extentAt(position, false);
+    const byteCount = Math.min(into.length, start + content.length - position);
+    this.life.guard(() => content.read(position - start, into, 0, byteCount));
+    return byteCount;
+  }
+
+  protected override patchBehindPage(position: number, bytes: Uint8Array, byteCount: number): void {
+    if (this.extents.length === 0) return super.patchBehindPage(position, bytes, byteCount);
     for (let from = 0; from < byteCount;) {
       const { start, content } = this.extentAt(position + from, true);
       const run = content as Block;
@@ -236,11 +213,7 @@ export class SectionStore extends Store implements Spillable {
   }
 
   private trim(): void {
-    try {
-      this.memory.trim(this);
-    } catch (error) {
-      throw this.life.failHere(error);
-    }
+    this.life.guard(() => this.memory.trim(this));
   }
 
   private forget(): void {

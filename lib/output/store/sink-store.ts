@@ -1,16 +1,13 @@
 import { allocate, copy, Page } from "../../base/bytes";
-import type { Steps } from "../../base/steps";
+import { attempt, drive, type Steps } from "../../base/steps";
 import type { Fragment } from "../../fragment/fragment";
 import type { Sink } from "../../sink/sink";
 import { Lease, Spool, SpooledRun } from "../disk/spool";
 import type { TempSpace } from "../disk/temp-space";
-import { IN_CALLBACK } from "../life-cycle";
-import { Progress } from "../progress";
-import { IdleTimer } from "../queue/idle-timer";
 import { SinkDriver } from "../queue/sink-driver";
 import { WriteQueue } from "../queue/write-queue";
 import { Padding, type Run } from "../run";
-import { type Consumer, PIECE, Store } from "./store";
+import { PIECE, Store } from "./store";
 
 const FIRST_PAGE = 4096;
 /** Pages kept for reuse, in bytes. */
@@ -35,15 +32,15 @@ export class SinkStore extends Store {
   private readonly sparePages: Page[] = [];
   /** The run that is leaving in the place of a page. */
   private leavingRun: Run | undefined;
-  /** Only for a sink that cannot seek. */
-  private readonly idle: IdleTimer | undefined;
-  private readonly progress: Progress;
+  private idleTimer: ReturnType<typeof setTimeout> | undefined;
+  /** Whether the caller has paused, so that the page is to leave as soon as the sink is free. */
+  private hasPaused = false;
   private finished = false;
 
   constructor(
     owner: Fragment,
     sink: Sink,
-    settings: PageSettings,
+    private readonly settings: PageSettings,
     private readonly space: TempSpace,
     /** Whether the temporary file ends with this store. */
     private readonly ownsSpace: boolean,
@@ -51,29 +48,13 @@ export class SinkStore extends Store {
     const { pageSize, maxBuffered } = settings;
     super(owner, owner.cursor.base, Math.min(pageSize, Math.ceil(maxBuffered / 8)), maxBuffered);
     this.driver = new SinkDriver(sink, this.life, this.start);
-    this.progress = new Progress(this.life, settings.onProgress);
+    this.hasSink = true;
+    this.seekable = sink.seek !== undefined;
+    this.readable = this.seekable && sink.read !== undefined;
     this.spool = new Spool(space, maxBuffered);
     this.heldBack = new Lease(this.spool);
     this.queue = new WriteQueue(this.driver, this.life, this, space, maxBuffered, this.start);
-    this.idle = this.seekable
-      ? undefined
-      : new IdleTimer(
-          () => this.queue.busy,
-          () => this.sendWhileIdle(),
-        );
     this.driver.extras.attach?.(this.life);
-  }
-
-  get seekable(): boolean {
-    return this.driver.seekable;
-  }
-
-  get readable(): boolean {
-    return this.driver.readable;
-  }
-
-  override get hasSink(): boolean {
-    return true;
   }
 
   override get needsDrain(): boolean {
@@ -84,8 +65,14 @@ export class SinkStore extends Store {
     return new Lease(this.spool);
   }
 
+  /** A stream's reader is waiting, so what is final should not sit in a half-full page. */
   override sendSoon(): void {
-    this.idle?.arm();
+    if (this.seekable) return;
+    this.idleTimer ??= setTimeout(() => {
+      this.idleTimer = undefined;
+      this.hasPaused = true;
+      this.caughtUp();
+    }, 0);
   }
 
   override appendRuns(runs: readonly Run[], byteCount: number): void {
@@ -99,25 +86,6 @@ export class SinkStore extends Store {
       return super.overwrite(position, run);
     this.spool.writeRun(position, run);
     this.queue.go();
-  }
-
-  peek(start: number, end: number, consume: Consumer): void {
-    const { base, bytes } = this.cursor;
-    const run = this.leavingRun;
-    const inPage = run === undefined ? Math.max(start, Math.min(base, end)) : end;
-    if (start < base) this.flushPatches();
-    const piece = start < inPage ? new Uint8Array(Math.min(inPage - start, PIECE)) : bytes;
-    while (start < inPage) {
-      const chunk = piece.subarray(0, (start < base ? Math.min(base, end) : end) - start);
-      if (start < base) this.spool.read(start, chunk);
-      else run?.read(start - base, chunk, 0, chunk.length);
-      consume(chunk, start);
-      start += chunk.length;
-    }
-    // In pieces, since Node's hashes take less than 2 GiB at once.
-    for (; start < end; start += this.pageSize) {
-      consume(bytes.subarray(start - base, Math.min(end, start + this.pageSize) - base), start);
-    }
   }
 
   override *read(position: number, into: Uint8Array): Steps {
@@ -172,12 +140,15 @@ export class SinkStore extends Store {
 
   /** More bytes have reached the sink, `byteCount` in all. */
   delivered(byteCount: number): void {
-    this.progress.report(byteCount);
+    this.report(this.settings.onProgress, byteCount);
   }
 
   /** The sink has caught up, after keeping the queue waiting. */
   caughtUp(): void {
-    this.idle?.poll();
+    if (!this.hasPaused || this.queue.busy || this.life.ended !== undefined) return;
+    this.hasPaused = false;
+    // This shuts the cursor, so the next write sets the timer again. A failure is kept for that call.
+    void drive(attempt(() => this.seal()));
   }
 
   protected override catchUp(): Steps | undefined {
@@ -195,10 +166,8 @@ export class SinkStore extends Store {
   /** The first page grows to its size, so a small output costs little memory. */
   protected largerPage(needed: number): Page {
     const { cursor, pageSize } = this;
-    const wanted = Math.min(
-      pageSize,
-      Math.max(needed, FIRST_PAGE, 4 * (cursor.position - this.start)),
-    );
+    const written = cursor.position - this.start;
+    const wanted = Math.min(pageSize, Math.max(needed, FIRST_PAGE, 4 * written));
     const page =
       needed > pageSize
         ? new Page(allocate(Math.max(needed, Math.min(2 * needed, 2 ** 32))))
@@ -207,7 +176,7 @@ export class SinkStore extends Store {
     return page;
   }
 
-  protected keepRun(run: Run): boolean {
+  protected override keepRun(run: Run): boolean {
     const isShort = run.length < 2 * this.pageSize && run.length < PIECE;
     if (run.length === 0 || (isShort && (run instanceof Padding || this.queue.exempt(run.length))))
       return false;
@@ -216,18 +185,16 @@ export class SinkStore extends Store {
     return true;
   }
 
-  protected patchBehindPage(position: number, bytes: Uint8Array, byteCount: number): void {
-    this.spool.write(position, bytes, byteCount);
-    if (this.seekable) this.queue.patch(position, bytes, byteCount);
+  protected override readOffPage(position: number, into: Uint8Array): number {
+    const offset = position - this.cursor.base;
+    if (offset < 0) this.spool.read(position, into);
+    else this.leavingRun?.read(offset, into, 0, into.length);
+    return into.length;
   }
 
-  private sendWhileIdle(): void {
-    if (this.life.ended !== undefined) return;
-    try {
-      this.seal(); // This shuts the cursor, so the next write sets the timer again.
-    } catch {
-      // The failure is kept, and the caller's next call throws it.
-    }
+  protected override patchBehindPage(position: number, bytes: Uint8Array, byteCount: number): void {
+    this.spool.write(position, bytes, byteCount);
+    if (this.seekable) this.queue.patch(position, bytes, byteCount);
   }
 
   private *finishSink(): Steps {
@@ -238,7 +205,8 @@ export class SinkStore extends Store {
   }
 
   private close(): void {
-    this.idle?.stop();
+    clearTimeout(this.idleTimer);
+    this.hasPaused = false;
     this.sparePages.length = 0;
     this.spool.close();
     this.dropPage();
@@ -249,8 +217,7 @@ export class SinkStore extends Store {
   private leave(end: number, run: Run | undefined): void {
     const { life, cursor, queue, spool } = this;
     life.checkHealthy();
-    life.lock(IN_CALLBACK);
-    try {
+    life.guardCallback(() => {
       this.flushPatches();
       const { base } = cursor;
       this.leavingRun = run;
@@ -273,11 +240,7 @@ export class SinkStore extends Store {
       // A staging sink cannot send a part on while a patch to it is still here.
       if (this.driver.extras.settle) queue.sendPatches();
       queue.go();
-    } catch (error) {
-      throw life.failHere(error);
-    } finally {
-      life.unlock(IN_CALLBACK);
-    }
+    });
   }
 
   private sendRun(run: Run, end: number): void {

@@ -1,4 +1,5 @@
 import { copy, type Page } from "../../base/bytes";
+import { WriterError } from "../../base/errors";
 import { yieldToEventLoop } from "../../base/event-loop";
 import type { Steps } from "../../base/steps";
 import type { Fragment } from "../../fragment/fragment";
@@ -8,6 +9,7 @@ import type { Lease } from "../disk/spool";
 import { IN_CALLBACK, type LifeCycle } from "../life-cycle";
 import { Padding, type Run } from "../run";
 import { PatchBuffer } from "./patch-buffer";
+import type { PageSettings } from "./sink-store";
 
 const { min } = Math;
 
@@ -20,8 +22,6 @@ const PATCH_BUFFER_SIZE = 16 * 1024;
 /** `drain` lets the event loop turn this often, even if the sink never keeps it waiting. */
 const YIELD_EVERY = 4 * 1024 * 1024;
 
-export type Consumer = (bytes: Uint8Array, position: number) => void;
-
 /**
  * Holds a fragment's bytes: the newest in the cursor's page, and the rest wherever the subclass
  * puts a full page. Bytes that may still move never leave; the page grows instead. Any failure in
@@ -32,8 +32,15 @@ export abstract class Store {
   protected readonly life: LifeCycle;
   /** The position of the first byte. */
   readonly start: number;
+  /** What the output can do, or passes for being able to. */
+  seekable = true;
+  readable = true;
+  /** False if the output is only measured. */
+  keepsBytes = true;
+  hasSink = false;
   private patchBuffer: PatchBuffer | undefined = undefined;
   private yieldedAt: number;
+  private reported = 0;
 
   constructor(
     protected readonly owner: Fragment,
@@ -47,27 +54,25 @@ export abstract class Store {
     this.start = this.yieldedAt = start;
   }
 
-  abstract get seekable(): boolean;
-  abstract get readable(): boolean;
-  /** Shows bytes that have not left for a sink, or that a lease holds, without waiting. */
-  abstract peek(start: number, end: number, consume: Consumer): void;
   abstract abort(reason: unknown): Steps;
   /** Lets go of the page's bytes, up to those that may still move. */
   protected abstract seal(): void;
   /** A page of at least `needed` bytes that starts with what the current one holds. */
   protected abstract largerPage(needed: number): Page;
-  /** Takes a run in the place of a page, or returns false to have it copied. */
-  protected abstract keepRun(run: Run): boolean;
-  /** Where every patch ends up that does not lie in the page. */
-  protected abstract patchBehindPage(position: number, bytes: Uint8Array, byteCount: number): void;
 
-  /** False if the output is only measured. */
-  get keepsBytes(): boolean {
-    return true;
+  /** Takes a run in the place of a page, or returns false to have it copied. */
+  protected keepRun(_run: Run): boolean {
+    return false;
   }
 
-  get hasSink(): boolean {
-    return false;
+  /** Where every patch ends up that does not lie in the page. */
+  protected patchBehindPage(_position: number, _bytes: Uint8Array, _byteCount: number): void {
+    throw new WriterError("ERR_STATE", IN_CALLBACK); // The bytes are on their way to a parent.
+  }
+
+  /** Reads at least one of the bytes that do not lie in the page, and returns the count. */
+  protected readOffPage(_position: number, _into: Uint8Array): number {
+    throw new WriterError("ERR_STATE", IN_CALLBACK);
   }
 
   get needsDrain(): boolean {
@@ -94,11 +99,27 @@ export abstract class Store {
     return undefined;
   }
 
+  /** Shows bytes that have not left for a sink, or that a lease holds, without waiting. */
+  peek(start: number, end: number, consume: (bytes: Uint8Array, position: number) => void): void {
+    if (start < this.cursor.base) this.flushPatches();
+    for (let piece: Uint8Array | undefined; start < end;) {
+      const { base, bytes, position } = this.cursor;
+      // In pieces, since Node's hashes take less than 2 GiB at once.
+      let chunk: Uint8Array = bytes.subarray(start - base, min(end, start + WINDOW) - base);
+      if (start < base || start >= position) {
+        piece ??= new Uint8Array(min(end - start, PIECE));
+        chunk = piece.subarray(0, (start < base ? min(end, base) : end) - start);
+        chunk = chunk.subarray(0, this.readOffPage(start, chunk));
+      }
+      consume(chunk, start);
+      start += chunk.length;
+    }
+  }
+
   /** Fills `into` from a readable store, with every patch so far. */
   *read(position: number, into: Uint8Array): Steps {
-    yield this.peek(position, position + into.length, (bytes, at) =>
-      into.set(bytes, at - position),
-    );
+    const end = position + into.length;
+    yield this.peek(position, end, (bytes, at) => into.set(bytes, at - position));
   }
 
   /** Returns nothing if there is nothing to wait for. */
@@ -227,6 +248,13 @@ export abstract class Store {
     run.release();
   }
 
+  /** Calls the user's `onProgress` if more bytes than before, `byteCount` in all, are delivered. */
+  protected report(onProgress: PageSettings["onProgress"], byteCount: number): void {
+    if (onProgress === undefined || byteCount === this.reported) return;
+    this.reported = byteCount;
+    this.life.guardCallback(() => onProgress(byteCount));
+  }
+
   /** Must come before anything looks at bytes that have left the page. */
   protected flushPatches(): void {
     this.patchBuffer?.flush();
@@ -256,14 +284,9 @@ export abstract class Store {
 
   /** Enlarges the page if it must, and gives the cursor its space there. */
   protected fitPage(needed: number): void {
-    try {
-      this.usePage(
-        needed > this.cursor.page.bytes.length ? this.largerPage(needed) : this.cursor.page,
-        needed,
-      );
-    } catch (error) {
-      throw this.life.failHere(error);
-    }
+    const { page } = this.cursor;
+    if (needed <= page.bytes.length) this.usePage(page, needed);
+    else this.life.guard(() => this.usePage(this.largerPage(needed), needed));
   }
 
   /** Takes a first page, of which all may be used. */
@@ -280,12 +303,8 @@ export abstract class Store {
     const { cursor, pageSize } = this;
     const pageEnd = needed > pageSize ? needed + pageSize : pageSize;
     // A page is shorter than 2^31 bytes wherever speed matters, and V8 then keeps this an integer.
-    const capacity = min(
-      page.bytes.length,
-      cursor.offset + WINDOW,
-      pageEnd,
-      this.lastPosition - cursor.base,
-    );
+    const end = min(cursor.offset + WINDOW, pageEnd, this.lastPosition - cursor.base);
+    const capacity = min(page.bytes.length, end);
     cursor.use(page, capacity < 2 ** 31 ? capacity | 0 : capacity);
   }
 
@@ -293,8 +312,7 @@ export abstract class Store {
   private spaceFor(wanted: number): number {
     const { cursor } = this;
     if (cursor.offset >= cursor.capacity) this.makeSpace(1);
-    const space = cursor.capacity - cursor.offset;
-    return wanted < space ? wanted : space;
+    return min(wanted, cursor.capacity - cursor.offset);
   }
 
   private get lastPosition(): number {
@@ -322,11 +340,7 @@ export abstract class Store {
   }
 
   private applyPatch(position: number, bytes: Uint8Array, byteCount: number): void {
-    try {
-      this.patchBehindPage(position, bytes, byteCount);
-    } catch (error) {
-      throw this.life.failHere(error);
-    }
+    this.life.guard(() => this.patchBehindPage(position, bytes, byteCount));
   }
 
   private *yieldAnd(andThen: Steps | undefined): Steps {
