@@ -22,8 +22,10 @@ const WIDE_MODELS = [
 function rollingSum() {
   let sum = 1;
   return {
-    update: (bytes: Uint8Array) => bytes.forEach((byte) => (sum = (sum * 33 + byte) >>> 0)),
-    digest: () => sum,
+    update: (bytes: Uint8Array) => {
+      for (let i = 0; i < bytes.length; i++) sum = ((sum << 5) + sum + bytes[i]) | 0;
+    },
+    digest: () => sum >>> 0,
   };
 }
 
@@ -32,6 +34,8 @@ function makeAlgorithms(lib: Library) {
   const builtIn = (["crc32", "crc32c", "adler32"] as const).map((name): Named => [name, lib[name]]);
   const custom: Named = ["rollingSum", rollingSum];
   return {
+    /** The model takes only seconds over 100 MiB with these. */
+    quick: [...builtIn, custom],
     /** Their digests fit 32 bits. */
     narrow: [...builtIn, ...builtIn, custom, custom, ...NARROW_MODELS.map(crc)],
     wide: WIDE_MODELS.map(crc),

@@ -1,6 +1,6 @@
 import * as fc from "fast-check";
 import { compare } from "./compare";
-import { programs, seeds } from "./program";
+import { largePrograms, programs, seeds } from "./program";
 import { venueKinds } from "./sinks";
 import type { Tally } from "./tally";
 
@@ -17,4 +17,13 @@ export function checkBatch(seed: number, numRuns: number, tally: Tally) {
     compare(program, lottery[ticket % lottery.length], tally),
   );
   return fc.check(property, { seed, numRuns });
+}
+
+/** The same for one large program. It is not shrunk, which would take minutes. */
+export function checkLarge(seed: number, tally: Tally) {
+  const kinds = venueKinds.filter(({ name }) => !name.includes("maxBuffered"));
+  const property = fc.asyncProperty(largePrograms, seeds, (program, ticket) =>
+    compare(program, kinds[ticket % kinds.length], tally),
+  );
+  return fc.check(property, { seed, numRuns: 1, endOnFailure: true });
 }

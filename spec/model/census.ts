@@ -66,6 +66,10 @@ const CASES: Record<string, Test> = {
   "a room whose section has a room": (c) =>
     isFilled(c) && has(c.section?.before ?? [], "writeDeferredSection"),
   "a transform with a slot": (c) => c.member === "through" && has(c.inside, "writeDeferred"),
+  "a transform that records cuts, with a flush and a slot": (c) =>
+    (c.args[0] as { convert?: () => 0 } | undefined)?.convert?.name === "recordCuts" &&
+    has(c.inside, "flush") &&
+    has(c.inside, "writeDeferred"),
   "a transform with a transform": (c) => c.member === "through" && has(c.inside, "through"),
   "a transform in a variable prefix": (c) => isVariable(c) && has(c.insideHere, "through"),
   "a transform in a section": (c) => has(c.section?.before ?? [], "through"),
@@ -74,7 +78,7 @@ const CASES: Record<string, Test> = {
 export const boundaryCases = Object.keys(CASES);
 
 const outputOf = (writer: unknown) =>
-  (writer as { output?: { cells: unknown[] } } | undefined)?.output;
+  (writer as { output?: { cells: { length: number } } } | undefined)?.output;
 const memberOf = ({ member }: Entry) => member.split(" ")[0];
 
 function callAt(entries: Entry[], index: number): Call {

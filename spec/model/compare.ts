@@ -4,6 +4,7 @@ import { watchTempFiles } from "../support/temp-files";
 import { casesIn } from "./census";
 import { drive } from "./coroutine";
 import { Dice } from "./dice";
+import { callPlainly, drawHost } from "./hosts";
 import { play } from "./play";
 import type { Program, Step } from "./program";
 import { type Library, openReference, reference } from "./reference";
@@ -33,16 +34,17 @@ const agree = (a: Entry, b: Entry | undefined) => a.member === b?.member && a.ou
  * and the whole came out the same. Counts it in `tally`.
  */
 export async function compare(drawn: Program, kind: VenueKind, tally: Tally): Promise<void> {
-  const { endian, pageSize, seed } = drawn;
+  const { endian, pageSize, seed, isLarge = false } = drawn;
   const timing = new Dice(~seed);
   const venue = kind.open(timing);
   // Where sections can spill, half of the programs start with one that is large enough.
-  const first: Step[] = venue.maxBuffered && seed % 2 ? [{ action: "longSection", seed }] : [];
+  const first: Step[] =
+    (venue.maxBuffered || isLarge) && seed % 2 ? [{ action: "longSection", seed }] : [];
   const program = { ...drawn, steps: [...first, ...drawn.steps] };
   const { sync, awaits, position } = venue;
 
   const model = openReference(endian, venue);
-  const atOnce = { sync, awaits, position, pause: async () => {} };
+  const atOnce = { sync, awaits, position, isLarge, pause: async () => {}, host: callPlainly };
   const expected = await perform(reference, program, atOnce, model.run);
 
   // The body of a variable-size prefix has to fit, on any sink. So does a value that is refused,
@@ -54,14 +56,15 @@ export async function compare(drawn: Program, kind: VenueKind, tally: Tally): Pr
   const needed = mostAdrift + 2 * streamed + (refuses && mostAdrift + streamed > 0 ? 1024 : 0);
   const maxBuffered = venue.maxBuffered && Math.max(venue.maxBuffered, needed);
   const options = { pageSize, maxBuffered };
-  const erratic = { ...atOnce, pause: () => pause(timing) };
+  const { name: hostName, host } = drawHost(timing);
+  const erratic = { ...atOnce, pause: () => pause(timing), host };
   const tempFileCalls = new Set<string>();
   let actual!: typeof expected;
   const misuse = await watchTempFiles(
     (name) => tempFileCalls.add(name),
     async () => {
       actual = await perform(backpatch, program, erratic, (build) =>
-        venue.run(endian, options, build),
+        host(() => venue.run(endian, options, build)),
       );
     },
   );
@@ -86,7 +89,7 @@ export async function compare(drawn: Program, kind: VenueKind, tally: Tally): Pr
     render(scene.entries, scene.names, scene.shapes),
   );
   const report = [
-    `On ${kind.name}, ${endian}, at ${position}, with ${JSON.stringify(options)}:`,
+    `On ${kind.name}, inside ${hostName}, ${endian}, at ${position}, with ${JSON.stringify(options)}:`,
     ...lines.map((line, i) => (i === index ? `${line}\n  ^ the model: ${modelLines[i]}` : line)),
     ...(got[index]?.result instanceof Error ? [String(got[index].result)] : []),
     ...misuse.map((what) => `the temporary file: ${what}`),

@@ -1,5 +1,8 @@
 const { imul } = Math;
 
+/** Long runs of bytes repeat after a prime number of them, so that a misplaced page shows. */
+const PERIOD = 65_521;
+
 /** A small seeded generator, which turns the one number that fast-check draws into many. */
 export class Dice {
   constructor(private state: number) {}
@@ -38,7 +41,8 @@ export class Dice {
 
   bytes(length = this.byteCount()): Uint8Array {
     const bytes = new Uint8Array(length);
-    for (let i = 0; i < length; i++) bytes[i] = this.below(256);
+    for (let i = 0; i < length && i < PERIOD; i++) bytes[i] = this.below(256);
+    for (let done = PERIOD; done < length; done *= 2) bytes.copyWithin(done, 0, done);
     return bytes;
   }
 }

@@ -84,6 +84,8 @@ export interface Program {
   endian: Endian;
   pageSize: number;
   isRash: boolean;
+  /** Whether it is scaled to the real thresholds. */
+  isLarge?: boolean;
   /** For the wrap-up, the sink's settings and its timing. */
   seed: number;
   steps: Step[];
@@ -122,3 +124,13 @@ export const programs = (maxStepCount: number): fc.Arbitrary<Program> =>
     seed: seeds,
     steps: fc.noBias(fc.oneof(...THEMES.map((theme) => stepsOf(theme, maxStepCount)))),
   });
+
+/** Programs for the default page size and `maxBuffered`, with many large runs of bytes. */
+export const largePrograms: fc.Arbitrary<Program> = fc.record({
+  endian: fc.constantFrom("le", "be"),
+  pageSize: fc.constant(1 << 20),
+  isRash: fc.constant(false),
+  isLarge: fc.constant(true),
+  seed: seeds,
+  steps: fc.noBias(fc.oneof(...THEMES.map((theme) => stepsOf([...theme, "bulk"], 50)))),
+});

@@ -5,12 +5,19 @@ import type { Library } from "./reference";
 import { type LabelSource, type Shape, type Shapes, shapesOf } from "./shapes";
 import { type Entry, errorOutcome, valueOutcome } from "./transcript";
 
+/** In MiB: a page, a prompt checksum, a blocking write, held-back bytes, and all sections. */
+const THRESHOLDS = [1, 1, 1, 4, 6, 16, 16, 64, 64].map((count) => count * 2 ** 20);
+
 /** What a program may do on its sink. */
 export interface Setting {
   sync: boolean;
   awaits: boolean;
   position: number;
+  /** Whether some runs of bytes are large enough to cross the real thresholds. */
+  isLarge: boolean;
   pause(): Promise<void>;
+  /** Makes a call of the program, perhaps from inside another output's callback. */
+  host<T>(call: () => T): T;
 }
 
 /** The root writer, a section, or the input of a transform. */
@@ -60,7 +67,10 @@ export class Scene {
   readonly differences = new Set<Label>();
   /** Labels that the program has yet to set. */
   readonly freeLabels: Label[] = [];
-  hasRangeChecksum = false;
+  /** Whether a checksum may be left to `flush` or `drain`. */
+  hasLateChecksum = false;
+  /** How many bytes the program may still write in large runs. */
+  largeBudget = 160 * 2 ** 20;
   /** The first writer found to refuse all calls. */
   broken: Place | undefined;
   depth = 0;
@@ -74,7 +84,11 @@ export class Scene {
     /** Whether the program does things that are likely to fail the output. */
     readonly isRash: boolean,
   ) {
-    this.shapes = shapesOf(lib);
+    const shapes = shapesOf(lib);
+    const sizes = shapes.sizes.filter(
+      ({ pack }) => !setting.isLarge || (pack.byteLength as number) >= 4,
+    );
+    this.shapes = { ...shapes, sizes };
     this.focus = this.root = {
       writer,
       firstPosition: setting.position,
@@ -93,6 +107,16 @@ export class Scene {
 
   dares(dice: Dice): boolean {
     return this.isRash && dice.oneIn(6);
+  }
+
+  /** In a large program, often a count on either side of a real threshold. Otherwise `usual`. */
+  scaled(dice: Dice, usual: number): number {
+    if (!this.setting.isLarge || dice.oneIn(4)) return usual;
+    const threshold = dice.pick(THRESHOLDS);
+    const count = threshold + dice.pick([-usual, usual, usual, dice.below(threshold >> 2)]);
+    if (count > this.largeBudget) return usual;
+    this.largeBudget -= count;
+    return count;
   }
 
   /** Looks for a writer that refuses all calls. It leaves plain sections as small as they are. */
@@ -115,7 +139,10 @@ export class Scene {
     if (dice.oneIn(2)) return undefined;
     return (bitCount, signed) => {
       const label = dice.oneIn(3) ? undefined : dice.recent(this.labels);
-      const fits = label && bitCount > 8 && (signed || !this.differences.has(label));
+      const fits =
+        label &&
+        bitCount > (this.setting.isLarge ? 24 : 8) &&
+        (signed || !this.differences.has(label));
       return fits || this.dares(dice) ? label : undefined;
     };
   }
@@ -134,7 +161,7 @@ export class Scene {
   call<T>(subject: object, member: string, ...args: unknown[]): T | undefined {
     const entry = this.begin(subject, member, args);
     try {
-      return succeed(entry, invoke(subject, member, args));
+      return succeed(entry, this.invoke(subject, member, args));
     } catch (error) {
       return fail(entry, error);
     }
@@ -144,7 +171,7 @@ export class Scene {
   *await<T>(subject: object, member: string, ...args: unknown[]): Coroutine<T | undefined> {
     const entry = this.begin(subject, member, args);
     try {
-      const result = invoke(subject, member, args);
+      const result = this.invoke(subject, member, args);
       if (isThenable(result)) entry.member += " /* awaited */";
       return succeed<T>(entry, yield result);
     } catch (error) {
@@ -163,15 +190,16 @@ export class Scene {
     }
   }
 
+  private invoke(subject: object, member: string, args: unknown[]): unknown {
+    const methods = subject as Record<string, (...args: unknown[]) => unknown>;
+    return this.setting.host(() => methods[member](...args));
+  }
+
   private begin(subject: object, member: string, args: unknown[] | undefined): Entry {
     const entry = { subject, member, args, depth: this.depth, result: undefined, outcome: "" };
     this.entries.push(entry);
     return entry;
   }
-}
-
-function invoke(subject: object, member: string, args: unknown[]): unknown {
-  return (subject as Record<string, (...args: unknown[]) => unknown>)[member](...args);
 }
 
 function succeed<T>(entry: Entry, result: unknown): T {

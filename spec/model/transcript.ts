@@ -1,4 +1,5 @@
 import { inspect } from "node:util";
+import { fingerprint } from "../support/large-bytes";
 import type { Shapes } from "./shapes";
 
 /** A call or a getter, and what came of it. */
@@ -18,7 +19,10 @@ export function errorOutcome(error: unknown): string {
 }
 
 export function valueOutcome(value: unknown): string {
-  if (ArrayBuffer.isView(value)) return `<${Buffer.from(value as Uint8Array).toString("hex")}>`;
+  if (ArrayBuffer.isView(value)) {
+    const bytes = value as Uint8Array;
+    return `<${bytes.length > 100_000 ? fingerprint(bytes) : Buffer.from(bytes).toString("hex")}>`;
+  }
   return typeof value === "object" ? "ok" : String(value);
 }
 

@@ -7,12 +7,13 @@ class Scrambler {
   private state = 7;
 
   update(bytes: Uint8Array): Uint8Array {
-    const result: number[] = [];
-    for (const byte of bytes) {
-      this.state = (this.state * 31 + byte) & 0xffff;
-      for (let count = this.state % 3; count > 0; count--) result.push(this.state & 0xff);
+    const result = new Uint8Array(2 * bytes.length);
+    let length = 0;
+    for (let i = 0; i < bytes.length; i++) {
+      this.state = (this.state * 31 + bytes[i]) & 0xffff;
+      for (let count = this.state % 3; count > 0; count--) result[length++] = this.state;
     }
-    return new Uint8Array(result);
+    return result.subarray(0, length);
   }
 
   end(): Uint8Array {
@@ -25,24 +26,35 @@ function convert(body: Uint8Array): Uint8Array {
   return Buffer.concat([scrambler.update(body), scrambler.end()]);
 }
 
+/** Follows each chunk with a byte of its length, so that the output shows where the cuts fell. */
+const cutRecorder = {
+  update: (chunk: Uint8Array): Uint8Array =>
+    Buffer.concat([chunk, Uint8Array.of(chunk.length % 251)]),
+  end: (): Uint8Array => Uint8Array.of(0xff),
+};
+
+function recordCuts(body: Uint8Array, cuts: number[]): Uint8Array {
+  const chunks = cuts.map((cut, i) => cutRecorder.update(body.subarray(cuts[i - 1], cut)));
+  return Buffer.concat([...chunks, cutRecorder.end()]);
+}
+
+type Coder = typeof cutRecorder;
 type Pause = () => Promise<void>;
 
-function nodeDuplex(dice: Dice, pause: Pause): Transform {
-  const scrambler = new Scrambler();
+function nodeDuplex(dice: Dice, pause: Pause, coder: Coder): Transform {
   const when = dice.oneIn(2) ? (act: () => void) => act() : (act: () => void) => pause().then(act);
   return new Transform({
     highWaterMark: dice.pick([1, 32, 16384]),
-    transform: (chunk, _, done) => void when(() => done(null, scrambler.update(chunk))),
-    flush: (done) => void when(() => done(null, scrambler.end())),
+    transform: (chunk, _, done) => void when(() => done(null, coder.update(chunk))),
+    flush: (done) => void when(() => done(null, coder.end())),
   });
 }
 
-function webPair(dice: Dice, pause: Pause): object {
-  const scrambler = new Scrambler();
+function webPair(dice: Dice, pause: Pause, coder: Coder): object {
   const wait = dice.oneIn(2) ? pause : async () => {};
   const { readable, writable } = new TransformStream<Uint8Array, Uint8Array>({
-    transform: (chunk, output) => wait().then(() => output.enqueue(scrambler.update(chunk))),
-    flush: (output) => wait().then(() => output.enqueue(scrambler.end())),
+    transform: (chunk, output) => wait().then(() => output.enqueue(coder.update(chunk))),
+    flush: (output) => wait().then(() => output.enqueue(coder.end())),
   });
   return { readable, writable };
 }
@@ -53,6 +65,15 @@ export const transforms = {
   "an async function": (_: Dice, pause: Pause) => (body: Uint8Array) =>
     pause().then(() => convert(body)),
   "a Node duplex": (dice: Dice, pause: Pause) =>
-    Object.assign(nodeDuplex(dice, pause), { convert }),
-  "a web pair": (dice: Dice, pause: Pause) => Object.assign(webPair(dice, pause), { convert }),
+    Object.assign(nodeDuplex(dice, pause, new Scrambler()), { convert }),
+  "a web pair": (dice: Dice, pause: Pause) =>
+    Object.assign(webPair(dice, pause, new Scrambler()), { convert }),
+};
+
+/** These give the same bytes for the same body only with a `pieceSize`. */
+export const cutRecorders = {
+  "a Node duplex that records cuts": (dice: Dice, pause: Pause) =>
+    Object.assign(nodeDuplex(dice, pause, cutRecorder), { convert: recordCuts }),
+  "a web pair that records cuts": (dice: Dice, pause: Pause) =>
+    Object.assign(webPair(dice, pause, cutRecorder), { convert: recordCuts }),
 };

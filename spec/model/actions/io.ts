@@ -33,7 +33,9 @@ export const derive: Action = function* (scene, dice) {
 export const writeFrom: Action = function* (scene, dice) {
   if (!scene.setting.awaits) return;
   const { writer, ranges } = scene.focus;
-  const chunks = dice.list(dice.below(4), () => (scene.dares(dice) ? "text" : dice.bytes()));
+  const chunks = dice.list(dice.below(4), () =>
+    scene.dares(dice) ? "text" : dice.bytes(scene.scaled(dice, dice.byteCount())),
+  );
   const source = dice.oneIn(2) ? chunks : slowly(scene, chunks);
   const range = yield* scene.await<Range>(writer, "writeFrom", source);
   if (!range) return;
@@ -48,9 +50,9 @@ export const wait: Action = function* (scene, dice) {
   else yield* scene.await(writer, dice.pick(["flush", "flush", "drain"]));
 };
 
-/** The program goes on while the sink works. When that resolves a range's checksum is left open. */
+/** The program goes on while the sink works. When that resolves a late checksum is left open. */
 export const flushUnawaited: Action = (scene) => {
-  if (!scene.setting.awaits || scene.hasRangeChecksum) return;
+  if (!scene.setting.awaits || scene.hasLateChecksum) return;
   scene.call<Promise<void>>(scene.root.writer, "flush")?.catch(() => {});
 };
 
@@ -81,7 +83,7 @@ export function forgetToAwait(scene: Scene, dice: Dice): void {
     "subregion",
     "writeFrom",
     "through",
-    ...(scene.hasRangeChecksum ? [] : ["derive"]),
+    ...(scene.hasLateChecksum ? [] : ["derive"]),
   ]);
   if (kind === "subregion") scene.call(writer, kind, async () => {});
   if (kind === "writeFrom") scene.call(writer, kind, [dice.bytes()]);

@@ -38,7 +38,11 @@ export const label: Action = (scene, dice) => {
 export const labelField: Action = (scene, dice) => {
   const label = dice.oneIn(3) ? newLabel(scene) : anyLabel(scene, dice);
   const method = dice.pick(scene.differences.has(label) ? ["i16", "i64"] : ["u24", "u32", "u128"]);
-  scene.call(scene.view(dice), scene.dares(dice) ? "u8" : method, label);
+  scene.call(
+    scene.view(dice),
+    scene.dares(dice) ? "u8" : scene.setting.isLarge ? "i64" : method,
+    label,
+  );
 };
 
 export const arithmetic: Action = (scene, dice) => {

@@ -88,8 +88,9 @@ function drawChecksum(scene: Scene, dice: Dice) {
   const shape = scene.dares(dice) ? shapes.u8 : dice.pick([...shapes.crcs, shapes.md5]);
   const note = (dice.oneIn(2) && dice.recent(spare)) || makeSlot(scene, dice, shape);
   if (!note) return undefined;
-  const { narrow, wide } = algorithmsOf(scene.lib);
-  const fitting = note.shape.pack.byteLength === 8 && dice.oneIn(2) ? wide : narrow;
+  const { quick, narrow, wide } = algorithmsOf(scene.lib);
+  const isWide = note.shape.pack.byteLength === 8 && dice.oneIn(2);
+  const fitting = scene.setting.isLarge ? quick : isWide ? wide : narrow;
   const [name, algorithm] = note.shape === shapes.md5 ? ["md5", md5] : dice.pick(fitting);
   scene.names.set(algorithm, name);
   // Checksums that cover each other's placeholders finish only if one ignores the other.
@@ -102,6 +103,7 @@ export const checksum: Action = function* (scene, dice) {
   const drawn = drawChecksum(scene, dice);
   if (!drawn) return;
   const { note, algorithm, options } = drawn;
+  scene.hasLateChecksum ||= scene.setting.isLarge;
   const argsAround = (build: unknown) => [note.slot, algorithm, build, options];
   yield* region(scene, dice, "checksum", argsAround, (writer) => {
     note.isTaken = true;
@@ -124,5 +126,5 @@ export const checksumRange: Action = (scene, dice) => {
   );
   if (!covered) return;
   scene.get(covered, "length");
-  note.isTaken = scene.hasRangeChecksum = true;
+  note.isTaken = scene.hasLateChecksum = true;
 };

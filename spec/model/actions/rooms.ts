@@ -10,7 +10,8 @@ function tryFill(scene: Scene, caller: Place, note: RoomNote, section: Place): b
 }
 
 export const room: Action = (scene, dice) => {
-  const byteCount = dice.oneIn(30) ? -1 : dice.below(dice.pick([3, 40, 200, 200, 900]));
+  const usual = dice.below(dice.pick([3, 40, 200, 200, 900]));
+  const byteCount = dice.oneIn(30) ? -1 : dice.oneIn(2) ? scene.scaled(dice, usual) : usual;
   const options = {
     ...(dice.oneIn(2) && { fill: dice.below(260) }),
     ...(dice.oneIn(4) && { optional: true }),

@@ -2,7 +2,7 @@ import type { Range, Writer } from "backpatch";
 import { type Coroutine, drive } from "../coroutine";
 import { Dice } from "../dice";
 import type { Action, Place, Scene } from "../scene";
-import { transforms } from "../transforms";
+import { cutRecorders, transforms } from "../transforms";
 import { closeAll } from "./wrap-up";
 
 /** Takes some of `items` out of the program's reach, and gives a function that puts them back. */
@@ -44,21 +44,38 @@ function* body(scene: Scene, dice: Dice, writer: Writer, name: string): Coroutin
   scene.names.set(writer, name);
   const leave = enter(scene, dice, { writer, firstPosition: 0, openRegionCount: 0, ranges: [] });
   yield* scene.playBody(dice);
+  if (scene.setting.awaits && dice.oneIn(4) && !scene.findBroken())
+    yield* scene.await(writer, "flush");
   if (scene.dares(dice)) scene.call(outer, dice.pick(["u8", "uleb128", "skip"]), 1);
   if (!scene.findBroken()) closeAll(scene, dice);
   leave();
   if (scene.dares(dice) && dice.oneIn(4)) throw { code: "the callback's own error" };
 }
 
+function drawPieceSize({ setting }: Scene, dice: Dice): number {
+  if (dice.oneIn(30)) return 0;
+  if (setting.isLarge) return dice.pick([65_536, 1_000_003, 2 ** 20, 5 * 2 ** 20]);
+  return 3 + dice.below(dice.pick([6, 40, 40, 2000]));
+}
+
 export const through: Action = function* (scene, dice) {
   const { setting, focus } = scene;
-  const kinds = Object.keys(transforms) as (keyof typeof transforms)[];
+  const all = { ...transforms, ...cutRecorders };
+  const kinds = Object.keys(all) as (keyof typeof all)[];
   const kind = setting.awaits && !dice.oneIn(4) ? dice.pick(kinds) : "a function";
-  const transform = transforms[kind](new Dice(dice.below(999)), setting.pause);
+  const transform = all[kind](new Dice(dice.below(999)), setting.pause);
+  const hasPieces = kind in cutRecorders || dice.oneIn(typeof transform === "function" ? 30 : 3);
+  const options = hasPieces ? [{ pieceSize: drawPieceSize(scene, dice) }] : [];
   scene.names.set(transform, kind);
   const name = `z${scene.entries.length}`;
   const build = (writer: Writer) => drive(body(scene, dice, writer, name));
-  const range = yield* scene.await<Range>(scene.view(dice), "through", transform, build);
+  const range = yield* scene.await<Range>(
+    scene.view(dice),
+    "through",
+    transform,
+    build,
+    ...options,
+  );
   if (!range) return;
   focus.ranges.push(range);
   scene.get(range, "inputLength");

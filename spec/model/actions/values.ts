@@ -26,7 +26,10 @@ export const bytes: Action = (scene, dice) => {
 
 /** Enough to pass a one-byte prefix, a small section's size or a small `maxBuffered`. */
 export const bulk: Action = (scene, dice) => {
-  const byteCount = dice.pick([100, 100, 500]) + dice.below(dice.pick([40, 600]));
+  const byteCount = scene.scaled(
+    dice,
+    dice.pick([100, 100, 500]) + dice.below(dice.pick([40, 600])),
+  );
   if (dice.oneIn(4)) scene.call(scene.focus.writer, "fill", dice.pick([0, 0xab]), byteCount);
   else scene.call(scene.focus.writer, "bytes", dice.bytes(byteCount));
 };

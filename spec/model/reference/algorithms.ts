@@ -1,15 +1,18 @@
-function overAllBytes(digest: (bytes: number[]) => number | bigint) {
+function overAllBytes(digest: (bytes: Uint8Array) => number | bigint) {
   return () => {
-    const bytes: number[] = [];
-    return { update: (chunk: Uint8Array) => bytes.push(...chunk), digest: () => digest(bytes) };
+    const chunks: Uint8Array[] = [];
+    return {
+      update: (chunk: Uint8Array) => chunks.push(chunk),
+      digest: () => digest(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks)),
+    };
   };
 }
 
 function reflectedCrc32(polynomial: number) {
   return overAllBytes((bytes) => {
     let state = ~0;
-    for (const byte of bytes) {
-      state ^= byte;
+    for (let i = 0; i < bytes.length; i++) {
+      state ^= bytes[i];
       for (let bit = 0; bit < 8; bit++) state = (state >>> 1) ^ (-(state & 1) & polynomial);
     }
     return ~state >>> 0;

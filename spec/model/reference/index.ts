@@ -5,8 +5,9 @@
 import type * as backpatch from "backpatch";
 import { forgetTasks } from "./agenda";
 import * as algorithms from "./algorithms";
+import { bytesOf } from "./cells";
 import { forgetLabels, Label } from "./label";
-import { bytesOf, forgetOutputs, Output, outputs } from "./output";
+import { forgetOutputs, Output, outputs } from "./output";
 import * as packs from "./packs";
 import { Section, Writer } from "./writer";
 
@@ -39,7 +40,7 @@ export function openReference(endian: string, { readable, position }: SinkTraits
     async run(build: (w: backpatch.Writer) => unknown): Promise<Uint8Array> {
       await build(new Writer(output, endian) as unknown as backpatch.Writer);
       if (output.failure || !output.hasEnded) output.finish();
-      return bytesOf(output.cells);
+      return bytesOf(output.cells.all);
     },
   };
 }

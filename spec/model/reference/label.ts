@@ -46,6 +46,11 @@ export class Label {
     return Number(this.offset);
   }
 
+  /** The value; or, while that is not known, the distance from the label that this one was made from. */
+  get offsetSoFar(): bigint {
+    return this.offset;
+  }
+
   /** Whether there is nothing more to wait for. */
   get isSettled(): boolean {
     return !this.unknown || "error" in this.unknown;
@@ -112,7 +117,7 @@ export class Label {
     if (this.unknown && "error" in this.unknown) throw this.unknown.error;
   }
 
-  private distanceFrom(other: Label): bigint | undefined {
+  distanceFrom(other: Label): bigint | undefined {
     return this.unknown === other.unknown ? this.offset - other.offset : undefined;
   }
 

@@ -1,38 +1,29 @@
 import { addTask, runReadyTasks } from "./agenda";
+import { bytesBefore, type Cell, Cells, finalCell, openCells, runCells } from "./cells";
 import { Label } from "./label";
 import type { Part } from "./packs";
 import { demand } from "./refusal";
-import type { Slot } from "./slot";
-
-/** One byte. Moving bytes moves these objects, so nothing has to follow them by position. */
-export interface Cell {
-  byte: number;
-  isOpen: boolean;
-  /** In a slot's placeholder: that slot, and the byte that showed first. */
-  slot?: Slot;
-  firstByte?: number;
-  /** In a room that has its section: the cell that has taken this one's place. */
-  replacement?: Cell;
-}
-
-export const latest = (cell: Cell): Cell => (cell.replacement ? latest(cell.replacement) : cell);
-
-const FINAL_CELLS = Array.from({ length: 256 }, (_, byte): Cell => ({ byte, isOpen: false }));
-
-export const finalCell = (byte: number) => FINAL_CELLS[byte];
-
-export const openCells = (length: number): Cell[] =>
-  Array(length)
-    .fill(0)
-    .map(() => ({ byte: 0, isOpen: true, slot: undefined, firstByte: 0 }));
 
 export let outputs: Output[] = [];
 
-export const forgetOutputs = () => void (outputs = []);
+/** A checksum of a callback, which is left to `drain` if a placeholder keeps it waiting for long. */
+interface LateChecksum {
+  output: Output;
+  /** Is called whenever a placeholder is about to close. */
+  noteWait(): void;
+  isDue(): boolean;
+}
+
+export const lateChecksums: LateChecksum[] = [];
+
+export function forgetOutputs(): void {
+  outputs = [];
+  lateChecksums.length = 0;
+}
 
 /** The state of a writer or a section, which its two views share. */
 export class Output {
-  readonly cells: Cell[] = [];
+  readonly cells = new Cells();
   readonly finalSize = new Label();
   /** The label and index of the first cell, and of the body of each open variable-size prefix. */
   readonly origins: { label: Label; index: number }[];
@@ -40,6 +31,8 @@ export class Output {
   readonly rooms: { resolved: boolean; isOptional: boolean; close(): void }[] = [];
   /** The largest body that a variable-size prefix has had. */
   largestBody = 0;
+  /** The `finalLength` at each call of `flush`. */
+  readonly flushedLengths: number[] = [];
   padding = 0;
   alignment = 1;
   openRegionCount = 0;
@@ -141,17 +134,35 @@ export class Output {
     this.settle();
   }
 
+  /** What every call does that waits for the sink to keep up. */
+  drain(): void {
+    const isDue = (late: LateChecksum) => late.output.holder === this && late.isDue();
+    if (lateChecksums.some(isDue)) this.flush();
+  }
+
+  /** How many bytes a pipe can have been given. */
+  get finalLength(): number {
+    const length = bytesBefore(this.cells.all, (cell) => cell.isOpen);
+    return Math.min(length, this.origins[1]?.index ?? Infinity);
+  }
+
   push(parts: Part[]): number {
     const before = this.cells.length;
     for (const part of parts) {
-      if (typeof part === "number") this.cells.push(finalCell(part));
+      if (typeof part === "number") this.cells.push([finalCell(part)]);
       else {
         const cells = openCells(part.byteLength);
-        this.cells.push(...cells);
+        this.cells.push(cells);
         this.showFinal(cells, [part]);
       }
     }
     return this.cells.length - before;
+  }
+
+  /** Keeps `bytes`. */
+  pushRun(bytes: Uint8Array): number {
+    this.cells.push(runCells(bytes));
+    return bytes.length;
   }
 
   /** Shows what is known of `parts` now and each label when it is known, and then closes `cells`. */
@@ -198,12 +209,12 @@ export class Output {
     this.end();
     this.keeping(() => {
       this.finalSize.set(this.cells.length);
-      const lapsing = this.cells.filter((cell) => cell.slot?.mayLapse);
+      const lapsing = this.cells.all.filter((cell) => cell.slot?.mayLapse);
       close(lapsing);
       // A table's entry has no other placeholder that a value could still go to.
       for (const { slot } of lapsing) if (slot?.isTableEntry) slot.resolved = true;
       const rooms = outputs.flatMap((o) => (o.holder === this ? o.rooms : []));
-      for (const room of rooms) if (room.isOptional) room.close();
+      for (const room of rooms) if (room.isOptional && !room.resolved) room.close();
       this.flush();
       demand(
         rooms.every((room) => room.resolved || room.isOptional),
@@ -212,17 +223,16 @@ export class Output {
       const hasLooseSection = outputs.some(
         (o) => o !== this && o.maker?.holder === this && !o.appendedAt && !o.hasFinished,
       );
-      demand(!hasLooseSection && !this.cells.some((cell) => cell.isOpen), "ERR_UNRESOLVED");
+      demand(!hasLooseSection && !this.cells.all.some((cell) => cell.isOpen), "ERR_UNRESOLVED");
     });
     this.hasFinished = true;
   }
 }
 
 export function close(cells: Cell[]): void {
+  for (const checksum of lateChecksums) checksum.noteWait();
   for (const cell of cells) cell.isOpen = false;
 }
-
-export const bytesOf = (cells: Cell[]) => new Uint8Array(cells.map((cell) => cell.byte));
 
 export class Range {
   readonly length: number;

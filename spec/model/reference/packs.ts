@@ -1,3 +1,4 @@
+import { isUint8Array } from "node:util/types";
 import { integer, Label } from "./label";
 import { byte, demand } from "./refusal";
 
@@ -132,6 +133,10 @@ export function plainBytes(data: unknown): number[] {
   demand(ArrayBuffer.isView(data) && (data as Uint8Array).BYTES_PER_ELEMENT === 1);
   return [...(data as Uint8Array)];
 }
+
+/** The same in an array of their own, which may be large. */
+export const copyOfBytes = (data: unknown): Uint8Array =>
+  new Uint8Array(isUint8Array(data) ? data : plainBytes(data));
 
 export const fixedBytes = (byteLength: number): Pack => ({
   byteLength,

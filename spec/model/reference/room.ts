@@ -1,5 +1,6 @@
 import type { Label } from "./label";
-import { type Cell, close, openCells, type Output, Range } from "./output";
+import { type Cell, type Cells, latest, runCells, sizeOf } from "./cells";
+import { close, type Output, Range } from "./output";
 import { byte, whole } from "./refusal";
 
 export interface RoomOptions {
@@ -20,23 +21,26 @@ export class Room {
     this.byteLength = whole(byteCount);
     this.isOptional = optional;
     byte(fill);
-    this.cells = openCells(byteCount).map((cell) => ({ ...cell, byte: fill }));
+    this.cells = runCells(new Uint8Array(byteCount).fill(fill), true);
     this.spot = new Range(output, output.cells.length);
     this.label = output.labelAt(output.cells.length);
-    output.cells.push(...this.cells);
+    output.cells.push(this.cells);
     output.rooms.push(this);
   }
 
   /** Puts `content` first, and leaves the rest as it shows. */
-  take(content: Cell[]): void {
-    const { holder } = this.spot.output;
-    holder.cells.splice(this.spot.indexInHolder, content.length, ...content);
-    content.forEach((cell, i) => (this.cells[i].replacement = cell));
-    this.resolved = true;
+  take(content: Cells): void {
+    const { cells } = this.spot.output.holder;
+    const start = this.spot.indexInHolder;
+    const replaced = cells.slice(start, start + content.length);
     this.close();
+    let offset = 0;
+    for (const cell of replaced) cell.replacement = content.slice(offset, (offset += sizeOf(cell)));
+    cells.splice(start, content.length, content.all);
+    this.resolved = true;
   }
 
   close(): void {
-    close(this.cells);
+    close(latest(this.cells));
   }
 }

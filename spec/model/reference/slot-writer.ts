@@ -1,5 +1,6 @@
+import { bytesBefore, bytesOf, type Cell, finalCell, latest, lengthOf, openCells } from "./cells";
 import { Label } from "./label";
-import { type Cell, finalCell, latest, openCells, Range } from "./output";
+import { lateChecksums, Range } from "./output";
 import { bytesNow, type Pack } from "./packs";
 import { demand, whole } from "./refusal";
 import { Slot, type SlotOptions } from "./slot";
@@ -8,6 +9,9 @@ import { ValueWriter } from "./value-writer";
 type Build = (w: SlotWriter) => PromiseLike<unknown> | undefined;
 type Algorithm = () => { update(bytes: Uint8Array): unknown; digest(): unknown };
 export type RangeLike = { start: number; end: number };
+
+/** How much of a checksum's region a placeholder may stay open for, before the checksum is late. */
+const PROMPT_LIMIT = 4 * 2 ** 20;
 
 /** Slots, labels, regions and checksums. */
 export class SlotWriter extends ValueWriter {
@@ -90,7 +94,7 @@ export class SlotWriter extends ValueWriter {
     const count = (body: Range) => whole(body.length - exclude);
     if (pack.byteLength === undefined) return this.prefixedShortest(pack, build, count, inclusive);
     const prefix = openCells(pack.byteLength);
-    output.cells.push(...prefix);
+    output.cells.push(prefix);
     return this.region(build, (body) => {
       output.showFinal(prefix, pack.parts(count(body) + (inclusive ? prefix.length : 0), little));
     });
@@ -102,23 +106,40 @@ export class SlotWriter extends ValueWriter {
     const written = typeof region === "function" ? undefined : this.cellsOf(region);
     const ignored = new Set<unknown>([this.freeSlot(slot), ...ignore.map((s) => this.ownSlot(s))]);
     slot.isClaimed = true;
-    const resolveOnceFinal = (cells: Cell[]) =>
+    const blocks = (cell: Cell) => cell.isOpen && !ignored.has(cell.slot);
+    const { size: start } = this;
+    let cells = written;
+    let isLate = false;
+    const isFinal = () => cells !== undefined && !latest(cells).some(blocks);
+
+    function noteWait(): void {
+      if (output.cells.length - start <= PROMPT_LIMIT) return;
+      const region = latest(cells ?? output.cells.slice(start));
+      isLate ||= lengthOf(region) - bytesBefore(region, blocks) > PROMPT_LIMIT;
+    }
+
+    function resolveOnceFinal(region: Cell[]): void {
+      cells = region;
       output.when(
-        () =>
-          (!written || output.holder.isFlushing) &&
-          cells.map(latest).every((cell) => !cell.isOpen || ignored.has(cell.slot)),
+        () => (!(written || isLate) || output.holder.isFlushing) && isFinal(),
         () => {
           const hasher = algorithm();
-          const bytes = cells
-            .map(latest)
-            .map((c) => (ignored.has(c.slot) ? (c.firstByte as number) : c.byte));
-          hasher.update(new Uint8Array(bytes));
+          hasher.update(
+            bytesOf(latest(region), (c) =>
+              ignored.has(c.slot) ? (c.firstByte as number) : c.byte,
+            ),
+          );
           slot.resolve(hasher.digest());
         },
       );
-    if (!written) return this.region(region as Build, (b) => resolveOnceFinal(this.slice(b)));
-    resolveOnceFinal(written);
-    return { length: written.length };
+    }
+
+    if (written) {
+      resolveOnceFinal(written);
+      return { length: lengthOf(written) };
+    }
+    lateChecksums.push({ output, noteWait, isDue: () => isLate && !slot.resolved && isFinal() });
+    return this.region(region as Build, (body) => resolveOnceFinal(this.slice(body)));
   }
 
   /** The cells of a range that is to be read back. */
@@ -169,7 +190,7 @@ export class SlotWriter extends ValueWriter {
       let extra = 0;
       while (inclusive && encode(extra).length !== extra) extra++;
       const prefix = encode(extra);
-      output.cells.splice(origin.index, 0, ...prefix.map(finalCell));
+      output.cells.splice(origin.index, 0, prefix.map(finalCell));
       output.origins.pop();
       for (const range of output.ranges.slice(earlierRangeCount)) {
         range.index += prefix.length;

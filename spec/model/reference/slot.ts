@@ -1,4 +1,5 @@
-import { type Cell, openCells, type Output } from "./output";
+import { type Cell, openCells } from "./cells";
+import type { Output } from "./output";
 import { bytesNow, type Pack, type Part } from "./packs";
 import { byte, demand } from "./refusal";
 
@@ -36,7 +37,7 @@ export class Slot {
 
   writePlaceholder(output: Output, little: boolean): void {
     const cells = openCells(this.byteLength);
-    output.cells.push(...cells);
+    output.cells.push(cells);
     this.placeholders.push({ output, cells, little });
     this.show(output, cells, little);
     output.settle();

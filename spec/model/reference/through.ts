@@ -1,8 +1,10 @@
+import { bytesOf } from "./cells";
 import { Label } from "./label";
-import { bytesOf, Output, outputs, Range } from "./output";
-import { plainBytes } from "./packs";
+import { Output, outputs, Range } from "./output";
+import { copyOfBytes } from "./packs";
 
-type Convert = (body: Uint8Array) => unknown;
+/** `cuts` are the offsets at which the chunks of the body end, if the contract tells them. */
+type Convert = (body: Uint8Array, cuts: number[]) => unknown;
 
 /** A function, or a stream that says as `convert` what it makes of a whole body. */
 export type Transform = Convert | { convert: Convert };
@@ -10,12 +12,25 @@ export type Transform = Convert | { convert: Convert };
 const isPending = (value: unknown): value is PromiseLike<unknown> =>
   typeof (value as PromiseLike<unknown> | undefined)?.then === "function";
 
+function cutsOf({ cells, flushedLengths }: Output, pieceSize = Infinity): number[] {
+  const cuts = new Set([...flushedLengths, cells.length]);
+  for (let cut = pieceSize; cut < cells.length; cut += pieceSize) cuts.add(cut);
+  return [...cuts].filter((cut) => cut > 0).sort((a, b) => a - b);
+}
+
 /** Builds the whole body in an output of its own, and only then converts it. */
-export function through(outer: Output, transform: Transform, build: (input: Output) => unknown) {
+export function through(
+  outer: Output,
+  transform: Transform,
+  build: (input: Output) => unknown,
+  pieceSize?: number,
+) {
   const input = new Output(Label.of(0), 0, false);
   const [root] = outputs;
   const { leader } = outer.fate;
   const isStream = typeof transform !== "function";
+  /** Whether the result is written as by `writeFrom`. */
+  let isCopied = isStream;
 
   function fail(error: unknown): never {
     throw (outer.failure ??= error);
@@ -34,13 +49,18 @@ export function through(outer: Output, transform: Transform, build: (input: Outp
   function convert(): unknown {
     if (input.failure || !input.hasEnded) input.finish();
     input.fate = {};
-    return (isStream ? transform.convert : transform)(bytesOf(input.cells));
+    const result = (isStream ? transform.convert : transform)(
+      bytesOf(input.cells.all),
+      cutsOf(input, pieceSize),
+    );
+    isCopied ||= isPending(result);
+    return result;
   }
 
   function write(bytes: unknown) {
     const index = outer.cells.length;
     outer.check();
-    outer.push(plainBytes(bytes));
+    if (outer.pushRun(copyOfBytes(bytes)) > 0 && isCopied) outer.drain();
     outer.isBusy = false;
     outer.fate.leader = leader;
     return Object.assign(new Range(outer, index), { inputLength: input.cells.length });

@@ -1,7 +1,7 @@
 import { runReadyTasks } from "./agenda";
 import { BitWriter } from "./bit-writer";
 import type { Output } from "./output";
-import { cstring, numbers, type Pack, plainBytes, string, uint } from "./packs";
+import { copyOfBytes, cstring, numbers, type Pack, string, uint } from "./packs";
 import { byte, demand, whole } from "./refusal";
 
 export function leastCommonMultiple(a: number, b: number): number {
@@ -55,7 +55,9 @@ export class ValueWriter {
   }
 
   bytes(data: unknown): this {
-    return this.put({ parts: plainBytes }, data);
+    this.output.checkWritable();
+    this.output.pushRun(copyOfBytes(data));
+    return this;
   }
 
   typedArray(array: Uint16Array): this {
@@ -90,7 +92,7 @@ export class ValueWriter {
 
   skip(count: number, value = this.output.padding): number {
     this.output.checkWritable();
-    return this.output.push(Array(whole(count)).fill(byte(value)));
+    return this.output.pushRun(new Uint8Array(whole(count)).fill(byte(value)));
   }
 
   align(n: number, value = this.output.padding): number {

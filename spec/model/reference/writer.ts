@@ -1,6 +1,7 @@
+import { bytesOf } from "./cells";
 import { Label } from "./label";
-import { bytesOf, Output, outputs, Range } from "./output";
-import { type Pack, plainBytes } from "./packs";
+import { Output, outputs, Range } from "./output";
+import { copyOfBytes, type Pack } from "./packs";
 import { demand, Refusal } from "./refusal";
 import { Room, type RoomOptions } from "./room";
 import type { Slot } from "./slot";
@@ -26,6 +27,18 @@ function readerOf(bytes: Uint8Array) {
 
 type Read = (reader: ReturnType<typeof readerOf>) => unknown;
 
+/**
+ * Alignment goes by the address. That is the position in the holder, but for a room in a section
+ * that was appended with `place: false`.
+ */
+function addressOf(spot: Range, start: Label) {
+  const { holder } = spot.output;
+  const origin =
+    holder.origins.findLast(({ index }) => index <= spot.indexInHolder) ?? holder.origins[0];
+  const isInPlace = start.distanceFrom(origin.label) === BigInt(spot.indexInHolder - origin.index);
+  return { isInPlace, address: isInPlace ? BigInt(spot.positionInHolder) : start.offsetSoFar };
+}
+
 /** Refuses a section that cannot go to `spot`. Gives the rest of the move, whose failure is kept. */
 function planMove(section: Output, spot: Range, start: Label | undefined, aligns: boolean) {
   const { holder } = spot.output;
@@ -34,14 +47,15 @@ function planMove(section: Output, spot: Range, start: Label | undefined, aligns
   if (section.failure) holder.keeping(() => section.check());
   demand(!section.hasEnded, "ERR_CONFLICT");
   const alignment = aligns ? section.alignment : 1;
-  demand(alignment === 1 || spot.positionInHolder % alignment === 0);
+  const place = start && alignment > 1 ? addressOf(spot, start) : undefined;
+  demand(!place || place.address % BigInt(alignment) === 0n);
   demand((!start || section.start.canBe(start)) && section.finalSize.canBe(size), "ERR_CONFLICT");
   return (putCells: () => void) => {
     holder.keeping(() => {
       section.end();
       section.appendedAt = spot;
       putCells();
-      holder.alignment = leastCommonMultiple(holder.alignment, alignment);
+      if (place?.isInPlace) holder.alignment = leastCommonMultiple(holder.alignment, alignment);
       for (const kin of outputs.filter((o) => o.family === section.family)) {
         kin.family = holder.family;
       }
@@ -82,7 +96,7 @@ export class Writer extends SlotWriter {
     const label = this.here();
     const spot = new Range(output, this.size);
     const move = planMove(section, spot, place ? label : undefined, place && !unaligned);
-    move(() => output.cells.push(...section.cells));
+    move(() => output.cells.push(section.cells.all));
     return this;
   }
 
@@ -106,8 +120,17 @@ export class Writer extends SlotWriter {
     return section;
   }
 
-  through(transform: Transform, build: (w: Writer) => PromiseLike<unknown> | undefined) {
-    return through(this.output, transform, (input) => build(new Writer(input, this.endian)));
+  through(
+    transform: Transform,
+    build: (w: Writer) => PromiseLike<unknown> | undefined,
+    { pieceSize }: { pieceSize?: number } = {},
+  ) {
+    const { output, endian } = this;
+    if (pieceSize !== undefined && (typeof transform === "function" || pieceSize < 1)) {
+      output.checkWritable();
+      throw new Refusal("ERR_VALUE");
+    }
+    return through(output, transform, (input) => build(new Writer(input, endian)), pieceSize);
   }
 
   deriveSync(range: RangeLike, read: Read, { placeholders = false } = {}): unknown {
@@ -129,18 +152,22 @@ export class Writer extends SlotWriter {
     return output.later(async () => {
       output.isCopying = false;
       output.check();
-      for await (const chunk of source) output.keeping(() => output.push(plainBytes(chunk)));
+      for await (const chunk of source) {
+        if (output.keeping(() => output.pushRun(copyOfBytes(chunk))) > 0) output.drain();
+      }
       return new Range(output, size);
     });
   }
 
   async drain(): Promise<void> {
     this.output.check();
+    this.output.drain();
   }
 
   async flush(): Promise<void> {
     this.output.check();
     this.output.flush();
+    this.output.flushedLengths.push(this.output.finalLength);
   }
 
   async finish(): Promise<void> {
@@ -153,7 +180,7 @@ export class Writer extends SlotWriter {
 
   toBytes(): Uint8Array {
     this.output.finish();
-    return bytesOf(this.output.cells);
+    return bytesOf(this.output.cells.all);
   }
 }
 
