@@ -45,6 +45,7 @@ export type { AnySlot, Deferred, DeferredOptions, DeferredTable, Slot } from "./
 export type { Source, WebReadable } from "./source/chunks";
 export type { NodeDuplex, WebTransform } from "./transform/streams";
 export type { Transform, TransformedRange, TransformFunction } from "./transform/through";
-export type { ThroughOptions, TransformOutcome } from "./transform/through";
+export { framed, type FramedOptions, type PieceInfo } from "./transform/framed";
+export type { Framed, ThroughOptions, TransformOutcome } from "./transform/through";
 export type { SectionOptions, WriterOptions } from "./writer/options";
 export { Section, Writer } from "./writer/writer";

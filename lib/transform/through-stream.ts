@@ -73,6 +73,5 @@ export function* throughStream(
     finish: () => ((isEnding = true), life.race(stream.end())),
   });
   yield copying;
-  outer.collect = undefined;
   return input;
 }

@@ -1,4 +1,5 @@
-import { checkFunction, checkInteger, checkOptions, refuseOptions } from "../base/arguments";
+import { checkFunction, checkInteger, checkOptions, hasMethods } from "../base/arguments";
+import { refuseOptions } from "../base/arguments";
 import { type Bytes, toBytes } from "../base/bytes";
 import { invalid, placed } from "../base/errors";
 import { attempt, drive, driveAsync, isThenable, type Steps } from "../base/steps";
@@ -17,8 +18,16 @@ import { MAX_PIECE_SIZE, throughStream } from "./through-stream";
 /** A transform that takes the whole body at once. */
 export type TransformFunction = (body: Uint8Array<ArrayBuffer>) => Bytes | PromiseLike<Bytes>;
 
+declare const encodesTo: unique symbol;
+
+/** What `framed` gives, for an `encode` that returns `B`. It serves any number of calls. */
+export interface Framed<B = Bytes | PromiseLike<Bytes>> {
+  /** Tells whether `through` has to wait. It does not exist at run time. @hidden */
+  readonly [encodesTo]: B;
+}
+
 /** What `through` takes. */
-export type Transform = NodeDuplex | WebTransform | TransformFunction;
+export type Transform = NodeDuplex | WebTransform | TransformFunction | Framed;
 
 /** The bytes that a transform gave. */
 export interface TransformedRange extends Range {
@@ -27,7 +36,7 @@ export interface TransformedRange extends Range {
 }
 
 /** What `through` gives for the transform `T`, and a callback that returns `R`. */
-export type TransformOutcome<T, R> = T extends (body: never) => infer B
+export type TransformOutcome<T, R> = T extends ((body: never) => infer B) | Framed<infer B>
   ? B extends PromiseLike<unknown>
     ? Promise<TransformedRange>
     : Outcome<R, TransformedRange>
@@ -44,6 +53,13 @@ export interface ThroughOptions {
 
 /** Writes the body to `sink`, or else to memory. It gives the output that took the body. */
 export type WriteBody = (sink?: Sink) => Steps<Output>;
+
+/** The key of a `Framed`'s method. So a bundle that makes none holds none of that code. */
+export const RUN_THROUGH = Symbol("run through");
+
+export interface RunsItself {
+  [RUN_THROUGH](outer: Output, writeBody: WriteBody): Steps<Output>;
+}
 
 const TRANSFORMING = "through is still running: await it, and write to the writer that it gives";
 
@@ -66,6 +82,9 @@ export function through(
     if (typeof transform === "function") {
       refuseOptions(options, "a function", ["pieceSize"]);
       body = throughFunction(outer, transform as TransformFunction, writeBody);
+    } else if (hasMethods(transform, RUN_THROUGH)) {
+      refuseOptions(options, "framed", ["pieceSize"]);
+      body = (transform as RunsItself)[RUN_THROUGH](outer, writeBody);
     } else if ((stream = openStream(transform, fragment.life)) !== undefined) {
       body = throughStream(outer, stream, pieceSize, writeBody);
     } else {
@@ -76,17 +95,18 @@ export function through(
     fragment.ready();
     throw placed(error, fragment);
   }
-  const steps = inRegion(fragment, body, stream);
+  const steps = inRegion(outer, body, stream);
   const result = stream === undefined ? drive(steps) : driveAsync(steps);
   return isThenable(result) ? outer.regions.watch("through", result) : result;
 }
 
 /** Keeps other bytes out while `body` runs. */
 function* inRegion(
-  fragment: Fragment,
+  outer: Output,
   body: Steps<Output>,
   stream: StreamTransform | undefined,
 ): Steps<TransformedRange> {
+  const { fragment } = outer;
   const { life, layout } = fragment;
   const at = placeIn(fragment);
   let hasBegun = false;
@@ -95,6 +115,7 @@ function* inRegion(
     hasBegun = true;
     layout?.enter("through", at);
     const input = yield* fragment.locked(TRANSFORMING, body);
+    outer.collect = undefined;
     life.checkHealthy();
     layout?.leave(fragment.position - at.position);
     return Object.assign(rangeFrom(fragment, at.position), { inputLength: input.fragment.size });

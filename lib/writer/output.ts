@@ -29,7 +29,7 @@ export class Output<F extends Fragment = Fragment> {
   isRun = false;
   /** For a transform's input: the output that its bytes go on to. */
   outer: Output | undefined = undefined;
-  /** While a stream is transforming into this output: waits for what the stream has ready. */
+  /** While a transform is writing here: waits for the output that it has ready or under way. */
   collect: (() => Steps) | undefined = undefined;
   private startLabel: Label | undefined = undefined;
   /** Set once `finish` has begun: its promise, or `null` if it did not have to wait. */
@@ -77,14 +77,15 @@ export class Output<F extends Fragment = Fragment> {
   }
 
   get needsDrain(): boolean {
-    return this.fragment.store.needsDrain || this.fragment.backlog?.isUrgent === true;
+    const { backlog, store } = this.fragment;
+    return store.needsDrain || backlog?.isUrgent === true || this.pacer?.needsDrain === true;
   }
 
   /** Returns nothing if there is nothing to wait for. */
   drain(): Promise<void> | undefined {
     const { backlog, store } = this.fragment;
     const steps = backlog?.isUrgent ? backlog.run(this.fragment) : store.drain();
-    return steps && driveAsync(this.drainAfter(steps));
+    return steps ? driveAsync(this.drainAfter(steps)) : this.pacer?.drain();
   }
 
   *flush(): Steps {
@@ -165,11 +166,17 @@ export class Output<F extends Fragment = Fragment> {
     }
   }
 
+  /** A synchronous transform never keeps its input waiting, so that goes by the outer output's pace. */
+  private get pacer(): Output | undefined {
+    return this.fragment.store.hasSink ? this.outer : undefined;
+  }
+
   private *drainAfter(steps: Steps): Steps {
     const { life, store } = this.fragment;
     yield* steps;
     life.checkHealthy();
     if (life.ended === undefined) yield* store.drain() ?? [];
+    yield this.pacer?.drain();
     life.checkHealthy();
   }
 

@@ -659,9 +659,9 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
   }
 
   /**
-   * Writes what a stream or a function makes of the bytes that `build` writes to the writer that it
+   * Writes what a stream, a function or `framed` makes of the bytes that `build` writes to the writer that it
    * gets. That one starts at position 0, acts as one on a pipe, and shares this output's slots.
-   * With a stream it gives a promise; with a function, exactly when that or `build` does.
+   * With a stream it gives a promise; otherwise, exactly when the function, `encode` or `build` does.
    *
    * @example
    * ```ts
