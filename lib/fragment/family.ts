@@ -1,4 +1,5 @@
 import type { LifeCycle } from "../output/life-cycle";
+import type { SinkExtras } from "../sink/sink";
 
 /**
  * The writers that share their slots: an output and its sections. Appending a section that stood
@@ -7,12 +8,19 @@ import type { LifeCycle } from "../output/life-cycle";
 export class Family {
   private parent: Family | undefined = undefined;
   private life: LifeCycle | undefined = undefined;
+  /** Set on the family that an output was made with. */
+  ownFileId: SinkExtras["fileId"] = undefined;
 
   constructor(private readonly hasOutput: boolean) {}
 
   /** The life cycle whose failure ends the waits of all: that of the output, or one with a signal. */
   get leader(): LifeCycle | undefined {
     return this.head().life;
+  }
+
+  /** See {@link SinkExtras.fileId}. */
+  get fileId(): SinkExtras["fileId"] {
+    return this.head().ownFileId;
   }
 
   /** Is told of the fragment that the family was made for. */

@@ -12,6 +12,8 @@ export interface Descriptor {
   /** Whether it is Node's own, so that nothing is lost by calling the system on `fd` directly. */
   readonly isNative: boolean;
   readonly isSync: boolean;
+  /** For a stand-in, which has no device number: an object that stands for its file system. */
+  readonly volume: object;
   /** Writes some leading part of `chunks`, and gives the count. */
   write(chunks: readonly Uint8Array[], position: number | null): MaybePromise<number>;
   read(into: Uint8Array, position: number): MaybePromise<number>;
@@ -42,7 +44,13 @@ function isNativeHandle(handle: FileHandleLike): handle is fs.promises.FileHandl
   );
 }
 
-export function descriptorOfHandle(handle: FileHandleLike): Descriptor {
+/** The handles of memfs 4 and 3 show their volume. Any other stands for itself. */
+function volumeOf(handle: FileHandleLike): object {
+  const { fs, vol = fs } = handle as Partial<Record<"fs" | "vol", { promises?: object }>>;
+  return vol?.promises ?? handle;
+}
+
+export function descriptorOfHandle(handle: FileHandleLike, volume = volumeOf(handle)): Descriptor {
   const native = isNativeHandle(handle) ? handle : undefined;
   return {
     get fd() {
@@ -50,6 +58,7 @@ export function descriptorOfHandle(handle: FileHandleLike): Descriptor {
     },
     isNative: native !== undefined,
     isSync: false,
+    volume,
     async write(chunks, position) {
       const result = await (native && chunks.length > 1
         ? native.writev(chunks, position ?? undefined)
@@ -72,6 +81,7 @@ export function descriptorOfNumber(fd: number, calls: typeof fs = fs): Descripto
     fd,
     isNative: calls.writeSync === fs.writeSync,
     isSync: true,
+    volume: calls === fs ? fs : (calls.promises ?? calls),
     write: ([bytes], position) => calls.writeSync(fd, bytes, 0, bytes.length, position),
     read: (into, position) => calls.readSync(fd, into, 0, into.length, position),
     stat: () => calls.fstatSync(fd),

@@ -4,10 +4,11 @@ import { drive, driveAsync, driveSync, type Steps, wait } from "../base/steps";
 import type { LifeCycle } from "../output/life-cycle";
 import type { FileHandleLike, HandleAdapter, HandleOptions } from "../sink/handle";
 import { checkHandleOptions, contentInTheWay, isFileHandle } from "../sink/handle";
-import { type Io, setExtras, type Sink } from "../sink/sink";
+import { extrasOf, type Io, setExtras, type Sink } from "../sink/sink";
 import type { Descriptor } from "./descriptor";
 import { descriptorOfHandle, descriptorOfNumber, MAX_BYTES, readFully } from "./descriptor";
 import { writeFully } from "./descriptor";
+import { fileIdOf } from "./file-id";
 import { IS_EARLY_DENO, probe, type Traits } from "./probe";
 
 /** What else has to happen to a file that the library opened itself. */
@@ -79,7 +80,9 @@ export class FileSink implements Sink {
       write: (chunks, position) => this.#writeAt(direct(), chunks, position),
       read: (into, position) => readFully(direct(), into, position),
     };
+    const fileId = Promise.resolve(traits.stats && fileIdOf(traits.stats, file.volume, file.fd));
     setExtras(this, {
+      fileId: () => fileId,
       writeAll: (chunks) => drive(this.#write(file, chunks)),
       blocking: seekable && file.isNative && !file.isSync && !IS_EARLY_DENO ? blocking : undefined,
       cheapReads: seekable && traits.readable && file.isNative,
@@ -184,7 +187,7 @@ function lateSink(open: () => Promise<FileSink>, position: number): Sink {
     if (opened.seek !== undefined) return opened;
     throw new WriterError("ERR_SINK", "this handle cannot seek: use openFile or writeFile");
   }
-  return {
+  const late: Sink = {
     position,
     borrowsBytes: true,
     write: async (bytes) => (await sink()).write(bytes),
@@ -197,4 +200,6 @@ function lateSink(open: () => Promise<FileSink>, position: number): Sink {
     flush: async () => (await sink()).flush(),
     finish: async () => (await sink()).finish(),
   };
+  setExtras(late, { fileId: async () => extrasOf(await sink())?.fileId?.() });
+  return late;
 }

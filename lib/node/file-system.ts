@@ -1,6 +1,6 @@
 import * as nodeFs from "node:fs";
 import { hasMethods } from "../base/arguments";
-import { invalid } from "../base/errors";
+import { invalid, tagOf } from "../base/errors";
 import type { MaybePromise } from "../base/steps";
 import type { FileStats } from "../sink/handle";
 import { type Descriptor, descriptorOfHandle, descriptorOfNumber } from "./descriptor";
@@ -9,6 +9,15 @@ import { type Descriptor, descriptorOfHandle, descriptorOfNumber } from "./descr
 export interface FileSystem {
   /** What `writeFile` and `openFile` use. `writeFileSync` uses the `Sync` functions beside it. */
   readonly promises: object;
+}
+
+/** The path that `target` names, if it is a string or a URL. */
+export function pathIn(target: unknown): string | undefined {
+  if (typeof target === "string") return target;
+  if (tagOf(target) !== "URL") return undefined;
+  const { protocol, href } = target as URL;
+  if (protocol !== "file:") throw invalid("expected a file: URL", href);
+  return process.getBuiltinModule("node:url").fileURLToPath(href);
 }
 
 /** A file that the library opened. */
@@ -22,6 +31,8 @@ export interface OwnFile {
 /** The calls on paths, whether they return promises or not. */
 export interface PathCalls {
   readonly isSync: boolean;
+  /** As a descriptor has it. */
+  readonly volume: () => object;
   open(path: string, flags: string | number, mode?: number): MaybePromise<OwnFile>;
   stat(path: string): MaybePromise<FileStats>;
   lstat(path: string): MaybePromise<FileStats>;
@@ -56,7 +67,7 @@ function openSync(fs: typeof nodeFs, ...args: Parameters<PathCalls["open"]>): Ow
 async function open(fs: typeof nodeFs, ...args: Parameters<PathCalls["open"]>): Promise<OwnFile> {
   const handle = await fs.promises.open(...args);
   return {
-    descriptor: descriptorOfHandle(handle),
+    descriptor: descriptorOfHandle(handle, fs.promises),
     chmod: (bits) => handle.chmod(bits),
     chown: (uid, gid) => handle.chown(uid, gid),
     close: () => handle.close(),
@@ -68,6 +79,7 @@ export function pathCalls(given: FileSystem | undefined, isSync: boolean): PathC
   const { W_OK } = nodeFs.constants;
   return {
     isSync,
+    volume: () => fs.promises ?? fs,
     open: (...args) => (isSync ? openSync : open)(fs, ...args),
     stat: (path) => (isSync ? fs.statSync(path) : fs.promises.stat(path)),
     lstat: (path) => (isSync ? fs.lstatSync(path) : fs.promises.lstat(path)),

@@ -1,16 +1,16 @@
 import { checkFlag, checkInteger, checkOptions, refuseOptions } from "../base/arguments";
-import { invalid, tagOf } from "../base/errors";
-import { attempt, driveAsync, driveSync, dropsPromise, type Steps } from "../base/steps";
-import { type FileHandleLike, type HandleOptions, isFileHandle } from "../sink/handle";
-import type { Output } from "../writer/output";
 import type { Endian } from "../base/endian";
-import { checkSettings, type Settings, type WriterOptions } from "../writer/options";
+import { invalid } from "../base/errors";
+import { attempt, driveAsync, driveSync, dropsPromise, type Steps } from "../base/steps";
 import { type Build, checkCall, run } from "../entry/run";
+import { type FileHandleLike, type HandleOptions, isFileHandle } from "../sink/handle";
 import { openOutput } from "../writer/open-output";
+import { checkSettings, type Settings, type WriterOptions } from "../writer/options";
+import type { Output } from "../writer/output";
 import { Writer } from "../writer/writer";
 import { descriptorOfHandle } from "./descriptor";
 import { type FileSink, openSink } from "./file-sink";
-import { descriptorOf, type FileSystem, pathCalls } from "./file-system";
+import { descriptorOf, type FileSystem, pathCalls, pathIn } from "./file-system";
 import { openPath } from "./paths";
 
 /** Options of the file calls. `position` and `truncate` are for a handle or a descriptor. */
@@ -29,9 +29,9 @@ function openTarget(
   isSync: boolean,
 ): Steps<FileSink> {
   const { atomic, fsync, mode, fs, signal } = checkOptions(options);
-  if (typeof target === "string" || tagOf(target) === "URL") {
+  const path = pathIn(target);
+  if (path !== undefined) {
     refuseOptions(options, "a path: open the file yourself", ["position", "truncate"]);
-    const path = typeof target === "string" ? target : pathOf(target as URL);
     return openPath(pathCalls(fs, isSync), path, {
       atomic: checkFlag("atomic", atomic) ?? true,
       fsync: checkFlag("fsync", fsync) ?? false,
@@ -48,11 +48,6 @@ function openTarget(
     ? descriptorOf(checkInteger("a descriptor", target, 0, 2 ** 31 - 1), fs)
     : descriptorOfHandle(target as FileHandleLike);
   return openSink(file, options);
-}
-
-function pathOf(url: URL): string {
-  if (url.protocol !== "file:") throw invalid("expected a file: URL", url.href);
-  return process.getBuiltinModule("node:url").fileURLToPath(url.href);
 }
 
 function* open(

@@ -1,10 +1,12 @@
 import { constants } from "node:fs";
 import { dirname } from "node:path";
+import { WriterError } from "../base/errors";
 import { attempt, type Steps, wait } from "../base/steps";
 import type { FileStats } from "../sink/handle";
 import { codeOf, isUnsupported } from "./descriptor";
 import { destinationOf, isNamedPipe, unlessMissing, within } from "./destination";
-import { type Finalizer, FileSink } from "./file-sink";
+import { fileIdOf, readersOf } from "./file-id";
+import { FileSink, type Finalizer } from "./file-sink";
 import type { OwnFile, PathCalls } from "./file-system";
 import { inheritOwners, initialMode, modeOf, SET_IDS, setMode } from "./permissions";
 import { isRealFile, kindOf, statsOf, type Traits } from "./probe";
@@ -77,7 +79,8 @@ class PathWrite implements Finalizer {
         ? yield* this.openTemporary(destination, old)
         : yield* this.openTarget(kind, old);
     const { descriptor } = this.file as OwnFile;
-    const isReal = kind === "file" && isRealFile(descriptor, yield* wait(statsOf(descriptor)));
+    const stats = kind === "file" ? yield* wait(statsOf(descriptor)) : undefined;
+    const isReal = stats !== undefined && isRealFile(descriptor, stats);
     if (destination !== undefined && isReal && descriptor.isNative) {
       this.folder = dirname(destination);
     }
@@ -85,7 +88,7 @@ class PathWrite implements Finalizer {
     if (settings.fsync && destination !== undefined && process.platform !== "win32") {
       this.parent = yield* wait(calls.open(dirname(destination), "r"));
     }
-    const traits = { kind, size: 0, readable, appends: false, isReal };
+    const traits = { kind, size: 0, readable, appends: false, isReal, stats };
     return FileSink.over(descriptor, traits, { fsync: settings.fsync }, this);
   }
 
@@ -145,6 +148,13 @@ class PathWrite implements Finalizer {
   /** Returns whether the file can be read back. */
   private *openTarget(kind: Traits["kind"], old: FileStats | undefined): Steps<boolean> {
     const { calls, target, settings } = this;
+    if (old !== undefined && readersOf(fileIdOf(old, calls.volume(), target)).length > 0) {
+      const advice = "use editFile, or leave atomic on";
+      throw new WriterError(
+        "ERR_CONFLICT",
+        `an input is reading "${target}", which this would empty: ${advice}`,
+      );
+    }
     const mode = settings.mode === undefined ? undefined : settings.mode & ~SET_IDS;
     try {
       // A pipe that we could read ourselves would never report that its reader has left.

@@ -19,6 +19,8 @@ export interface Traits {
   readonly appends: boolean;
   /** Whether it is the system's own. A stand-in may leave stale memory in a gap that a write skips. */
   readonly isReal: boolean;
+  /** Of a regular file, as it was found. */
+  readonly stats?: FileStats;
 }
 
 export function kindOf({ mode }: FileStats): Traits["kind"] {
@@ -58,6 +60,12 @@ export function descriptorInfo(fd: number, field: "flags" | "mnt_id"): string | 
   }
 }
 
+/** The flags that a real file was opened with, where the system shows them. */
+export function openFlagsOf(file: Descriptor, isReal: boolean): number | undefined {
+  const octal = isReal ? descriptorInfo(file.fd as number, "flags") : undefined;
+  return octal === undefined ? undefined : parseInt(octal, 8);
+}
+
 function* canRead(file: Descriptor): Steps<boolean> {
   try {
     yield file.read(new Uint8Array(1), 0); // A read of no bytes would always succeed.
@@ -69,7 +77,7 @@ function* canRead(file: Descriptor): Steps<boolean> {
 }
 
 /** Writes one byte past the end twice, sees whether the file grew by two, and cuts it back. */
-function* growsOnOverwrite(file: Descriptor, size: number): Steps<boolean> {
+export function* growsOnOverwrite(file: Descriptor, size: number): Steps<boolean> {
   try {
     // Windows lets a file in append mode be cut to no length, not even to its own.
     if (process.platform === "win32") yield file.truncate(size);
@@ -96,13 +104,12 @@ export function* probe(file: Descriptor): Steps<Traits> {
   const size = Number(stats.size);
   const isReal = isRealFile(file, stats);
   if (kind === "stream") return { kind, size: 0, readable: false, appends: false, isReal };
-  const octal = isReal ? descriptorInfo(file.fd as number, "flags") : undefined;
-  if (octal !== undefined) {
-    const flags = parseInt(octal, 8);
+  const flags = openFlagsOf(file, isReal);
+  if (flags !== undefined) {
     const readable = (flags & constants.O_WRONLY) === 0;
-    return { kind, size, readable, appends: (flags & constants.O_APPEND) !== 0, isReal };
+    return { kind, size, readable, appends: (flags & constants.O_APPEND) !== 0, isReal, stats };
   }
   const readable = yield* canRead(file);
   const appends = kind === "file" && (yield* growsOnOverwrite(file, size));
-  return { kind, size, readable, appends, isReal };
+  return { kind, size, readable, appends, isReal, stats };
 }

@@ -1,4 +1,5 @@
 import { copy } from "../base/bytes";
+import type { Origin } from "../source/origin";
 
 /**
  * Bytes that can pass from a store to a store, or to a sink, without being copied on the way.
@@ -36,6 +37,22 @@ export class Slice implements Run {
   read(offset: number, into: Uint8Array, at: number, byteCount: number): void {
     const from = this.start + offset;
     copy(this.bytes, from, from + byteCount, into, at);
+  }
+
+  release(): void {}
+}
+
+/** A range of an input that the sink gets for itself. It has bytes only for a checksum to see. */
+export class Reference implements Run {
+  constructor(
+    readonly origin: Origin,
+    readonly start: number,
+    readonly length: number,
+    private readonly bytes: Uint8Array | undefined,
+  ) {}
+
+  read(offset: number, into: Uint8Array, at: number, byteCount: number): void {
+    if (this.bytes !== undefined) copy(this.bytes, offset, offset + byteCount, into, at);
   }
 
   release(): void {}

@@ -1,5 +1,5 @@
 /**
- * Writes straight to S3. It needs `@aws-sdk/client-s3`.
+ * Writes straight to S3, and builds objects from those that are there. It needs `@aws-sdk/client-s3`.
  *
  * @module backpatch/s3
  */
@@ -10,16 +10,19 @@ import type {
   S3Client,
 } from "@aws-sdk/client-s3";
 import { checkFlag, checkFunction, checkInteger, checkOptions } from "../base/arguments";
-import { checkPositive, hasMethods, refuseOptions } from "../base/arguments";
+import { checkPositive, refuseOptions } from "../base/arguments";
 import type { Endian } from "../base/endian";
-import { invalid } from "../base/errors";
 import { type Build, checkCall, run } from "../entry/run";
 import { openOutput } from "../writer/open-output";
 import type { WriterOptions } from "../writer/options";
+import { checkObjectName } from "./object-origin";
 import { DEFAULT_PART_SIZE, MAX_PART_SIZE, MIN_PART_SIZE } from "./parts";
 import { S3Sink } from "./s3-sink";
 import { Upload } from "./upload";
 import "../node/install";
+
+export type { Input, OpenedInput } from "../source/input";
+export { openS3Input, type S3Source } from "./object-origin";
 
 /** The object to write: a client, and the parameters of `PutObject` that do not depend on the body. */
 export interface S3Target
@@ -55,8 +58,6 @@ export async function writeS3<E extends Endian, R>(
   options?: S3Options,
 ): Promise<Awaited<R>> {
   const settings = checkCall(endian, build, options);
-  if (!hasMethods(target?.client, "send"))
-    throw invalid("client must be an S3Client", target?.client);
   const {
     client,
     partSize: targetPartSize = DEFAULT_PART_SIZE,
@@ -64,11 +65,7 @@ export async function writeS3<E extends Endian, R>(
     equalParts: targetEqualParts,
     onComplete: targetOnComplete,
     ...params
-  } = target;
-  for (const name of ["Bucket", "Key"] as const) {
-    const value = params[name];
-    if (typeof value !== "string" || value === "") throw invalid(`${name} must be a name`, value);
-  }
+  } = checkObjectName(target);
   // These describe or place one request's body, so a multipart upload would drop them in silence.
   const aboutBody = /^(Body|ContentLength|ContentMD5|WriteOffsetBytes|Checksum(?!Algorithm$).*)$/;
   const misplaced = Object.keys(params).filter((name) => aboutBody.test(name));

@@ -14,14 +14,31 @@ export const DEFAULT_PART_SIZE = 8 * MIB;
 const DOUBLES_EVERY = 500;
 const GROWS_UP_TO = 512 * MIB;
 
-export interface PartSpan {
+interface PartSpan {
   /** Counts from 1. */
   readonly number: number;
   readonly start: number;
   readonly end: number;
 }
 
-/** The part that holds the byte at `position`. */
+/**
+ * The least and the usual size of part `number`, which starts at `position`. Copies cut parts short,
+ * so once half of the numbers are used, all parts are large.
+ */
+export function sizesOfPart(
+  number: number,
+  position: number,
+  firstSize: number,
+  equalParts: boolean,
+): { least: number; usual: number } {
+  const { start, end } = partAt(position, firstSize, equalParts);
+  if (number > MAX_PARTS) throw tooManyParts(position);
+  if (equalParts) return { least: firstSize, usual: firstSize };
+  if (number <= MAX_PARTS / 2) return { least: MIN_PART_SIZE, usual: end - start };
+  return { least: GROWS_UP_TO, usual: Math.max(end - start, GROWS_UP_TO) };
+}
+
+/** The part that holds the byte at `position`, if no part before it was cut short. */
 export function partAt(position: number, firstSize: number, equalParts = false): PartSpan {
   let start = 0;
   let size = firstSize;
@@ -34,5 +51,9 @@ export function partAt(position: number, firstSize: number, equalParts = false):
     start += DOUBLES_EVERY * size;
     if (!equalParts) size = Math.max(size, Math.min(size * 2, GROWS_UP_TO));
   }
-  throw new WriterError("ERR_LIMIT", `${MAX_PARTS} parts hold ${start} bytes: raise partSize`);
+  throw tooManyParts(start);
+}
+
+function tooManyParts(byteCount: number): WriterError {
+  return new WriterError("ERR_LIMIT", `${MAX_PARTS} parts hold ${byteCount} bytes: raise partSize`);
 }

@@ -8,7 +8,8 @@ const { setTimeout, clearTimeout } = timers;
 /** A failed upload waits twice at most, for what is in flight and for its abort: under 10 s in all. */
 const GRACE_MS = 4000;
 
-type Send<T> = (options: { abortSignal: AbortSignal }) => Promise<T>;
+export type SendOptions = { abortSignal: AbortSignal };
+type Send<T> = (options: SendOptions) => Promise<T>;
 
 /**
  * The requests of one upload. The SDK puts no time limit on a request, and neither does this until

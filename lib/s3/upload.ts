@@ -1,17 +1,12 @@
-import {
-  AbortMultipartUploadCommand,
-  type CompletedPart,
-  CompleteMultipartUploadCommand,
-  type CompleteMultipartUploadCommandOutput,
-  CreateMultipartUploadCommand,
-  PutObjectCommand,
-  type PutObjectCommandInput,
-  type PutObjectCommandOutput,
-  type S3Client,
-  UploadPartCommand,
-} from "@aws-sdk/client-s3";
+import { AbortMultipartUploadCommand, CompleteMultipartUploadCommand } from "@aws-sdk/client-s3";
+import { CreateMultipartUploadCommand, PutObjectCommand } from "@aws-sdk/client-s3";
+import { UploadPartCommand, UploadPartCopyCommand } from "@aws-sdk/client-s3";
+import type { CompletedPart, CompleteMultipartUploadCommandOutput } from "@aws-sdk/client-s3";
+import type { PutObjectCommandInput, PutObjectCommandOutput, S3Client } from "@aws-sdk/client-s3";
+import { allocate } from "../base/bytes";
 import { WriterError } from "../base/errors";
 import { ignore } from "../base/steps";
+import { type ObjectOrigin, statusOf } from "./object-origin";
 import { Requests } from "./requests";
 
 type LastResponse = PutObjectCommandOutput | CompleteMultipartUploadCommandOutput;
@@ -21,16 +16,23 @@ type Identity = Pick<
 >;
 type Secret = "Algorithm" | "Key" | "KeyMD5";
 
+/** How a server says that it will not copy. If the source is at fault, a download then tells. */
+const REFUSALS = [400, 403, 404, 405, 412, 416, 501];
+
 /** The requests that make one object. */
 export class Upload {
   /** The answer to the last request, once the object is stored. */
   response: LastResponse | undefined;
+  /** False once the server has refused a copy. */
+  canCopy = true;
+  /** The objects that the server has copied from. */
+  private readonly sources = new Set<ObjectOrigin>();
   private readonly requests = new Requests();
   private readonly parts: CompletedPart[] = [];
   private started: Promise<{ UploadId: string; params: PutObjectCommandInput }> | undefined;
 
   constructor(
-    private readonly client: S3Client,
+    readonly client: S3Client,
     private readonly params: PutObjectCommandInput,
   ) {}
 
@@ -48,11 +50,46 @@ export class Upload {
       this.client.send(command, options),
     );
     if (!result.ETag) throw new WriterError("ERR_SINK", `part ${PartNumber} got no ETag`);
-    const checksum = `Checksum${ChecksumAlgorithm}` as keyof CompletedPart & keyof typeof result;
-    const part = { PartNumber, ETag: result.ETag };
-    this.parts[PartNumber - 1] = result[checksum]
-      ? { ...part, [checksum]: result[checksum] }
-      : part;
+    this.record(PartNumber, result, params);
+  }
+
+  /** Has the server make a part of a range, or else downloads and uploads it. */
+  async copyPart(
+    PartNumber: number,
+    origin: ObjectOrigin,
+    start: number,
+    end: number,
+  ): Promise<void> {
+    const { UploadId, params } = await (this.started ??= this.start());
+    try {
+      const { CopyPartResult } = await this.requests.untilCancelled((options) =>
+        origin.copy(start, end, (source) => {
+          const input = { ...this.partParams, ...source, UploadId, PartNumber };
+          return this.client.send(new UploadPartCopyCommand(input), options);
+        }),
+      );
+      // Without an ETag, the server has hidden an error under the status 200, or has not copied.
+      if (CopyPartResult?.ETag) {
+        this.sources.add(origin);
+        return this.record(PartNumber, CopyPartResult, params);
+      }
+    } catch (error) {
+      if (!REFUSALS.includes(statusOf(error) ?? 0)) throw error;
+      this.canCopy = false;
+    }
+    await this.putPart(PartNumber, await this.download(origin, allocate(end - start), start));
+  }
+
+  async download(origin: ObjectOrigin, into: Uint8Array, position: number): Promise<Uint8Array> {
+    await this.requests.untilCancelled((options) => origin.download(into, position, options));
+    return into;
+  }
+
+  /** The checks that must pass after the last copy, and before `complete`. */
+  get sourceChecks(): (() => Promise<void>)[] {
+    return [...this.sources].map(
+      (origin) => () => this.requests.untilCancelled((options) => origin.verify(options)),
+    );
   }
 
   async complete(): Promise<void> {
@@ -75,6 +112,14 @@ export class Upload {
   async abort(): Promise<void> {
     const started = await this.started?.catch(() => undefined);
     if (started !== undefined) await this.remove(started.UploadId);
+  }
+
+  private record(PartNumber: number, result: CompletedPart, params: PutObjectCommandInput): void {
+    const checksum = `Checksum${params.ChecksumAlgorithm}` as keyof CompletedPart;
+    const part = { PartNumber, ETag: result.ETag };
+    this.parts[PartNumber - 1] = result[checksum]
+      ? { ...part, [checksum]: result[checksum] }
+      : part;
   }
 
   private async remove(UploadId: string | undefined): Promise<void> {

@@ -39,6 +39,8 @@ export interface FileStats {
   readonly dev?: number | bigint;
   /** The file's number on that device. */
   readonly ino?: number | bigint;
+  /** When its bytes last changed, in milliseconds. */
+  readonly mtimeMs?: number | bigint;
   /** The owner. */
   readonly uid?: number | bigint;
   /** The group. */

@@ -1,5 +1,7 @@
 import type { MaybePromise, Steps } from "../base/steps";
 import type { LifeCycle } from "../output/life-cycle";
+import type { Reference } from "../output/run";
+import type { Origin } from "../source/origin";
 
 /**
  * Where a writer's bytes go. Any method may return a promise, and the writer makes one call at a
@@ -31,6 +33,14 @@ export interface Io {
   read(into: Uint8Array, position: number): Steps | void;
 }
 
+/** The part of a sink that gets ranges of an input without their bytes passing through the writer. */
+export interface RangeTaker {
+  /** Whether it would take this range at `position`, whole or in pieces. */
+  accepts(origin: Origin, start: number, byteCount: number, position: number): boolean;
+  /** Acts as a write of those bytes at the cursor, which is at the end. */
+  take(reference: Reference): MaybePromise<void>;
+}
+
 /** What built-in sinks offer beyond the public contract. Their `finish` includes a flush. */
 export interface SinkExtras {
   /** Takes several chunks in one call, at the cursor. */
@@ -41,6 +51,9 @@ export interface SinkExtras {
   readonly cheapReads?: boolean;
   /** Whether bytes from `position` on read as zeros if they are never written. */
   readonly isZeroFrom?: (position: number) => boolean;
+  readonly ranges?: RangeTaker;
+  /** Gives the `fileId` of the file that the sink writes into as it goes. */
+  readonly fileId?: () => Promise<string | undefined>;
   /** The folder of the file that the sink writes, where a temporary file is likely to have room. */
   readonly folder?: string;
   /**

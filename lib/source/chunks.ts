@@ -16,7 +16,7 @@ export interface WebReadable {
   };
 }
 
-/** What `writeFrom` reads: a Node or web stream, an iterable of chunks, a `Blob`, or one chunk. */
+/** What `writeFrom` reads: an `Input`, a Node or web stream, an iterable of chunks, a `Blob`, or one chunk. */
 export type Source =
   | AsyncIterable<Bytes>
   | Iterable<Bytes>

@@ -38,6 +38,13 @@ export function* copyChunks(output: Output, chunks: Chunks): Steps {
   }
 }
 
+/** The key of an `Input`'s method. So a bundle that opens no input holds none of that code. */
+export const COPY_TO = Symbol("copy to");
+
+export interface CopiesItself {
+  [COPY_TO](output: Output): Steps;
+}
+
 const COPYING = "writeFrom is still running: await it before the next write";
 
 export function* writeFrom(output: Output, source: Source): Steps<Range> {
@@ -50,6 +57,7 @@ export function* writeFrom(output: Output, source: Source): Steps<Range> {
     throw error;
   }
   const start = fragment.position;
-  yield* fragment.locked(COPYING, copyChunks(output, chunksOf(source, fragment)));
+  const ownSteps = (source as Partial<CopiesItself> | undefined)?.[COPY_TO]?.(output);
+  yield* fragment.locked(COPYING, ownSteps ?? copyChunks(output, chunksOf(source, fragment)));
   return rangeFrom(fragment, start);
 }

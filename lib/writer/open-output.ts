@@ -46,6 +46,7 @@ export function openOutput(sink: Sink, settings: Settings): Output {
   const space = TempSpace.of(settings.tempDir, extrasOf(sink)?.folder);
   const makeStore = (owner: Fragment): Store => new SinkStore(owner, sink, settings, space, true);
   const output = new Output(observed(start, settings, makeStore), settings, space);
+  output.fragment.family.ownFileId = extrasOf(sink)?.fileId;
   // Lets go of the sink even if the caller never comes back, but only once the stack has unwound.
   output.fragment.life.onFailure(
     (failure) => void Promise.resolve().then(() => output.abandon(failure)),

@@ -2,6 +2,7 @@ import { invalid, WriterError } from "../../base/errors";
 import { ignore, type Steps, wait } from "../../base/steps";
 import { borrowsBytes, extrasOf, type Io, type Sink, type SinkExtras } from "../../sink/sink";
 import type { LifeCycle } from "../life-cycle";
+import type { Reference } from "../run";
 
 /** Drives a sink by position: it seeks only when it must, and calls no more after a failure. */
 export class SinkDriver implements Io {
@@ -28,6 +29,12 @@ export class SinkDriver implements Io {
       if (!writeAll) yield this.sink.write(borrowsBytes(this.sink) ? chunk : chunk.slice());
     }
     this.position = position;
+  }
+
+  *take(reference: Reference, position: number): Steps {
+    yield* this.seek(position);
+    yield this.extras.ranges?.take(reference);
+    this.position = position + reference.length;
   }
 
   *read(into: Uint8Array, position: number): Steps {

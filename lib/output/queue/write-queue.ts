@@ -3,7 +3,7 @@ import { drive, driveSync, type Steps } from "../../base/steps";
 import { PatchLog } from "../disk/patch-log";
 import type { TempSpace } from "../disk/temp-space";
 import type { LifeCycle } from "../life-cycle";
-import { Padding, type Run } from "../run";
+import { Padding, Reference, type Run } from "../run";
 import type { SinkStore } from "../store/sink-store";
 import { PIECE } from "../store/store";
 import { Channel } from "./channel";
@@ -251,10 +251,13 @@ export class WriteQueue {
     const { start, run } = item;
     const { isZeroFrom } = this.driver.extras;
     const isHole = run instanceof Padding && run.byte === 0 && isZeroFrom?.(start);
-    const end = isHole ? item.end : Math.min(item.end, start + PIECE);
+    const isReference = run instanceof Reference;
+    const end = isHole || isReference ? item.end : Math.min(item.end, start + PIECE);
     // Of a hole only the last byte is written, which gives the file its length.
     const from = isHole ? end - 1 : start;
-    const steps = channel.writeRun(run, from - item.origin, from, end);
+    const steps = isReference
+      ? this.driver.take(run, start)
+      : channel.writeRun(run, from - item.origin, from, end);
     item.start = end;
     this.queuedBytes -= end - start;
     if (end === item.end) this.retire(item);

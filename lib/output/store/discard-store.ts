@@ -22,6 +22,10 @@ export class DiscardStore extends Store {
     this.fitPage(0);
   }
 
+  override takesRange(): boolean {
+    return true;
+  }
+
   override overwrite(_position: number, run: Run): void {
     run.release();
   }

@@ -2,11 +2,12 @@ import { allocate, copy, Page } from "../../base/bytes";
 import { attempt, drive, type Steps } from "../../base/steps";
 import type { Fragment } from "../../fragment/fragment";
 import type { Sink } from "../../sink/sink";
+import type { Origin } from "../../source/origin";
 import { Lease, Spool, SpooledRun } from "../disk/spool";
 import type { TempSpace } from "../disk/temp-space";
 import { SinkDriver } from "../queue/sink-driver";
 import { WriteQueue } from "../queue/write-queue";
-import { Padding, type Run } from "../run";
+import { Padding, Reference, type Run } from "../run";
 import { PIECE, Store } from "./store";
 
 const FIRST_PAGE = 4096;
@@ -73,6 +74,12 @@ export class SinkStore extends Store {
       this.hasPaused = true;
       this.caughtUp();
     }, 0);
+  }
+
+  override takesRange(origin: Origin, start: number, byteCount: number): boolean {
+    const { ranges } = this.driver.extras;
+    if (ranges === undefined || this.owner.isFloating) return false;
+    return ranges.accepts(origin, start, byteCount, this.cursor.position);
   }
 
   override appendRuns(runs: readonly Run[], byteCount: number): void {
@@ -177,7 +184,7 @@ export class SinkStore extends Store {
   }
 
   protected override keepRun(run: Run): boolean {
-    const isShort = run.length < 2 * this.pageSize && run.length < PIECE;
+    const isShort = run.length < Math.min(2 * this.pageSize, PIECE) && !(run instanceof Reference);
     if (run.length === 0 || (isShort && (run instanceof Padding || this.queue.exempt(run.length))))
       return false;
     this.seal();

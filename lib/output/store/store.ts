@@ -4,6 +4,7 @@ import { yieldToEventLoop } from "../../base/event-loop";
 import type { Steps } from "../../base/steps";
 import type { Fragment } from "../../fragment/fragment";
 import type { FixedCodec } from "../../pack/pack";
+import type { Origin } from "../../source/origin";
 import { type Cursor, NO_PAGE } from "../cursor";
 import type { Lease } from "../disk/spool";
 import { IN_CALLBACK, type LifeCycle } from "../life-cycle";
@@ -82,6 +83,11 @@ export abstract class Store {
   /** A way to keep leaving bytes in reach of `peek`; none if they always are. */
   lease(): Lease | undefined {
     return undefined;
+  }
+
+  /** Whether the next bytes, a range of an input, may come as a `Reference`. */
+  takesRange(_origin: Origin, _start: number, _byteCount: number): boolean {
+    return false;
   }
 
   /** More bytes may have become final. */

@@ -1,0 +1,115 @@
+/// <reference lib="esnext.disposable" preserve="true" />
+import { checkInteger } from "../base/arguments";
+import { allocate } from "../base/bytes";
+import { ASYNC_ITERATOR, type Steps } from "../base/steps";
+import { Reference } from "../output/run";
+import type { Output } from "../writer/output";
+import { type Origin, SMALL_READ } from "./origin";
+import { type CopiesItself, COPY_TO, copyChunk } from "./write-from";
+
+/** A range of existing bytes whose size is known. `writeFrom` writes exactly those, or fails. */
+export interface Input extends AsyncIterable<Uint8Array<ArrayBuffer>> {
+  /** The number of bytes, fixed at opening. */
+  readonly size: number;
+  /** A part of these bytes, by default up to their end. It reads nothing, and does not clamp. */
+  slice(start: number, end?: number): Input;
+  /** All of the bytes, as one array. */
+  bytes(): Promise<Uint8Array<ArrayBuffer>>;
+}
+
+/** An {@link Input} that you have opened, and must close. */
+export interface OpenedInput extends Input, AsyncDisposable {
+  /** Ends all reading, of slices too. A handle that you gave stays open. */
+  close(): Promise<void>;
+}
+
+const DONE = /* @__PURE__ */ Promise.resolve();
+
+export class InputRange implements Input, CopiesItself {
+  readonly #origin: Origin;
+  readonly #start: number;
+  readonly #end: number;
+
+  constructor(origin: Origin, start = 0, end = origin.size) {
+    this.#origin = origin;
+    this.#start = start;
+    this.#end = end;
+  }
+
+  get size(): number {
+    return this.#end - this.#start;
+  }
+
+  slice(start: number, end = this.size): Input {
+    const from = checkInteger("a slice's start", start, 0, this.size);
+    const to = checkInteger("a slice's end", end, from, this.size);
+    return new InputRange(this.#origin, this.#start + from, this.#start + to);
+  }
+
+  async bytes(): Promise<Uint8Array<ArrayBuffer>> {
+    if (this.size > SMALL_READ) return this.#origin.read(allocate(this.size), this.#start);
+    return (await this.#origin.view(this.#start, this.#end)).slice();
+  }
+
+  async *[ASYNC_ITERATOR](): AsyncIterator<Uint8Array<ArrayBuffer>> {
+    this.#origin.checkOpen();
+    for (const reading of this.#origin.chunks(this.#start, this.#end, true)) {
+      this.#origin.checkOpen();
+      yield await reading;
+    }
+  }
+
+  *[COPY_TO](output: Output): Steps {
+    const { fragment } = output;
+    const origin = this.#origin;
+    origin.checkOpen(fragment);
+    // It always waits once, so that a missing `await` is the same error whatever was read ahead.
+    const target = yield fragment.family.fileId?.() ?? DONE;
+    if (typeof target === "string" && target === origin.fileId) {
+      const message = `writing into ${origin.name} would destroy the bytes to be read: use editFile`;
+      throw fragment.error("ERR_CONFLICT", message);
+    }
+    try {
+      fragment.life.checkHealthy();
+      if (this.size > 0) yield* copyRange(output, origin, this.#start, this.#end);
+    } catch (error) {
+      throw fragment.life.failHere(error);
+    }
+  }
+}
+
+export class OpenedRange extends InputRange implements OpenedInput {
+  readonly close: () => Promise<void>;
+
+  constructor(origin: Origin) {
+    super(origin);
+    this.close = (): Promise<void> => origin.close();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}
+
+/** Leaves the bytes to the sink if that can get them for itself, and reads only what must be seen. */
+function* copyRange(output: Output, origin: Origin, start: number, end: number): Steps {
+  const { store, life, regions } = output.fragment;
+  store.reserve(end - start);
+  const isTaken = store.takesRange(origin, start, end - start);
+  if (isTaken && (!store.keepsBytes || regions.checksums().length === 0))
+    return yield* refer(output, new Reference(origin, start, end - start, undefined));
+  const isSmall = end - start <= SMALL_READ;
+  for (const reading of isSmall ? [origin.view(start, end)] : origin.chunks(start, end, false)) {
+    const bytes = yield* life.outcomeOf<Uint8Array>(reading);
+    yield* isTaken
+      ? refer(output, new Reference(origin, start, bytes.length, bytes))
+      : copyChunk(output, bytes);
+    start += bytes.length;
+  }
+}
+
+function* refer(output: Output, reference: Reference): Steps {
+  output.fragment.store.appendRuns([reference], reference.length);
+  yield output.drain();
+  output.fragment.life.checkHealthy();
+}

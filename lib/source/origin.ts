@@ -1,0 +1,114 @@
+import { allocate } from "../base/bytes";
+import { nowhere, type Site, WriterError } from "../base/errors";
+import { ignore, isThenable, markHandled } from "../base/steps";
+
+/** Up to this size, a read may be served from bytes that were read ahead. */
+export const SMALL_READ = 256 * 1024;
+const MAX_WINDOW = 1024 * 1024;
+/** A read follows another if it skips at most this much. */
+const MAX_GAP = 32 * 1024;
+/** So many series of reads can be followed at once, such as the tracks of a film. */
+const MAX_WINDOWS = 8;
+
+/** The newest read of a series. Its bytes are kept only if it has read ahead. */
+interface Window {
+  readonly start: number;
+  readonly end: number;
+  bytes: Uint8Array | Promise<Uint8Array> | undefined;
+}
+
+/** The file or object behind an `Input` and its slices, as it was when it was opened. */
+export abstract class Origin {
+  /** What tells the file from all others, if it is one. */
+  fileId: string | undefined = undefined;
+  protected closing: Promise<void> | undefined = undefined;
+  private windows: Window[] = [];
+
+  constructor(
+    /** As messages show it. */
+    readonly name: string,
+    readonly size: number,
+    /** How much one read of a long range asks for. */
+    readonly chunkSize: number,
+  ) {}
+
+  /** Fills `into`, and then makes sure that the bytes have not changed since they were opened. */
+  protected abstract fetch(into: Uint8Array, position: number): Promise<void>;
+  protected abstract release(): Promise<void>;
+
+  changed(): WriterError {
+    return new WriterError("ERR_CONFLICT", `${this.name} has changed since it was opened`);
+  }
+
+  checkOpen(site: Site = nowhere): void {
+    if (this.closing !== undefined)
+      throw site.error("ERR_STATE", `the input ${this.name} is closed`);
+  }
+
+  /** Only the first call reports a failure. */
+  close(): Promise<void> {
+    this.windows = [];
+    return this.closing?.catch(ignore) ?? (this.closing = this.release());
+  }
+
+  async read<B extends Uint8Array>(into: B, position: number): Promise<B> {
+    this.checkOpen();
+    try {
+      if (into.length > 0) await this.fetch(into, position);
+    } finally {
+      this.checkOpen(); // A read that `close` has cut off fails for that reason.
+    }
+    return into;
+  }
+
+  /** Gives a short range in memory that others share. A series of such reads is read ahead. */
+  view(start: number, end: number): Uint8Array | Promise<Uint8Array> {
+    this.checkOpen();
+    const window = this.windowFor(start, end);
+    const { bytes } = window;
+    if (bytes === undefined) return this.read(allocate(end - start), start);
+    // At the end there is nothing to read ahead, and the input may stay open for long.
+    if (end === this.size) window.bytes = undefined;
+    const [from, to] = [start - window.start, end - window.start];
+    return isThenable(bytes)
+      ? bytes.then((all) => all.subarray(from, to))
+      : bytes.subarray(from, to);
+  }
+
+  /**
+   * Gives a range in chunks, and reads one ahead. Unless the caller `keeps` them, a chunk is
+   * overwritten once the next is asked for.
+   */
+  *chunks(start: number, end: number, keeps: boolean): Generator<Promise<Uint8Array<ArrayBuffer>>> {
+    const buffers: Uint8Array<ArrayBuffer>[] = [];
+    let ahead: Promise<Uint8Array<ArrayBuffer>> | undefined;
+    for (let turn = 0; start < end; start += this.chunkSize, turn ^= 1) {
+      const byteCount = Math.min(this.chunkSize, end - start);
+      const into = keeps ? allocate(byteCount) : (buffers[turn] ??= allocate(byteCount));
+      const current = ahead;
+      ahead = markHandled(this.read(into.subarray(0, byteCount), start));
+      if (current !== undefined) yield current;
+    }
+    if (ahead !== undefined) yield ahead;
+  }
+
+  private windowFor(start: number, end: number): Window {
+    const { windows } = this;
+    for (const window of windows)
+      if (window.start <= start && end <= window.end && window.bytes !== undefined) return window;
+    const index = windows.findIndex((last) => last.start <= start && start <= last.end + MAX_GAP);
+    let window: Window = { start, end, bytes: undefined };
+    if (index >= 0) {
+      const [last] = windows.splice(index, 1);
+      const reach = start + Math.min(MAX_WINDOW, 4 * (last.end - last.start));
+      window = { start, end: Math.min(this.size, Math.max(end, reach)), bytes: undefined };
+      const reading = (window.bytes = this.read(allocate(window.end - start), start));
+      reading.then(
+        (bytes) => (window.bytes &&= bytes),
+        () => (window.bytes = undefined),
+      );
+    }
+    if (windows.unshift(window) > MAX_WINDOWS) windows.pop();
+    return window;
+  }
+}
