@@ -17,7 +17,6 @@ import { unlessMissing, within } from "./destination";
 import { EditSink, notInPlace } from "./edit-sink";
 import { FileOrigin, type InputOptions } from "./file-origin";
 import { pathCalls, type PathCalls, pathIn } from "./file-system";
-import type { FileOptions } from "./files";
 import { isRealFile, openFlagsOf } from "./probe";
 
 /** Options of {@link editFile}. */
@@ -50,7 +49,7 @@ export async function editFile<E extends Endian, R>(
 ): Promise<Awaited<R>> {
   const settings = checkCall(endian, build, options);
   refuseOptions(options, "editFile", ["position", "mode"]);
-  if ((options as FileOptions | undefined)?.atomic) refuseOptions(options, "editFile", ["atomic"]);
+  if (options?.atomic) refuseOptions(options, "editFile", ["atomic"]);
   const checked = checkHandleOptions(options);
   const given = pathIn(target);
   const path = given && within(process.cwd(), given);

@@ -95,7 +95,7 @@ export class LifeCycle {
   *outcomeOf<T>(work: T | PromiseLike<T>): Steps<T> {
     const result = isThenable(work) ? yield* wait(this.race(work)) : work;
     this.checkHealthy();
-    return result as T;
+    return result;
   }
 
   /** Waits until `condition` holds, and throws if the output fails first. */
