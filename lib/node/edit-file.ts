@@ -49,7 +49,7 @@ export async function editFile<E extends Endian, R>(
 ): Promise<Awaited<R>> {
   const settings = checkCall(endian, build, options);
   refuseOptions(options, "editFile", ["position", "mode"]);
-  if (options?.atomic) refuseOptions(options, "editFile", ["atomic"]);
+  if (Reflect.get(options ?? {}, "atomic")) refuseOptions(options, "editFile", ["atomic"]);
   const checked = checkHandleOptions(options);
   const given = pathIn(target);
   const path = given && within(process.cwd(), given);
