@@ -66,9 +66,9 @@ describe.each(wrappers)("the function that writes %s", (_, wrap, expected) => {
   });
 });
 
-describe("the tutorial's icon", () => {
-  const tutorial = fs.readFileSync(join(root, "docs/tutorial.md"), "utf8");
-  const program = [...tutorial.matchAll(/^```ts\n([^]*?)^```/gm)]
+describe("the manual's icon", () => {
+  const page = fs.readFileSync(join(root, "docs/format-libraries.md"), "utf8");
+  const program = [...page.matchAll(/^```ts\n([^]*?)^```/gm)]
     .map(([, code]) => code)
     .find((code) => code.includes("favicon.ico"))!;
 
