@@ -4,7 +4,7 @@ const MIB = 1024 * 1024;
 
 // S3's own limits.
 export const MIN_PART_SIZE = 5 * MIB;
-const MAX_PARTS = 10_000;
+export const MAX_PARTS = 10_000;
 
 /** S3 would take 5 GiB, but the SDK hashes a part in one call, which takes less than 2. */
 export const MAX_PART_SIZE = 2 ** 31 - 1;
@@ -14,6 +14,9 @@ export const DEFAULT_PART_SIZE = 8 * MIB;
 const DOUBLES_EVERY = 500;
 const GROWS_UP_TO = 512 * MIB;
 
+/** A copy is this large at first. If the server refuses it, all of it passes through memory. */
+const COPY_SIZE = 64 * MIB;
+
 interface PartSpan {
   /** Counts from 1. */
   readonly number: number;
@@ -21,21 +24,42 @@ interface PartSpan {
   readonly end: number;
 }
 
-/**
- * The least and the usual size of part `number`, which starts at `position`. Copies cut parts short,
- * so once half of the numbers are used, all parts are large.
- */
-export function sizesOfPart(
-  number: number,
-  position: number,
-  firstSize: number,
-  equalParts: boolean,
-): { least: number; usual: number } {
-  const { start, end } = partAt(position, firstSize, equalParts);
-  if (number > MAX_PARTS) throw tooManyParts(position);
-  if (equalParts) return { least: firstSize, usual: firstSize };
-  if (number <= MAX_PARTS / 2) return { least: MIN_PART_SIZE, usual: end - start };
-  return { least: GROWS_UP_TO, usual: Math.max(end - start, GROWS_UP_TO) };
+/** The sizes that a part may have. */
+export interface PartSizes {
+  /** Of a part that is uploaded, unless a copy cuts it short. */
+  readonly full: number;
+  /** The least that such a part may be cut to. */
+  readonly cut: number;
+  /** Of a copy, unless it is the last part. */
+  readonly leastCopy: number;
+  readonly usualCopy: number;
+}
+
+/** Chooses the sizes of parts, so that S3's 10,000 are enough. */
+export class PartSizer {
+  constructor(
+    private readonly firstSize: number,
+    private readonly equalParts: boolean,
+    private readonly maxBuffered: number,
+  ) {}
+
+  /** For the part `number`, which starts at `position`. */
+  sizesOf(number: number, position: number): PartSizes {
+    const { start, end } = partAt(position, this.firstSize, this.equalParts);
+    const size = end - start;
+    if (this.equalParts) return { full: size, cut: size, leastCopy: size, usualCopy: size };
+    // Copies cut parts short. So once half of the numbers are used, only long ones are worth it.
+    const leastCopy = number <= MAX_PARTS / 2 ? MIN_PART_SIZE : GROWS_UP_TO;
+    const full = Math.max(size, leastCopy);
+    const usualCopy = Math.max(full, Math.min(COPY_SIZE, Math.floor(this.maxBuffered / 4)));
+    return { full, cut: MIN_PART_SIZE, leastCopy, usualCopy };
+  }
+
+  /** How many of a range's last `rest` bytes to copy. It takes along what would be too short alone. */
+  copySize(rest: number, { leastCopy, usualCopy }: PartSizes): number {
+    const takesAll = !this.equalParts && rest < usualCopy + leastCopy;
+    return Math.min(rest, takesAll ? MAX_PART_SIZE : usualCopy);
+  }
 }
 
 /** The part that holds the byte at `position`, if no part before it was cut short. */
@@ -54,6 +78,6 @@ export function partAt(position: number, firstSize: number, equalParts = false):
   throw tooManyParts(start);
 }
 
-function tooManyParts(byteCount: number): WriterError {
+export function tooManyParts(byteCount: number): WriterError {
   return new WriterError("ERR_LIMIT", `${MAX_PARTS} parts hold ${byteCount} bytes: raise partSize`);
 }

@@ -11,6 +11,12 @@ const GRACE_MS = 4000;
 export type SendOptions = { abortSignal: AbortSignal };
 type Send<T> = (options: SendOptions) => Promise<T>;
 
+/** The HTTP status of an error. It has none unless the server has answered. */
+export function statusOf(error: unknown): number | undefined {
+  return (error as { $metadata?: { httpStatusCode?: number } } | undefined)?.$metadata
+    ?.httpStatusCode;
+}
+
 /**
  * The requests of one upload. The SDK puts no time limit on a request, and neither does this until
  * `cancel`. From then on each has a grace period, even if the client is deaf to its signal.

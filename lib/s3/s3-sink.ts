@@ -6,22 +6,19 @@ import type { Reference } from "../output/run";
 import { setExtras, type Sink } from "../sink/sink";
 import type { Origin } from "../source/origin";
 import { ObjectOrigin } from "./object-origin";
-import { MIN_PART_SIZE, sizesOfPart } from "./parts";
+import { MAX_PARTS, MIN_PART_SIZE, type PartSizer, type PartSizes, tooManyParts } from "./parts";
 import type { Upload } from "./upload";
-
-/** A copy is this large at first. If the server refuses it, all of it passes through memory. */
-const COPY_SIZE = 64 * 1024 * 1024;
 
 /** A part whose bytes are here. It ends at `end`, and may grow until `bytes` is full. */
 interface Part {
   readonly number: number;
   readonly start: number;
   end: number;
-  readonly bytes: Uint8Array;
+  bytes: Uint8Array;
 }
 
-/** What is left to do of a range of an object. */
-interface Wanted {
+/** Bytes of another object that are in no part yet. */
+interface PendingRange {
   readonly origin: ObjectOrigin;
   start: number;
   end: number;
@@ -36,8 +33,8 @@ export class S3Sink implements Sink {
   private readonly staged = new Set<Part>();
   /** The last part, while it may still grow. */
   private open: Part | undefined;
-  /** The range after `size`. It waits for what comes next, which may be more of it. */
-  private wanted: Wanted | undefined;
+  /** What comes after `size`. It waits for the next call, which may bring more of the same range. */
+  private pending: PendingRange | undefined;
   private life!: LifeCycle;
   private cursor = 0;
   /** The end of the parts so far. */
@@ -48,8 +45,7 @@ export class S3Sink implements Sink {
 
   constructor(
     private readonly upload: Upload,
-    private readonly partSize: number,
-    private readonly equalParts: boolean,
+    private readonly sizer: PartSizer,
     private readonly concurrency: number,
     private readonly maxBuffered: number,
   ) {
@@ -59,7 +55,8 @@ export class S3Sink implements Sink {
         life.onFailure(() => upload.cancel());
       },
       ranges: {
-        accepts: (origin, _start, byteCount) => byteCount >= MIN_PART_SIZE && this.canCopy(origin),
+        accepts: (origin, _start, byteCount) =>
+          byteCount >= MIN_PART_SIZE && this.canCopyFrom(origin),
         take: (reference) => drive(this.take(reference)),
       },
       settle: (isFinal) => drive(this.sendFinalParts(isFinal)),
@@ -76,7 +73,7 @@ export class S3Sink implements Sink {
 
   async finish(): Promise<void> {
     const { upload, life } = this;
-    await drive(this.placeWanted(true));
+    await drive(this.placePending(true));
     if (this.partCount === 0 || this.open?.number === 1)
       return upload.putWhole(this.open?.bytes.subarray(0, this.size) ?? EMPTY);
     for (const part of this.staged) await drive(this.send(part));
@@ -94,7 +91,7 @@ export class S3Sink implements Sink {
     await this.upload.abort();
   }
 
-  private canCopy(origin: Origin): boolean {
+  private canCopyFrom(origin: Origin): boolean {
     const { client, canCopy } = this.upload;
     const isReachable = origin instanceof ObjectOrigin && origin.client === client;
     return canCopy && isReachable && origin.canBeCopied;
@@ -102,7 +99,7 @@ export class S3Sink implements Sink {
 
   private *put(bytes: Uint8Array): Steps {
     for (let done = 0; done < bytes.length;) {
-      if (this.cursor >= this.size) yield* this.placeWanted(false);
+      if (this.cursor >= this.size) yield* this.placePending(false);
       const { cursor } = this;
       const isPatch = cursor < this.size;
       const part = isPatch ? this.stagedAt(cursor) : this.openPart();
@@ -124,58 +121,78 @@ export class S3Sink implements Sink {
   private openPart(): Part {
     const { open, size: start } = this;
     if (open !== undefined && start - open.start < open.bytes.length) return open;
-    const bytes = allocate(this.nextSizes.usual);
-    this.staged.add((this.open = { number: ++this.partCount, start, end: start, bytes }));
+    const bytes = allocate(this.nextSizes.full);
+    this.staged.add((this.open = { number: this.takeNumber(), start, end: start, bytes }));
     return this.open;
   }
 
-  private get nextSizes(): ReturnType<typeof sizesOfPart> {
-    return sizesOfPart(this.partCount + 1, this.size, this.partSize, this.equalParts);
+  private get nextSizes(): PartSizes {
+    return this.sizer.sizesOf(this.partCount + 1, this.size);
+  }
+
+  private takeNumber(): number {
+    if (this.partCount === MAX_PARTS) throw tooManyParts(this.size);
+    return ++this.partCount;
   }
 
   private *take({ origin, start, length }: Reference): Steps {
-    if (this.wanted?.origin !== origin || this.wanted.end !== start) yield* this.placeWanted(false);
-    (this.wanted ??= { origin: origin as ObjectOrigin, start, end: start }).end += length;
+    if (this.pending?.origin !== origin || this.pending.end !== start)
+      yield* this.placePending(false);
+    const range = (this.pending ??= { origin: origin as ObjectOrigin, start, end: start });
+    range.end += length;
     this.cursor += length;
+    // Only how the range's end is cut depends on what follows, so the rest need not wait.
+    for (;;) {
+      const { usualCopy, leastCopy } = this.nextSizes;
+      if (range.end - range.start < usualCopy + leastCopy) return;
+      yield* this.placePiece(range, false);
+    }
   }
 
-  /** Turns the wanted range into copies, and downloads what is too short for one or must fill a part. */
-  private *placeWanted(isLast: boolean): Steps {
-    const { wanted, upload, equalParts } = this;
-    if (wanted === undefined) return;
-    for (const { origin } = wanted; wanted.start < wanted.end;) {
-      const { start } = wanted;
-      const rest = wanted.end - start;
-      const { least, usual } = this.nextSizes;
-      const { open } = this;
-      const lacks = open ? (equalParts ? usual : MIN_PART_SIZE) - (open.end - open.start) : 0;
-      let byteCount: number;
-      if (lacks <= 0 && (rest >= least || isLast) && upload.canCopy) {
-        const most = equalParts
-          ? usual
-          : Math.max(usual, Math.min(COPY_SIZE, Math.floor(this.maxBuffered / 4)));
-        byteCount = rest < most + (equalParts ? 0 : least) ? rest : most;
-        const number = ++this.partCount;
-        this.open = undefined;
-        yield* this.request(byteCount, () =>
-          upload.copyPart(number, origin, start, start + byteCount),
-        );
-      } else {
-        const part = this.openPart();
-        const offset = part.end - part.start;
-        const into = part.bytes.subarray(
-          offset,
-          offset + (lacks > 0 ? Math.min(rest, lacks) : rest),
-        );
-        yield this.life.race(upload.download(origin, into, start));
-        part.end += byteCount = into.length;
-        // It holds nothing else, so it is final. A long download must not pile up.
-        if (offset === 0 && byteCount < rest) yield* this.send(part);
-      }
-      wanted.start += byteCount;
-      this.size += byteCount;
-    }
-    this.wanted = undefined;
+  private *placePending(endsOutput: boolean): Steps {
+    const range = this.pending;
+    this.pending = undefined;
+    while (range !== undefined && range.start < range.end)
+      yield* this.placePiece(range, endsOutput);
+  }
+
+  /** Takes bytes off the front of a range: as a copy, unless that would leave a part too short. */
+  private *placePiece(range: PendingRange, endsOutput: boolean): Steps {
+    const { open, nextSizes: sizes } = this;
+    const rest = range.end - range.start;
+    const missing = open === undefined ? 0 : sizes.cut - (open.end - open.start);
+    if (missing > 0) return yield* this.download(range, Math.min(rest, missing));
+    const canCopy = this.upload.canCopy && (rest >= sizes.leastCopy || endsOutput);
+    yield* canCopy
+      ? this.copy(range, this.sizer.copySize(rest, sizes))
+      : this.download(range, rest);
+  }
+
+  private *copy(range: PendingRange, byteCount: number): Steps {
+    const { open } = this;
+    // A part that is cut short may stay for its placeholders, and needs no space to grow.
+    if (open !== undefined && open.end - open.start < open.bytes.length)
+      open.bytes = open.bytes.slice(0, open.end - open.start);
+    this.open = undefined;
+    const number = this.takeNumber();
+    const { origin, start } = range;
+    range.start += byteCount;
+    this.size += byteCount;
+    yield* this.request(byteCount, () =>
+      this.upload.copyPart(number, origin, start, start + byteCount),
+    );
+  }
+
+  /** Downloads up to `most` bytes into one part. */
+  private *download(range: PendingRange, most: number): Steps {
+    const part = this.openPart();
+    const offset = part.end - part.start;
+    const into = part.bytes.subarray(offset, offset + most);
+    yield this.life.race(this.upload.download(range.origin, into, range.start));
+    range.start += into.length;
+    this.size = part.end += into.length;
+    // A full part with no byte of the writer's is final. A long download must not pile up.
+    if (offset === 0 && range.start < range.end) yield* this.send(part);
   }
 
   private *sendFinalParts(isFinal: (start: number, end: number) => boolean): Steps {
@@ -194,6 +211,7 @@ export class S3Sink implements Sink {
   }
 
   private *send(part: Part): Steps {
+    if (part === this.open) this.open = undefined;
     const { number, start, end, bytes } = part;
     yield* this.request(bytes.length, () =>
       this.upload.putPart(number, bytes.subarray(0, end - start)),

@@ -6,8 +6,8 @@ import type { PutObjectCommandInput, PutObjectCommandOutput, S3Client } from "@a
 import { allocate } from "../base/bytes";
 import { WriterError } from "../base/errors";
 import { ignore } from "../base/steps";
-import { type ObjectOrigin, statusOf } from "./object-origin";
-import { Requests } from "./requests";
+import type { ObjectOrigin } from "./object-origin";
+import { Requests, statusOf } from "./requests";
 
 type LastResponse = PutObjectCommandOutput | CompleteMultipartUploadCommandOutput;
 type Identity = Pick<
@@ -16,7 +16,7 @@ type Identity = Pick<
 >;
 type Secret = "Algorithm" | "Key" | "KeyMD5";
 
-/** How a server says that it will not copy. If the source is at fault, a download then tells. */
+/** How a server says that it will not copy, now or later. */
 const REFUSALS = [400, 403, 404, 405, 412, 416, 501];
 
 /** The requests that make one object. */
@@ -74,8 +74,11 @@ export class Upload {
         return this.record(PartNumber, CopyPartResult, params);
       }
     } catch (error) {
-      if (!REFUSALS.includes(statusOf(error) ?? 0)) throw error;
-      this.canCopy = false;
+      // Any status will do, as the SDK reports an error that it finds under 200 as 503. If the source
+      // is at fault, the download says so.
+      const status = statusOf(error);
+      if (status === undefined) throw error;
+      if (REFUSALS.includes(status)) this.canCopy = false;
     }
     await this.putPart(PartNumber, await this.download(origin, allocate(end - start), start));
   }

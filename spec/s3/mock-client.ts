@@ -1,5 +1,6 @@
 import type { S3Client } from "@aws-sdk/client-s3";
 import { nextTurn } from "../support/sinks";
+import { MockObjects } from "./mock-objects";
 
 export interface Request {
   /** The command's name, such as "UploadPart". */
@@ -10,7 +11,13 @@ export interface Request {
 
 type Listed = { PartNumber: number; ETag: string }[];
 
-/** One object in a bucket that keeps S3's rules. `meddle` may delay a request, or fail it. */
+const READS = ["HeadObject", "GetObject"];
+const PARTS = ["UploadPart", "UploadPartCopy"];
+
+/**
+ * A bucket that keeps S3's rules, with `objects` to read and one `object` to write. `meddle` may delay
+ * a request, or fail it.
+ */
 export class MockClient {
   readonly requests: Request[] = [];
   readonly config = { requestChecksumCalculation: async () => "WHEN_REQUIRED" };
@@ -20,6 +27,12 @@ export class MockClient {
   /** The parts of the upload, for as long as it is open. */
   parts: Map<number, Uint8Array> | undefined;
   running = 0;
+  readonly objects = new MockObjects();
+  /** Counts the bytes of bodies, and those that the server copies. */
+  readonly traffic = { down: 0, up: 0, copied: 0 };
+  /** May change an answer. */
+  rewrite = (_request: Request, answer: object): object => answer;
+  private writing = 0;
 
   constructor(private readonly meddle: (request: Request) => unknown = () => {}) {}
 
@@ -38,21 +51,32 @@ export class MockClient {
   async send(command: { input: Request["input"] }, options?: { abortSignal?: AbortSignal }) {
     const name = command.constructor.name.replace(/Command$/, "");
     const request = { name, input: command.input, signal: options?.abortSignal };
-    if (name !== "UploadPart" && this.running > 0) this.misuse.push(`${name} during a request`);
+    const isWrite = !READS.includes(name);
+    if (isWrite && !PARTS.includes(name) && this.writing > 0)
+      this.misuse.push(`${name} during a request`);
     this.requests.push(request);
     this.running++;
+    if (isWrite) this.writing++;
     try {
       await nextTurn();
       await this.meddle(request);
-      return this.answer(request);
+      return this.rewrite(request, this.answer(request));
     } finally {
       this.running--;
+      if (isWrite) this.writing--;
     }
   }
 
   private answer({ name, input }: Request): object {
+    if (name === "HeadObject") return this.objects.head(input);
+    if (name === "GetObject") {
+      const answer = this.objects.get(input);
+      this.traffic.down += answer.ContentLength;
+      return answer;
+    }
     // The body is read this late so that a buffer which was reused too early shows.
     const body = input.Body?.slice() as Uint8Array;
+    this.traffic.up += body?.length ?? 0;
     if (name === "PutObject") {
       this.object = [body];
       return { ETag: "whole", VersionId: "version" };
@@ -64,12 +88,19 @@ export class MockClient {
     }
     const { parts } = this;
     if (parts === undefined || input.UploadId !== "upload") throw new Error("NoSuchUpload");
-    if (name === "UploadPart") {
+    if (PARTS.includes(name)) {
       const number = input.PartNumber as number;
+      if (!(number >= 1 && number <= 10_000)) throw new Error("InvalidArgument");
       if (parts.has(number)) this.misuse.push(`part ${number} twice`);
-      parts.set(number, body);
-      const checksum = input.ChecksumAlgorithm && { [`Checksum${input.ChecksumAlgorithm}`]: "sum" };
-      return { ETag: `tag${number}`, ...(checksum as object) };
+      const bytes = name === "UploadPart" ? body : this.objects.copy(input);
+      parts.set(number, bytes);
+      const algorithm = (name === "UploadPart" ? input : this.inputs("CreateMultipartUpload")[0])
+        .ChecksumAlgorithm;
+      const checksum = algorithm && { [`Checksum${algorithm}`]: "sum" };
+      const result = { ETag: `tag${number}`, ...(checksum as object) };
+      if (name === "UploadPart") return result;
+      this.traffic.copied += bytes.length;
+      return { CopyPartResult: result };
     }
     if (name === "CompleteMultipartUpload") {
       const listed = (input.MultipartUpload as { Parts: Listed }).Parts;
