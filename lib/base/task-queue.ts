@@ -36,6 +36,11 @@ let depth = 0;
 /** A chain of callbacks that each wake the next goes no deeper into the stack than this. */
 const MAX_NESTING = 32;
 
+/** Whether a callback that was set up at one depth has to wait for a run further up the stack. */
+export function isTooDeep(now: number, madeAtDepth = now): boolean {
+  return now - madeAtDepth > MAX_NESTING;
+}
+
 /** How many waiters are being woken, one inside the other's callback. */
 export function taskDepth(): number {
   return depth;
@@ -61,7 +66,7 @@ function runFrom(first: number): void {
     for (let next = first; next < end;) {
       const waiter = due[next] as Waiter;
       due[next++] = undefined;
-      if (depth > MAX_NESTING && depth - (waiter.madeAtDepth ?? depth) > MAX_NESTING) {
+      if (depth > MAX_NESTING && isTooDeep(depth, waiter.madeAtDepth)) {
         due[postponed++] = waiter; // The run around this one wakes it.
         continue;
       }

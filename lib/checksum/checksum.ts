@@ -1,5 +1,5 @@
 import { dropsPromise, type Steps } from "../base/steps";
-import type { Waiter } from "../base/task-queue";
+import { taskDepth, type Waiter } from "../base/task-queue";
 import type { Anchor } from "../fragment/anchor";
 import { Place } from "../fragment/place";
 import type { Placeholder } from "../fragment/placeholder";
@@ -22,6 +22,7 @@ const PROMPT_LIMIT = 4 * 1024 * 1024;
  * leave memory. A region that is final and in the page when it closes is one call of the hash.
  */
 export class Checksum extends Place implements Waiter {
+  readonly madeAtDepth = taskDepth();
   // Offsets count from the region's start, which may move.
   /** -1 while the region is open. */
   private length = -1;

@@ -56,7 +56,7 @@ export class OpenPlaceholders {
     const open = child.entries.filter((entry): entry is Placeholder => entry?.isOpen === true);
     child.entries = [];
     child.count = child.closedCount = 0;
-    if (open.length === 0) return;
+    if (open.length === 0) return room?.close();
     const isGrouped = room !== undefined || open.length > MAX_UNGROUPED;
     const group = isGrouped ? new Group(host, size) : undefined;
     const list = group?.members ?? this;

@@ -1,5 +1,5 @@
 import type { Waiter, Waiters } from "../base/task-queue";
-import { listWaiters, runTasks, schedule, withWaiter } from "../base/task-queue";
+import { isTooDeep, listWaiters, runTasks, schedule, withWaiter } from "../base/task-queue";
 import { add, type Exact, subtract } from "./exact";
 
 const { isArray } = Array;
@@ -85,6 +85,7 @@ export function whenSettled(term: Term, waiter: Waiter | Formula): void {
 
 /** Computes `result` from other terms, forward only and once. */
 export class Formula {
+  readonly madeAtDepth = depth;
   private isDone = false;
 
   constructor(
@@ -115,10 +116,13 @@ export class Formula {
     if (this.isDone || !this.isReady) return undefined;
     this.isDone = true;
     for (const term of this.operands) if (failureOf(term)) return failureOf(term);
+    depth++;
     try {
       return this.compute(...this.operands);
     } catch (error) {
       return new Failure(error);
+    } finally {
+      depth--;
     }
   }
 }
@@ -131,6 +135,8 @@ export interface Contradiction {
 
 // Formulas whose operands have changed. A `map` may call `equate`, which takes only what it adds.
 const changed: Formula[] = [];
+/** How many formulas are being computed, one inside the other's `map`. */
+let depth = 0;
 
 /**
  * Records `term = base + offset`, for two terms that have not failed and whose distance is not
@@ -159,6 +165,10 @@ function evaluateChanged(floor: number): Contradiction | undefined {
   let contradiction: Contradiction | undefined;
   while (changed.length > floor) {
     const formula = changed.pop() as Formula;
+    if (isTooDeep(depth, formula.madeAtDepth)) {
+      changed.splice(floor++, 0, formula); // The run around this one takes it.
+      continue;
+    }
     const computed = formula.evaluate();
     if (computed === undefined) continue;
     const term = formula.result;

@@ -124,7 +124,7 @@ export class SectionRoom extends Placeholder implements Destination {
         place: this.plus(size),
         length: byteLength - size,
       });
-    this.close();
+    if (this.isOpen) this.close();
   }
 
   private get title(): string {

@@ -92,6 +92,7 @@ export class Output<F extends Fragment = Fragment> {
     const { backlog, life, store } = this.fragment;
     life.checkOpen();
     yield* this.collect?.() ?? [];
+    life.checkHealthy();
     yield* backlog?.run(this.fragment) ?? [];
     // A `finish` that began meanwhile does the rest, and the sink takes no call after that.
     if (life.ended === undefined) yield* store.flush();

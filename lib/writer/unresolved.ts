@@ -64,7 +64,10 @@ export function checkResolved(fragment: Fragment, isTransformInput: boolean): vo
   if (rest > 0) lines.push(`  and ${rest} more`);
   throw new WriterError(
     "ERR_UNRESOLVED",
-    lines.join("\n").replaceAll(NEVER_SET, isTransformInput ? NEEDED_FIRST : NEVER_SET),
+    lines
+      .join("\n")
+      .split(NEVER_SET)
+      .join(isTransformInput ? NEEDED_FIRST : NEVER_SET),
     firstPosition(listed[0]),
     pathOf(listed[0].scope),
   );

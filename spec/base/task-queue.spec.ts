@@ -154,25 +154,20 @@ describe("many callbacks that each write an output of their own", () => {
   it("may be a chain of 5,000 delays, each of which sets the next one's label", () =>
     expectChain((w, label, next) => w.delay(u32, [label], next)));
 
-  it.failing("may be such a chain of maps", () =>
-    expectChain((w, label, next) => w.u32(label.map(next))),
-  );
+  it("may be such a chain of maps", () => expectChain((w, label, next) => w.u32(label.map(next))));
 
-  it.failing(
-    "may be a chain of 5,000 digests, each of which resolves a slot under the next",
-    () => {
-      const bytes = writeBytes("be", (w) => {
-        const slots = Array.from({ length: COUNT + 1 }, () => w.deferred(u32));
-        for (let i = 0; i < COUNT; i++) {
-          const algorithm = () => ({
-            update() {},
-            digest: () => w.resolve(slots[i + 1], echoed(i + 1)),
-          });
-          w.checksum(w.deferred(u32), algorithm, () => w.writePlaceholder(slots[i]));
-        }
-        w.resolve(slots[0], 0);
-      });
-      expect(hex(bytes)).toBe(hex(counting));
-    },
-  );
+  it("may be a chain of 5,000 digests, each of which resolves a slot under the next", () => {
+    const bytes = writeBytes("be", (w) => {
+      const slots = Array.from({ length: COUNT + 1 }, () => w.deferred(u32));
+      for (let i = 0; i < COUNT; i++) {
+        const algorithm = () => ({
+          update() {},
+          digest: () => w.resolve(slots[i + 1], echoed(i + 1)),
+        });
+        w.checksum(w.deferred(u32), algorithm, () => w.writePlaceholder(slots[i]));
+      }
+      w.resolve(slots[0], 0);
+    });
+    expect(hex(bytes)).toBe(hex(counting));
+  });
 });

@@ -140,7 +140,7 @@ describe.each(["default", "hermes-stable", "earlier"])(
       expect(outcomes[name]).toEqual(expected);
     });
 
-    it.failing("gives the right outcome for unresolved", () => {
+    it("gives the right outcome for unresolved", () => {
       expect(outcomes.unresolved).toMatch(/^ERR_UNRESOLVED /);
     });
   },

@@ -139,17 +139,14 @@ onEveryTarget(({ target, writes, fails, refuses }) => {
       );
     }));
 
-  (target.readable ? it : it.failing)(
-    "takes a final section whose checksum has an ignore list, after its page has left",
-    async () => {
-      const bytes = await target.run("be", { pageSize: 16 }, (w) => {
-        const [sum, room, s] = [w.writeDeferred(u8), w.writeDeferredSection(2), w.section()];
-        s.u16(0x0102).checksum(sum, sum8, { start: 0, end: 2 }, { ignore: [sum] });
-        gap(w).resolve(room, s);
-      });
-      expect(hex(bytes)).toBe(bytesOf("03 0102" + GAP));
-    },
-  );
+  it("takes a final section whose checksum has an ignore list, after its page has left", async () => {
+    const bytes = await target.run("be", { pageSize: 16 }, (w) => {
+      const [sum, room, s] = [w.writeDeferred(u8), w.writeDeferredSection(2), w.section()];
+      s.u16(0x0102).checksum(sum, sum8, { start: 0, end: 2 }, { ignore: [sum] });
+      gap(w).resolve(room, s);
+    });
+    expect(hex(bytes)).toBe(bytesOf("03 0102" + GAP));
+  });
 
   it("refuses wrong arguments", async () => {
     await refuses("ERR_VALUE", "byteCount must be", (w) => w.writeDeferredSection(-1));

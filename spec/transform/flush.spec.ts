@@ -68,7 +68,5 @@ describe("the outer writer's flush, while a stream is transforming,", () => {
   it("fails with the stream, on a sink", () =>
     expectFailure((build) => writeTo(pipeSink(), "be", build)));
 
-  it.failing("fails with the stream, in memory", () =>
-    expectFailure((build) => writeBytes("be", build)),
-  );
+  it("fails with the stream, in memory", () => expectFailure((build) => writeBytes("be", build)));
 });
