@@ -1,7 +1,7 @@
 import { allocate, EMPTY } from "../base/bytes";
 import { WriterError } from "../base/errors";
 import { yieldToEventLoop } from "../base/event-loop";
-import { drive, ignore } from "../base/steps";
+import { attempt, drive, ignore } from "../base/steps";
 import type { Changes } from "../output/disk/changes";
 import type { LifeCycle } from "../output/life-cycle";
 import { contentInTheWay, type HandleOptions } from "../sink/handle";
@@ -88,10 +88,11 @@ export class EditSink implements Sink {
     if (old.isStale) throw old.changed();
     const cuts = plan.truncate === true && changes.end < old.size;
     if (cuts || !changes.isEmpty) {
+      old.isChanging = true;
       for (const reader of [old, ...readersOf(old.fileId)]) reader.isStale = true;
       await this.commit(cuts);
     }
-    changes.close();
+    await drive(attempt(() => changes.close())); // The edit is made, whatever becomes of its copy.
     await old.close();
   }
 
@@ -150,6 +151,8 @@ export class EditSink implements Sink {
       const bytes = buffer.subarray(0, byteCount);
       changes.read(piece, bytes);
       const isShort = byteCount <= SHORT_WRITE && file.isNative && old.isOpen && !IS_EARLY_DENO;
+      // What somebody has appended since our last write lies where this piece would go.
+      if (start >= old.size) await this.checkSize(this.ownSize);
       if (!this.hasOverwritten) this.life.checkHealthy();
       this.ownSize = Math.max(this.ownSize, piece.end);
       await drive(

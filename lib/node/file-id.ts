@@ -37,6 +37,8 @@ export interface Reader {
   readonly isOpen: boolean;
   /** Set when `editFile` changes the file, which a coarse clock may not show. */
   isStale: boolean;
+  /** Whether its own `editFile` has begun to change the file. */
+  readonly isChanging: boolean;
 }
 
 // Weak, so that an input which is never closed is still collected.

@@ -7,7 +7,7 @@ import { type OpenedInput, OpenedRange } from "../source/input";
 import { Origin } from "../source/origin";
 import { type Descriptor, descriptorOfHandle, MAX_BYTES } from "./descriptor";
 import { isNamedPipe } from "./destination";
-import { addReader, fileIdOf, type Reader } from "./file-id";
+import { addReader, fileIdOf, type Reader, readersOf } from "./file-id";
 import { type FileSystem, pathCalls, pathIn } from "./file-system";
 import { IS_EARLY_DENO, kindOf, statsOf } from "./probe";
 
@@ -15,7 +15,8 @@ const CHUNK_SIZE = 1024 * 1024;
 
 /** A regular file that is read by position, and must stay as it was found. */
 export class FileOrigin extends Origin implements Reader {
-  isStale = false;
+  isStale: boolean;
+  isChanging = false;
   private readonly unlist: () => void;
   /** Settles after all reads so far. */
   private reads: Promise<unknown> = Promise.resolve();
@@ -29,6 +30,7 @@ export class FileOrigin extends Origin implements Reader {
   ) {
     super(name, Number(stats.size), CHUNK_SIZE);
     this.fileId = fileIdOf(stats, file.volume, file.fd);
+    this.isStale = readersOf(this.fileId).some((reader) => reader.isChanging);
     this.unlist = this.fileId === undefined ? ignore : addReader(this.fileId, this);
   }
 

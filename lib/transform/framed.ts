@@ -2,7 +2,7 @@ import { checkFunction, checkOptions, checkPositive } from "../base/arguments";
 import { type Bytes, toBytes } from "../base/bytes";
 import { drive, isThenable, NativePromise, type Steps, toNative } from "../base/steps";
 import type { LifeCycle } from "../output/life-cycle";
-import type { Sink } from "../sink/sink";
+import { setExtras, type Sink } from "../sink/sink";
 import { copyChunk } from "../source/write-from";
 import type { Output } from "../writer/output";
 import { Cutter } from "./cutter";
@@ -77,6 +77,8 @@ class Framer implements Sink {
   ) {
     this.life = outer.fragment.life;
     this.cutter = new Cutter(byteCount);
+    // This spares `finish` the `flush` before it, where the last piece would wait for all others.
+    setExtras(this, {});
   }
 
   write(bytes: Uint8Array): unknown {
@@ -120,7 +122,8 @@ class Framer implements Sink {
     }
     if (this.pendingCount === 0 && !isThenable(result)) {
       life.checkHealthy();
-      return outer.fragment.store.append(toBytes(result, outer.fragment));
+      outer.fragment.store.append(toBytes(result, outer.fragment));
+      return outer.fragment.store.sendSoon();
     }
     this.queue(result);
     // The pause lets a result that is ready be copied, before the next call can reuse its memory.
