@@ -13,7 +13,7 @@ export class Fault {
   readonly error = Object.assign(new Error("EIO: injected"), { code: "EIO" });
 
   constructor(
-    private readonly index = -1,
+    readonly firstIndex = -1,
     private readonly persistence: Persistence = "once",
   ) {}
 
@@ -23,7 +23,7 @@ export class Fault {
       this.persistence === "for good"
         ? this.failed[0] === name
         : this.persistence !== "once" && this.failed.length > 0;
-    if (index !== this.index && !persists) return;
+    if (index !== this.firstIndex && !persists) return;
     this.failed.push(name);
     throw this.error;
   }
