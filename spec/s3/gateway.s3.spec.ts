@@ -1,24 +1,12 @@
 import { createHash, randomUUID } from "node:crypto";
 import type { Readable } from "node:stream";
-import { S3, type S3ClientConfig } from "@aws-sdk/client-s3";
+import { S3 } from "@aws-sdk/client-s3";
 import { u32, type Writer } from "backpatch";
 import { writeS3 } from "backpatch/s3";
 import { childProcesses, succeeded } from "../support/child-process";
 import { folderForEachTest } from "../support/folder";
 import { bigEndian32, fingerprint, GIB, MIB, pattern } from "../support/large-bytes";
-
-const endpoint = process.env.S3_TEST_ENDPOINT ?? "";
-if (!/^http:\/\/127\.0\.0\.1:\d+$/.test(endpoint)) {
-  throw new Error("these tests need a gateway on loopback: run npm run test:s3");
-}
-
-const config = {
-  endpoint,
-  region: "us-east-1",
-  forcePathStyle: true,
-  credentials: { accessKeyId: "test", secretAccessKey: "testtest" },
-  defaultsMode: "standard",
-} satisfies S3ClientConfig;
+import { config } from "./gateway";
 
 const folder = folderForEachTest();
 const { run } = childProcesses(["./lib", "./lib/s3"]);
