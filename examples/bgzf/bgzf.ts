@@ -1,12 +1,13 @@
 // A gzip file that can be read from the middle, and its index. Shows `framed`.
 import { framed, type PieceInfo, type Writer } from "backpatch";
-import { encodeBlock, PIECE_SIZE, writeEndOfFile } from "./block";
+import { blockEncoder, CONCURRENCY, PIECE_SIZE, writeEndOfFile } from "./block";
 
 /** Compresses what `writeBody` writes, four blocks at a time, and gives the size of each block. */
 export async function writeBgzf(
   w: Writer<"le">,
   writeBody: (body: Writer<"le">) => unknown,
 ): Promise<number[]> {
+  const encodeBlock = blockEncoder();
   const blockSizes: number[] = [];
   async function encode(piece: Uint8Array, { index }: PieceInfo): Promise<Uint8Array> {
     if (piece.length === 0) return piece; // An empty body needs only the last block.
@@ -14,7 +15,7 @@ export async function writeBgzf(
     blockSizes[index] = block.length; // Blocks are done in any order.
     return block;
   }
-  await w.through(framed(PIECE_SIZE, encode, { concurrency: 4 }), writeBody);
+  await w.through(framed(PIECE_SIZE, encode, { concurrency: CONCURRENCY }), writeBody);
   writeEndOfFile(w);
   return blockSizes;
 }

@@ -1,23 +1,29 @@
 // The blocks of BGZF, each a whole gzip member. Section 4.1 of the SAM specification has the table.
-import { promisify } from "node:util";
-import { constants, deflateRaw } from "node:zlib";
 import { crc32, writeBytes, type Writer } from "backpatch";
+import { Deflater } from "./deflater";
 
-const MAX_BLOCK_SIZE = 0x10000;
 /** The fields before and after CDATA. */
 const FRAME_SIZE = 26;
 
-/** The input of one block. It leaves room for the few bytes that deflate adds to random data. */
+/** The input of one block. Even if deflate makes it larger, the block stays within 64 KiB. */
 export const PIECE_SIZE = 0xff00;
 
-const deflate = promisify(deflateRaw);
-// Each output chunk costs a trip to the thread pool, so one must hold the whole result.
-const IN_ONE_TRIP = { chunkSize: MAX_BLOCK_SIZE, flush: constants.Z_FINISH };
+/** How many blocks are deflated at a time. Node's thread pool has as many threads. */
+export const CONCURRENCY = 4;
 
-/** Makes the block for up to {@link PIECE_SIZE} bytes. It deflates on Node's thread pool. */
-export async function encodeBlock(piece: Uint8Array): Promise<Uint8Array> {
-  const deflated = await deflate(piece, IN_ONE_TRIP);
-  return writeBytes("le", (w) => writeBlock(w, piece, deflated));
+/**
+ * Gives a function that makes the block for a piece of up to {@link PIECE_SIZE} bytes. Take a new
+ * one for each file: what a deflater has seen before can change its choice between valid outputs.
+ * For the same reason the deflaters take turns, whichever is free first.
+ */
+export function blockEncoder(): (piece: Uint8Array) => Promise<Uint8Array> {
+  const deflaters: Deflater[] = [];
+  let count = 0;
+  return async (piece) => {
+    const deflater = (deflaters[count++ % CONCURRENCY] ??= new Deflater());
+    const deflated = await deflater.deflate(piece);
+    return writeBytes("le", (w) => writeBlock(w, piece, deflated));
+  };
 }
 
 /** 4.1.2. An empty block tells a reader that the file is not cut short. */

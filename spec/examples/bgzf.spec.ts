@@ -3,6 +3,7 @@ import * as fs from "node:fs";
 import { gunzipSync } from "node:zlib";
 import { writeBytes } from "backpatch";
 import { writeBgzf, writeGzi } from "../../examples/bgzf/bgzf";
+import { blockEncoder } from "../../examples/bgzf/block";
 import { exampleArguments } from "../support/example-command";
 import { hex } from "../support/expect";
 import { folderForEachTest } from "../support/folder";
@@ -50,6 +51,20 @@ describe("the BGZF example", () => {
     const { file, index } = await compress(new Uint8Array());
     expect(hex(file)).toBe(END_OF_FILE);
     expect(hex(index)).toBe("0000000000000000");
+  });
+
+  it("gives the same bytes whatever else is compressed before or meanwhile", async () => {
+    const bodies = Array.from({ length: 20 }, (_, i) => noise(`${i}`, 900 - i).map((x) => x % 5));
+    const all = () => Promise.all(bodies.map(async (body) => hex((await compress(body)).file)));
+    const first = await all();
+    bodies.reverse();
+    expect((await all()).reverse()).toEqual(first);
+  });
+
+  it("makes each block right when more pieces come than it deflates at a time", async () => {
+    const pieces = Array.from({ length: 11 }, (_, i) => noise(`${i}`, 5000 * i));
+    const blocks = await Promise.all(pieces.map(blockEncoder()));
+    expect(blocks.map((block) => hex(gunzipSync(block)))).toEqual(pieces.map((p) => hex(p)));
   });
 
   it("indexes every block but the first, when quick blocks follow slow ones", async () => {
