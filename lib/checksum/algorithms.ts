@@ -1,6 +1,6 @@
 import { platform } from "../base/platform";
 import { updateAdler32 } from "./adler32";
-import { crcTable, type Polynomial, updateCrc32 } from "./crc-table";
+import { crcTable, type Polynomial, updateCrc32, updateShortCrc32, WORDS_FROM } from "./crc-table";
 
 /** One running checksum. Node's `Hash` and the hashes of `@noble/hashes` have this shape. */
 export interface Hasher<D> {
@@ -20,8 +20,13 @@ export interface Hasher<D> {
  */
 export type ChecksumAlgorithm<D> = () => Hasher<D>;
 
-/** The digest of `bytes[start..end)`, with no hasher in between. */
-export type OneShot = (bytes: Uint8Array, start: number, end: number) => number | bigint;
+/** The digest of `bytes[start..end)`, with no hasher in between. `view` shows the same memory. */
+export type OneShot = (
+  bytes: Uint8Array,
+  start: number,
+  end: number,
+  view?: DataView,
+) => number | bigint;
 
 const ONE_SHOT = /* @__PURE__ */ Symbol("oneShot");
 
@@ -38,7 +43,13 @@ export function withOneShot<D>(
 }
 
 /** The state, a signed 32-bit integer, after `bytes[start..end)`. */
-type Update = (state: number, bytes: Uint8Array, start: number, end: number) => number;
+type Update = (
+  state: number,
+  bytes: Uint8Array,
+  start: number,
+  end: number,
+  view?: DataView,
+) => number;
 
 class Hasher32<D> implements Hasher<D> {
   constructor(
@@ -65,7 +76,7 @@ export function algorithm32<D extends number | bigint>(
 ): ChecksumAlgorithm<D> {
   return withOneShot(
     () => new Hasher32(initial, update, toDigest),
-    (bytes, start, end) => toDigest(update(initial, bytes, start, end)),
+    (bytes, start, end, view) => toDigest(update(initial, bytes, start, end, view)),
   );
 }
 
@@ -79,10 +90,12 @@ const suitsZlib = (byteCount: number): boolean => byteCount >= 384 && byteCount 
 export function crcUpdate(polynomial: Polynomial): Update {
   const [table] = crcTable(polynomial);
   const isZlibs = polynomial.width === 32 && polynomial.poly === ZLIB_POLY && polynomial.refin;
-  return (register, bytes, start, end) =>
+  return (register, bytes, start, end, view) =>
     suitsZlib(end - start) && isZlibs && platform.crc32
       ? ~platform.crc32(bytes.subarray(start, end), ~register >>> 0)
-      : updateCrc32(table, register, bytes, start, end);
+      : view !== undefined && end - start < WORDS_FROM
+        ? updateShortCrc32(table, register, view, start, end)
+        : updateCrc32(table, register, bytes, start, end);
 }
 
 function reflectedCrc32(poly: bigint): ChecksumAlgorithm<number> {

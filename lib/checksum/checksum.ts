@@ -5,7 +5,7 @@ import { Place } from "../fragment/place";
 import type { Placeholder } from "../fragment/placeholder";
 import type { Lease } from "../output/disk/spool";
 import type { BaseSlot, FirstLook } from "../slot/base-slot";
-import { type ChecksumAlgorithm, type Hasher, oneShotOf } from "./algorithms";
+import { type ChecksumAlgorithm, type Hasher, type OneShot, oneShotOf } from "./algorithms";
 import type { SlotSet } from "./start-checksum";
 
 /**
@@ -56,7 +56,20 @@ export class Checksum extends Place implements Waiter {
   /** The region's callback has ended. */
   close(): void {
     const { fragment, position } = this;
-    this.length = fragment.position - position;
+    const { cursor, store, placeholders } = fragment;
+    this.length = cursor.position - position;
+    const isUntouched = this.hasher === undefined && this.blocker === undefined && !this.masks;
+    const offset = position - cursor.base;
+    if (
+      isUntouched &&
+      this.timing === "prompt" &&
+      offset >= 0 &&
+      store.keepsBytes &&
+      placeholders.endsBy(position)
+    ) {
+      const oneShot = oneShotOf(this.algorithm) as OneShot;
+      return this.slot.resolve(oneShot(cursor.bytes, offset, cursor.offset, cursor.view), this);
+    }
     if (this.blocker === undefined) this.proceed();
     if (this.slot.resolver === this) fragment.addChecksum(this);
   }

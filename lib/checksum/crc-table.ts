@@ -57,7 +57,7 @@ export function crcTable(polynomial: Polynomial): CrcTable {
 }
 
 // From here on, reading words repays the view and the copy of the table.
-const WORDS_FROM = 1024;
+export const WORDS_FROM = 1024;
 
 /** The register of a CRC of up to 32 bits, after `bytes[start..end)`. */
 export function updateCrc32(
@@ -86,6 +86,33 @@ export function updateCrc32(
       table[0x700 + (bytes[at] ^ (crc & 255))];
   }
   for (; at < end; at++) crc = table[bytes[at] ^ (crc & 255)] ^ (crc >>> 8);
+  return crc;
+}
+
+/** The same for a short run that has a view already, from which words are read. */
+export function updateShortCrc32(
+  table: Int32Array,
+  register: number,
+  view: DataView,
+  start: number,
+  end: number,
+): number {
+  let crc = register | 0;
+  let at = start;
+  for (; at < end - 7; at += 8) {
+    const low = view.getInt32(at, true) ^ crc;
+    const high = view.getInt32(at + 4, true);
+    crc =
+      table[high >>> 24] ^
+      table[0x100 + ((high >>> 16) & 255)] ^
+      table[0x200 + ((high >>> 8) & 255)] ^
+      table[0x300 + (high & 255)] ^
+      table[0x400 + (low >>> 24)] ^
+      table[0x500 + ((low >>> 16) & 255)] ^
+      table[0x600 + ((low >>> 8) & 255)] ^
+      table[0x700 + (low & 255)];
+  }
+  for (; at < end; at++) crc = table[view.getUint8(at) ^ (crc & 255)] ^ (crc >>> 8);
   return crc;
 }
 

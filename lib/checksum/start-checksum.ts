@@ -16,15 +16,22 @@ export interface ChecksumOptions {
 
 /** The slots of `ignore`. */
 export class SlotSet {
-  private readonly indexes = new Map<object, Set<number>>();
+  /** For each table: the indexes of its entries. Any other slot owns itself. */
+  private readonly owners = new Map<object, Set<number> | undefined>();
 
   constructor(readonly slots: readonly BaseSlot[]) {
-    for (const { owner, index } of slots)
-      this.indexes.set(owner, (this.indexes.get(owner) ?? new Set<number>()).add(index));
+    for (const slot of slots) {
+      const { owner, index } = slot;
+      this.owners.set(
+        owner,
+        owner === slot ? undefined : (this.owners.get(owner) ?? new Set<number>()).add(index),
+      );
+    }
   }
 
   has(slot: BaseSlot | undefined): boolean {
-    return slot !== undefined && this.indexes.get(slot.owner)?.has(slot.index) === true;
+    if (slot === undefined) return false;
+    return this.owners.get(slot.owner)?.has(slot.index) ?? this.owners.has(slot.owner);
   }
 }
 

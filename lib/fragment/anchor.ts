@@ -86,7 +86,8 @@ export class AnchorStack {
 
   /** The anchor of the bytes that are being written. */
   get current(): Anchor {
-    return this.innermost.level === this.level ? this.innermost : this.deepen();
+    if (this.level > 0) return this.deepen();
+    return this.root;
   }
 
   /** The anchor of the innermost variable-size prefix itself. */
@@ -127,7 +128,7 @@ export class AnchorStack {
   private deepen(): Anchor {
     let anchor = this.innermost;
     while (anchor.level < this.level)
-      anchor = new Anchor(anchor.fragment, anchor, anchor.level + 1);
-    return (this.innermost = anchor);
+      this.innermost = anchor = new Anchor(anchor.fragment, anchor, anchor.level + 1);
+    return anchor;
   }
 }

@@ -29,7 +29,7 @@ export class Family {
   }
 
   includes(other: Family): boolean {
-    return this === other || this.head() === other.head();
+    return this === other || this.hasJoined(other);
   }
 
   canJoin(other: Family): boolean {
@@ -40,6 +40,10 @@ export class Family {
     if (this.includes(other)) return;
     if (this.head().hasOutput) other.head().parent = this.head();
     else this.head().parent = other.head();
+  }
+
+  private hasJoined(other: Family): boolean {
+    return this.head() === other.head();
   }
 
   private head(): Family {

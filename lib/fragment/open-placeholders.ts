@@ -76,7 +76,7 @@ export class OpenPlaceholders {
 
   /** `placeholder` has just been closed. */
   remove(placeholder: Placeholder): void {
-    if (this.last === placeholder) this.entries[--this.count] = undefined;
+    if (this.entries[this.count - 1] === placeholder) this.entries[--this.count] = undefined;
     else this.closedCount++;
     if (this.closedCount * 2 > this.count) this.sweep();
     if (this.group !== undefined) OpenPlaceholders.closeEmpty(this.group);
@@ -84,9 +84,13 @@ export class OpenPlaceholders {
 
   /** The first placeholder that is open somewhere from `start` up to `end`. */
   find(start: number, end: number): Placeholder | undefined {
+    return start < end && !this.endsBy(start) ? this.search(start, end) : undefined;
+  }
+
+  /** Whether all entries lie before `position`. */
+  endsBy(position: number): boolean {
     const last = this.last?.locate();
-    if (last === undefined || last.position + last.byteLength <= start) return undefined;
-    return start < end ? this.search(start, end) : undefined;
+    return last === undefined || last.position + last.byteLength <= position;
   }
 
   private search(start: number, end: number): Placeholder | undefined {

@@ -12,8 +12,7 @@ export class Place implements Site {
   ) {}
 
   get fragment(): Fragment {
-    if (this.anchor.target !== undefined) this.follow();
-    return this.anchor.fragment;
+    return this.locate().anchor.fragment;
   }
 
   /** Brings the fields up to date. */

@@ -67,12 +67,20 @@ export abstract class Placeholder extends Place {
   keepIfOptional(): void {}
 
   /** Lists the placeholder, and only then writes its bytes, so that they never pass for final. */
-  open(shown: Uint8Array | number = 0): this {
+  open(): this {
     const { placeholders, store } = this.anchor.fragment;
     placeholders.add(this);
-    if (typeof shown !== "number") store.append(shown);
-    else if (shown !== 0) store.fill(shown, this.byteLength);
-    else if (this.byteLength > 0) store.fillZeros(this.byteLength);
+    if (this.byteLength > 0) store.fillZeros(this.byteLength);
+    return this;
+  }
+
+  /** `open`, for one that shows these bytes meanwhile, or this byte repeated. */
+  openShowing(shown: Uint8Array | number = 0): this {
+    if (shown === 0) return this.open();
+    const { placeholders, store } = this.anchor.fragment;
+    placeholders.add(this);
+    if (typeof shown === "number") store.fill(shown, this.byteLength);
+    else store.append(shown);
     return this;
   }
 

@@ -147,8 +147,11 @@ export class LifeCycle {
   }
 
   checkOpen(): void {
-    this.checkHealthy();
-    if (this.ended !== undefined) throw this.site.error("ERR_STATE", this.ended);
+    if (this.failed || this.ended !== undefined) throw this.refusal;
+  }
+
+  private get refusal(): unknown {
+    return this.failed ? this.failure : this.site.error("ERR_STATE", this.ended as string);
   }
 
   /** Locks whose reason is `except` are let through. */

@@ -227,6 +227,10 @@ export function knownCodecOf(pack: unknown): Codec | undefined {
   return pack instanceof Codec ? (pack as Codec) : wrapped.get(pack as object);
 }
 
+export function isNumericCodec(pack: unknown): pack is FixedCodec {
+  return pack instanceof Codec && pack.isNumeric === true;
+}
+
 export function codecOf(pack: unknown, site?: Site): Codec {
   let codec = knownCodecOf(pack);
   if (codec !== undefined) return codec;

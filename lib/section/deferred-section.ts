@@ -146,5 +146,5 @@ export function writeRoom(
   checkByte("fill", fill, fragment);
   checkFlag("optional", optional, fragment);
   fragment.store.reserve(byteLength);
-  return new SectionRoom(fragment, byteLength, name, optional ?? false).open(fill);
+  return new SectionRoom(fragment, byteLength, name, optional ?? false).openShowing(fill);
 }

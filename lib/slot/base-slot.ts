@@ -1,5 +1,5 @@
 import { checkByte, checkFlag, checkName, checkOptions } from "../base/arguments";
-import { brand, invalid, type Site } from "../base/errors";
+import { brand, invalid, type Site, type WriterError } from "../base/errors";
 import type { Checksum } from "../checksum/checksum";
 import type { Family } from "../fragment/family";
 import type { Fragment } from "../fragment/fragment";
@@ -22,7 +22,7 @@ export interface SlotSettings {
   readonly layout: LayoutRecorder | undefined;
 }
 
-const PLAIN: SlotSettings = {
+export const PLAIN: SlotSettings = {
   name: undefined,
   optional: false,
   initial: undefined,
@@ -98,8 +98,12 @@ export function checkSlot(slot: unknown, fragment: Fragment): BaseSlot {
 }
 
 export function checkUnresolved(target: unknown, fragment: Fragment): BaseSlot {
-  const slot = checkSlot(target, fragment);
-  if (!slot.resolved && slot.resolver === undefined) return slot;
+  const isOwn = target instanceof BaseSlot && target.family.includes(fragment.family);
+  if (isOwn && !target.resolved && target.resolver === undefined) return target;
+  throw takenError(checkSlot(target, fragment), fragment);
+}
+
+function takenError(slot: BaseSlot, site: Site): WriterError {
   const state = slot.resolved ? "is resolved already" : "belongs to a checksum, which resolves it";
-  throw fragment.error("ERR_CONFLICT", `${slot.describe()} ${state}`);
+  return site.error("ERR_CONFLICT", `${slot.describe()} ${state}`);
 }

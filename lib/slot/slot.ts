@@ -5,10 +5,10 @@ import type { Family } from "../fragment/family";
 import type { Fragment } from "../fragment/fragment";
 import { Placeholder } from "../fragment/placeholder";
 import { MAX_WIDTH } from "../pack/integer";
-import { type FixedCodec, fixedCodecOf } from "../pack/pack";
+import { type FixedCodec, fixedCodecOf, isNumericCodec } from "../pack/pack";
 import { describeLate, LateValue } from "../value/label-fields";
 import type { FirstLook, SlotSettings } from "./base-slot";
-import { BaseSlot, checkSlot, checkSlotOptions } from "./base-slot";
+import { BaseSlot, checkSlot, checkSlotOptions, PLAIN } from "./base-slot";
 import { currentBytes, fillImage, type Image, imageOf } from "./image";
 import type { DeferredOptions } from "./types";
 
@@ -77,7 +77,7 @@ class ValueSlot extends BaseSlot {
   value: unknown = undefined;
   resolver: Checksum | undefined = undefined;
   /** The one placeholder, for as long as the slot has no details. */
-  private only: SlotPlaceholder | undefined = undefined;
+  only: SlotPlaceholder | undefined = undefined;
   private details: Details | undefined = undefined;
 
   constructor(
@@ -143,6 +143,7 @@ class ValueSlot extends BaseSlot {
 
   visitClosed(start: number, end: number, visit: FirstLook): void {
     if (!this.resolved && !this.details?.hasStood) return;
+    if (this.only !== undefined) return visit(this.only, this.only.locate().position);
     const details = this.expand();
     const { placeholders } = details;
     if (!details.isInOrder && placeholders.every((p) => p.fragment === placeholders[0].fragment)) {
@@ -163,7 +164,7 @@ class ValueSlot extends BaseSlot {
     const isFirst = this.only === undefined && this.details === undefined;
     if (!isFirst || fragment.layout !== undefined) return this.writeAnother(fragment, little);
     const shown = this.settings.initial?.(little).bytes;
-    (this.only = new SlotPlaceholder(fragment, this, little, shown)).open(shown);
+    (this.only = new SlotPlaceholder(fragment, this, little, shown)).openShowing(shown);
   }
 
   private resolveAll(value: unknown, site: Site): void {
@@ -212,7 +213,7 @@ class ValueSlot extends BaseSlot {
     else {
       details.isInOrder &&= (details.placeholders[0] ?? place).fragment === fragment;
       details.placeholders.push(place);
-      place.open(shown);
+      place.openShowing(shown);
       if (resolved) place.complete();
     }
     fragment.settle();
@@ -251,6 +252,28 @@ export function makeSlot(
 ): ValueSlot {
   const codec = fixedCodecOf(pack, fragment);
   return new ValueSlot(fragment.family, codec, checkSlotOptions(fragment, codec, little, options));
+}
+
+/** Makes a slot and writes a placeholder for it. The fragment is ready. */
+export function writeSlot(
+  fragment: Fragment,
+  pack: unknown,
+  little: boolean,
+  options: DeferredOptions<unknown> | undefined,
+): ValueSlot {
+  if (options !== undefined || fragment.layout !== undefined || !isNumericCodec(pack))
+    return writeAnySlot(fragment, pack, little, options);
+  const slot = new ValueSlot(fragment.family, pack, PLAIN);
+  (slot.only = new SlotPlaceholder(fragment, slot, little, undefined)).open();
+  return slot;
+}
+
+function writeAnySlot(...args: Parameters<typeof makeSlot>): ValueSlot {
+  const [fragment, , little] = args;
+  const slot = makeSlot(...args);
+  fragment.ready(); // The user's code may have run.
+  slot.writeTo(fragment, little);
+  return slot;
 }
 
 /** The fragment is ready. Returns the byte count. */

@@ -232,9 +232,9 @@ export function writeTable(
   const table = new TablePlaceholder(fragment, codec, settings, little, length);
   const entry = fill === undefined ? table.firstLook : undefined;
   if (entry?.some((byte) => byte !== entry[0]) && length > 0) {
-    table.open(entry);
+    table.openShowing(entry);
     for (let i = 1; i < length; i++) store.append(entry);
-  } else if (length > 0) table.open(fill ?? entry?.[0]);
+  } else if (length > 0) table.openShowing(fill ?? entry?.[0]);
   const read = (): unknown => Array.from({ length }, (_, i) => table.values?.[i] ?? initialNote);
   const size = table.byteLength;
   fragment.layout?.add({ kind: "table", name, place: table, length: size, pack: codec.name, read });

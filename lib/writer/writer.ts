@@ -36,7 +36,7 @@ import type { Sink } from "../sink/sink";
 import { toSink } from "../sink/to-sink";
 import { BaseSlot, checkUnresolved } from "../slot/base-slot";
 import { writeDelayed } from "../slot/delay";
-import { makeSlot, writePlaceholder } from "../slot/slot";
+import { makeSlot, writePlaceholder, writeSlot } from "../slot/slot";
 import { writeTable } from "../slot/table";
 import type { Deferred, DeferredOptions, DeferredTable, Slot } from "../slot/types";
 import type { Source } from "../source/chunks";
@@ -462,9 +462,7 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
    * ```
    */
   writeDeferred<T>(pack: FixedPack<T>, options?: DeferredOptions<NoInfer<T>>): Deferred<T> {
-    const slot = makeSlot(this.readySite(), pack, this.little, options);
-    slot.writeTo(this.readySite(), this.little);
-    return slot as never;
+    return writeSlot(this.readySite(), pack, this.little, options) as never;
   }
 
   /** Writes `count` placeholders in a row, such as an index, to be resolved in any order. */
@@ -483,9 +481,8 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
   resolve(target: unknown, value: unknown): unknown {
     const { fragment } = this.output;
     fragment.life.checkOpen();
-    if (!(target instanceof BaseSlot) && target instanceof SectionRoom)
-      target.resolve(fragment, stateOf(value, fragment));
-    else checkUnresolved(target, fragment).resolve(value, fragment);
+    if (target instanceof BaseSlot) checkUnresolved(target, fragment).resolve(value, fragment);
+    else resolveRoom(fragment, target, value);
     fragment.settle();
     return value;
   }
@@ -835,6 +832,11 @@ function outputFor(
   if (target instanceof Output) return target as Output;
   const settings = checkSettings(endian, options);
   return openOutput(toSink(target, options, false) as Sink, settings);
+}
+
+function resolveRoom(fragment: Fragment, room: unknown, section: unknown): void {
+  if (!(room instanceof SectionRoom)) throw invalid("expected a slot", room, fragment);
+  room.resolve(fragment, stateOf(section, fragment));
 }
 
 function stateOf(section: unknown, site: Site): SectionState {

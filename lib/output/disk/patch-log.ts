@@ -75,6 +75,8 @@ export class MergeBuffer {
   /** The offsets between which bytes are covered. */
   private low = SEGMENT;
   private high = 0;
+  /** Whether each entry has begun where the last one ended, so that there are no gaps to look for. */
+  private isSolid = true;
 
   /** Applies the first `size` bytes of a segment's log. */
   apply({ view, bytes: log }: Page, size: number): void {
@@ -86,6 +88,7 @@ export class MergeBuffer {
       copy(log, entry + HEADER, (entry += HEADER + end - offset), bytes, offset);
       if (end - offset > 16) covered.fill(1, offset, end);
       else for (let i = offset; i < end; i++) covered[i] = 1;
+      if (offset !== this.high && this.high > 0) this.isSolid = false;
       if (offset < this.low) this.low = offset;
       if (end > this.high) this.high = end;
     }
@@ -93,8 +96,8 @@ export class MergeBuffer {
 
   takeRuns(): number[] {
     const { covered, low, high } = this;
-    const runs: number[] = [];
-    for (let offset = low; offset < high;) {
+    const runs: number[] = this.isSolid ? [low, high] : [];
+    for (let offset = low; offset < high && !this.isSolid;) {
       runs.push(offset);
       // Most runs are short, and a loop is quicker for those than a call.
       for (const near = offset + 32; covered[offset] === 1 && offset < near;) offset++;
@@ -105,6 +108,7 @@ export class MergeBuffer {
     covered.fill(0, low, high);
     this.low = SEGMENT;
     this.high = 0;
+    this.isSolid = true;
     return runs;
   }
 }

@@ -227,20 +227,12 @@ export abstract class Store {
   /** Patches in a common value of a numeric codec, or returns false and changes nothing. */
   patchNumber(position: number, codec: FixedCodec, value: unknown, little: boolean): boolean {
     const { cursor } = this;
-    const { byteLength } = codec;
     const offset = position - cursor.base;
-    if (!codec.isNumeric) return false;
-    if (offset >= 0) {
-      return (
-        offset + byteLength <= cursor.offset && codec.quick(cursor.view, offset, value, little)
-      );
-    }
-    if (offset + byteLength > 0 || byteLength > 16 || this.life.ended !== undefined) return false;
-    const buffer = this.patchBuffer ?? this.makePatchBuffer();
-    const at = buffer.offsetFor(position, byteLength);
-    if (!codec.quick(buffer.page.view, at, value, little)) return false;
-    buffer.commit(byteLength);
-    return true;
+    if (codec.isNumeric !== true) return false;
+    if (offset < 0) return this.gatherNumber(position, codec, value, little);
+    return (
+      offset + codec.byteLength <= cursor.offset && codec.quick(cursor.view, offset, value, little)
+    );
   }
 
   /** Patches in a run, and takes it over. */
@@ -338,6 +330,22 @@ export abstract class Store {
       cursor.offset += space;
       done += space;
     }
+  }
+
+  private gatherNumber(
+    position: number,
+    codec: FixedCodec,
+    value: unknown,
+    little: boolean,
+  ): boolean {
+    const { byteLength } = codec;
+    const isBehindPage = position + byteLength <= this.cursor.base;
+    if (!isBehindPage || byteLength > 16 || this.life.ended !== undefined) return false;
+    const buffer = this.patchBuffer ?? this.makePatchBuffer();
+    const at = buffer.offsetFor(position, byteLength);
+    if (!codec.quick(buffer.page.view, at, value, little)) return false;
+    buffer.commit(byteLength);
+    return true;
   }
 
   private makePatchBuffer(): PatchBuffer {
