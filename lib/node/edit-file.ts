@@ -13,9 +13,8 @@ import { openOutput } from "../writer/open-output";
 import type { WriterOptions } from "../writer/options";
 import type { Output } from "../writer/output";
 import type { Writer } from "../writer/writer";
-import { codeOf } from "./descriptor";
 import { unlessMissing, within } from "./destination";
-import { EditSink, notInPlace } from "./edit-sink";
+import { aboutAccess, EditSink, notInPlace } from "./edit-sink";
 import { FileOrigin, type InputOptions } from "./file-origin";
 import { pathCalls, type PathCalls, pathIn } from "./file-system";
 import { isRealFile, openFlagsOf } from "./probe";
@@ -56,8 +55,7 @@ export async function editFile<E extends Endian, R>(
   const path = given && within(process.cwd(), given);
   const calls = pathCalls(options?.fs, false);
   const old = await FileOrigin.open(target, options?.fs, constants.O_RDWR).catch((error) => {
-    const isWriteOnly = codeOf(error) === "EBADF" && (target as FileHandleLike).fd !== -1;
-    throw isWriteOnly ? notInPlace("the handle's file") : error;
+    throw path === undefined ? aboutAccess(error, target as FileHandleLike) : error;
   });
   let output: Output;
   try {

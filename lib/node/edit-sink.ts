@@ -1,13 +1,13 @@
 import { allocate, EMPTY } from "../base/bytes";
 import { WriterError } from "../base/errors";
 import { yieldToEventLoop } from "../base/event-loop";
-import { attempt, drive, ignore } from "../base/steps";
+import { attempt, drive, driveAsync, ignore } from "../base/steps";
 import type { Changes } from "../output/disk/changes";
 import type { LifeCycle } from "../output/life-cycle";
 import { contentInTheWay, type HandleOptions } from "../sink/handle";
 import { setExtras, type Sink } from "../sink/sink";
 import { SMALL_READ } from "../source/origin";
-import { descriptorOfNumber, writeFully } from "./descriptor";
+import { codeOf, descriptorOfNumber, writeFully } from "./descriptor";
 import { readersOf } from "./file-id";
 import type { FileOrigin } from "./file-origin";
 import { growsOnOverwrite, IS_EARLY_DENO, isRealFile } from "./probe";
@@ -26,6 +26,11 @@ export interface EditPlan extends HandleOptions {
 
 export function notInPlace(name: string): WriterError {
   return new WriterError("ERR_SINK", `${name} cannot be changed in place: open it with "r+"`);
+}
+
+/** A handle that is open, but only for reading or only for writing, gives `EBADF`. */
+export function aboutAccess(error: unknown, file: { readonly fd?: number }): unknown {
+  return codeOf(error) === "EBADF" && file.fd !== -1 ? notInPlace("the handle's file") : error;
 }
 
 /** Gathers the new content of a file, and touches the file only in `finish`. */
@@ -131,7 +136,10 @@ export class EditSink implements Sink {
     const { end } = this.changes;
     if (this.plan.mayAppend) {
       this.ownSize = size + 2;
-      if (await drive(growsOnOverwrite(file, size))) throw notInPlace(name);
+      const appends = await driveAsync(growsOnOverwrite(file, size)).catch((error) => {
+        throw aboutAccess(error, file);
+      });
+      if (appends) throw notInPlace(name);
       this.ownSize = size;
     }
     // A stand-in such as memfs may leave old memory in a gap that a write skips.

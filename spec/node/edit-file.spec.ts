@@ -480,9 +480,9 @@ describe("editFile", () => {
     expect(folder.text("file")).toBe("old");
   });
 
-  it("refuses a handle in append mode whose flags it cannot see", async () => {
+  it.each(["r", "a+"])("refuses a handle with %p whose flags it cannot see", async (flags) => {
     folder.put("file", "old");
-    const { handle } = spyOnHandle(await folder.open("file", "a+"));
+    const { handle } = spyOnHandle(await folder.open("file", flags));
     await expect(editFile({ ...handle, fd: undefined }, "be", write)).rejects.toEqual(notInPlace);
     expect(folder.text("file")).toBe("old");
   });
