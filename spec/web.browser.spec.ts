@@ -1,5 +1,5 @@
 /// <reference lib="dom" />
-import { crc32 } from "node:zlib";
+import { crc32, gunzipSync } from "node:zlib";
 import type * as Web from "backpatch/web";
 import type { Browser, Page } from "playwright-core";
 import { launchChromium, serve } from "./support/browser";
@@ -135,6 +135,42 @@ describe("the origin-private file system", () => {
     });
     const expected = Buffer.concat([Buffer.from("002dc6c0", "hex"), Buffer.alloc(3e6, 7)]);
     expect((await read(file)).equals(expected)).toBe(true);
+  });
+});
+
+describe("framed", () => {
+  it("needs no promise for a synchronous encode", async () => {
+    const bytes = await page.evaluate(() => {
+      const { framed, writeBytes } = backpatch;
+      const frames = framed(2, (piece, { last }) => [Number(last), ...piece]);
+      return [...writeBytes("be", (w) => w.through(frames, (z) => z.u24(0x070809)))];
+    });
+    expect(bytes).toEqual([0, 7, 8, 1, 9]);
+  });
+
+  it("compresses four pieces at once, into members that zlib reads", async () => {
+    const file = await createFile();
+    const mostPending = await file.evaluate(async (handle) => {
+      const { framed, u32, writeStream } = backpatch;
+      let [pending, most] = [0, 0];
+      async function compress(piece: Uint8Array<ArrayBuffer>) {
+        most = Math.max(most, ++pending);
+        const stream = new Blob([piece]).stream().pipeThrough(new CompressionStream("gzip"));
+        return new Response(stream).arrayBuffer().finally(() => pending--);
+      }
+      await writeStream(await handle.createWritable(), "be", (w) =>
+        w.through(framed(0xff00, compress, { concurrency: 4 }), (z) =>
+          z.prefixed(u32, async () => {
+            for (let i = 0; i < 256; i++) await z.fill(i, 20_000).drain();
+          }),
+        ),
+      );
+      return most;
+    });
+    const runs = Array.from({ length: 256 }, (_, i) => Buffer.alloc(20_000, i));
+    const expected = Buffer.concat([Buffer.from("004e2000", "hex"), ...runs]);
+    expect(gunzipSync(await read(file)).equals(expected)).toBe(true);
+    expect(mostPending).toBe(4);
   });
 });
 

@@ -91,6 +91,7 @@ describe.each(["esbuild", "vite", "webpack"])("bundled for a browser by %s", (na
     ["zigzag", /zigzag/],
     ["counted", /counted/],
     ["bitfield", /bitfield/],
+    ["framed", /inputStart/],
   ])("leaves out %s unless it is used", (_, trace) => {
     expect([trace.test(everything), trace.test(oneByte)]).toEqual([true, false]);
   });

@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { Buffer } from "node:buffer";
 import { crc32, u32, writeBytes, writeFile, writeFileSync, writeStream } from "../../dist/index.js";
+import { editFile, framed, openInput } from "../../dist/index.js";
 
 // More than is kept in memory, so the patch goes to the file, and a stream's bytes are spooled.
 const body = Buffer.alloc(20 << 20, 7);
@@ -35,6 +36,22 @@ try {
   assert(expected.equals(readFileSync(join(folder, "sync"))), "writeFileSync");
   assert(expected.equals(Buffer.concat(chunks)), "writeStream");
   assert(expected.equals(writeBytes("be", build)), "writeBytes");
+
+  const path = join(folder, "async");
+  const input = await openInput(path);
+  const frames = framed(1 << 20, async (piece) => piece, { concurrency: 4 });
+  const copy = await writeBytes("be", (w) => w.through(frames, (z) => z.writeFrom(input)));
+  assert(expected.equals(copy), "openInput and framed");
+  await assert.rejects(writeFile(path, "be", build, { atomic: false }), { code: "ERR_CONFLICT" });
+  await input.close();
+
+  // One byte changes, the next stay, and the rest move up, by way of the temporary file.
+  await editFile(path, "be", async (w, old) => {
+    await w.u8(9).writeFrom(old.slice(1, 100));
+    await w.u8(9).writeFrom(old.slice(100));
+  });
+  const edited = [Buffer.of(9), expected.subarray(1, 100), Buffer.of(9), expected.subarray(100)];
+  assert(Buffer.concat(edited).equals(readFileSync(path)), "editFile");
   console.log("The smoke test passed.");
 } finally {
   rmSync(folder, { recursive: true });

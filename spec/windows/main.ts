@@ -4,7 +4,10 @@ import * as fs from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { inspect } from "node:util";
-import { cases, roles } from "./cases";
+import { cases as writeCases, roles } from "./cases";
+import { inputCases } from "./input-cases";
+
+const cases = new Map([...writeCases, ...inputCases]);
 
 async function runCases(report: string): Promise<void> {
   const say = (line: string) => fs.appendFileSync(report, `${line}\n`);
