@@ -14,7 +14,7 @@ export class Deflater {
     // A result is read only when it is complete, so it must not fill the stream's buffer.
     ...{ readableHighWaterMark: Number.MAX_SAFE_INTEGER },
   });
-  private last: Promise<unknown> = Promise.resolve();
+  private last: Promise<Uint8Array> = Promise.resolve(new Uint8Array());
 
   deflate(piece: Uint8Array): Promise<Uint8Array> {
     return (this.last = this.last.then(() => this.run(piece)));
