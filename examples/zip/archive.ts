@@ -3,6 +3,7 @@ import { fstatSync, statSync } from "node:fs";
 import type { Writable } from "node:stream";
 import { setImmediate } from "node:timers/promises";
 import { writeFile, type Writer, type WriterOptions, writeStream } from "backpatch";
+import { EarlierArchive } from "./earlier";
 import { type FileId, Folder, type Listed, type Notice } from "./folder";
 import { type Entry, writeZip, type ZipOptions } from "./format";
 
@@ -19,6 +20,8 @@ export interface Progress {
 
 /** Options of {@link archive}. */
 export interface ArchiveOptions extends ZipOptions, Pick<WriterOptions, "signal" | "layout"> {
+  /** Whether to take the deflated bytes of unchanged files from the archive at the target's path. */
+  readonly update?: boolean;
   /** Hears of each name that is skipped, or archived with a caveat. */
   readonly onNotice?: (notice: Notice) => void;
   /** Called after each chunk and each entry. */
@@ -30,6 +33,8 @@ export interface Summary {
   readonly entryCount: number;
   /** The size of the archive. */
   readonly byteLength: number;
+  /** In an update, how many entries took their bytes from the earlier archive. */
+  readonly reusedCount?: number;
 }
 
 /** Archives a folder's content to a path or a stream. After a failure, a path is as it was. */
@@ -40,13 +45,23 @@ export async function archive(
 ): Promise<Summary> {
   const { signal, layout, onNotice = (): void => {} } = options;
   const folder = new Folder(path, onNotice);
+  const earlier =
+    options.update && typeof target === "string"
+      ? await EarlierArchive.open(target, onNotice, signal)
+      : undefined;
   const build = async (w: Writer<"le">): Promise<Summary> => {
-    const entryCount = await writeZip(w, entriesOf(folder, idOf(target), options), options);
-    return { entryCount, byteLength: w.size };
+    const entries = entriesOf(folder, idOf(target), options);
+    const entryCount = await writeZip(w, entries, options, earlier);
+    await earlier?.close(); // Windows cannot replace a file that is open.
+    return { entryCount, byteLength: w.size, ...(earlier && { reusedCount: earlier.reusedCount }) };
   };
-  return typeof target === "string"
-    ? await writeFile(target, "le", build, { signal, layout })
-    : await writeStream(target, "le", build, { signal, layout });
+  try {
+    return typeof target === "string"
+      ? await writeFile(target, "le", build, { signal, layout })
+      : await writeStream(target, "le", build, { signal, layout });
+  } finally {
+    await earlier?.close();
+  }
 }
 
 /** A stream may be a file inside the folder too, as stdout is after `> folder/out.zip`. */

@@ -7,16 +7,18 @@ import { archive } from "./archive";
 import { counted, describeError, printable } from "./messages";
 import { ProgressBar } from "./progress";
 
-const USAGE = `Usage: npm start -- [--store] [--jobs N] [FOLDER [OUT.zip]]
+const USAGE = `Usage: npm start -- [--store] [--update] [--jobs N] [FOLDER [OUT.zip]]
 
 Archives the content of FOLDER, and prints the size of each section of the archive.
 
   FOLDER      by default the project's lib
   OUT.zip     by default the project's out/FOLDER.zip; - for stdout
   --store     leave files as they are, and do not deflate them
+  --update    take the deflated bytes of unchanged files from the earlier OUT.zip
   --jobs N    deflate N files at a time; by default one for each core
   -h, --help  show this text
 
+If SOURCE_DATE_EPOCH is set, no time in the archive is later, and all are in UTC.
 Links, devices and unreadable files are skipped, each with a line on stderr.
 npm prints a banner on stdout, so silence it when the archive goes there:
 
@@ -28,7 +30,9 @@ interface Command {
   readonly folder: string;
   readonly out: string;
   readonly store: boolean;
+  readonly update: boolean;
   readonly jobs: number | undefined;
+  readonly sourceDate: number | undefined;
 }
 
 /** Runs the command, and gives its exit code. The default paths lie in the folder `project`. */
@@ -67,6 +71,7 @@ export async function run(args: string[], project: string): Promise<number> {
 function parse(args: string[], project: string): Command | "help" {
   const options = {
     store: { type: "boolean" },
+    update: { type: "boolean" },
     jobs: { type: "string" },
     help: { type: "boolean", short: "h" },
   } as const;
@@ -83,11 +88,14 @@ function parse(args: string[], project: string): Command | "help" {
   const { positionals } = parsed;
   if (positionals.length > 2) throw new Error(`unexpected argument ${positionals[2]}`);
   if (positionals.includes("")) throw new Error("a path is empty");
+  const sourceDate = parseSourceDate(process.env.SOURCE_DATE_EPOCH);
   const folder = positionals.at(0) ?? join(project, "lib");
   const out = positionals.at(1) ?? defaultOut(folder, project);
   const isStdout = out === STDOUT || out === "/dev/stdout";
+  const [store, update] = [parsed.values.store === true, parsed.values.update === true];
+  if (isStdout && update) throw new Error("--update needs the path of an archive, not stdout");
   if (isStdout && process.stdout.isTTY) throw new Error("stdout is a terminal: redirect it");
-  return { folder, out: isStdout ? STDOUT : out, store: parsed.values.store === true, jobs };
+  return { folder, out: isStdout ? STDOUT : out, store, update, jobs, sourceDate };
 }
 
 function parseJobs(text = ""): number {
@@ -96,19 +104,26 @@ function parseJobs(text = ""): number {
   throw new Error(`--jobs takes a whole number from 1 up${text && `, got ${text}`}`);
 }
 
+/** See reproducible-builds.org/specs/source-date-epoch. An empty variable counts as unset. */
+function parseSourceDate(text = ""): number | undefined {
+  if (text === "") return undefined;
+  if (/^-?\d+$/.test(text) && Number.isSafeInteger(Number(text))) return Number(text);
+  throw new Error(`SOURCE_DATE_EPOCH must be a whole number of seconds since 1970, got ${text}`);
+}
+
 function defaultOut(folder: string, project: string): string {
   const path = join(project, "out", `${basename(resolve(folder)) || "root"}.zip`);
   mkdirSync(dirname(path), { recursive: true });
   return relative(".", path);
 }
 
-async function perform({ folder, out, store, jobs }: Command, signal: AbortSignal): Promise<void> {
+async function perform({ folder, out, ...options }: Command, signal: AbortSignal): Promise<void> {
   const bar = new ProgressBar(process.stderr);
   const layout = new Layout();
   let skippedCount = 0;
-  const { entryCount, byteLength } = await archive(folder, out === STDOUT ? process.stdout : out, {
-    store,
-    jobs,
+  const target = out === STDOUT ? process.stdout : out;
+  const { entryCount, byteLength, reusedCount } = await archive(folder, target, {
+    ...options,
     signal,
     layout,
     onProgress: (progress) => bar.update(progress),
@@ -120,6 +135,7 @@ async function perform({ folder, out, store, jobs }: Command, signal: AbortSigna
   }).finally(() => bar.clear());
 
   const facts = [counted(entryCount, "entry", "entries"), counted(byteLength, "byte", "bytes")];
+  if (reusedCount !== undefined) facts.push(`${reusedCount.toLocaleString("en-US")} reused`);
   if (skippedCount > 0) facts.push(`${skippedCount} skipped`);
   const report = `${nameOf(out)}: ${facts.join(", ")}\n\n${layout.toString().trimEnd()}`;
   if (out === STDOUT) console.error(report);

@@ -35,6 +35,16 @@ export interface Listed {
 /** What tells one file from another, under whatever name. */
 export type FileId = Pick<fs.BigIntStats, "dev" | "ino">;
 
+/** An open file. An update may read it twice, but each byte and each warning is reported once. */
+interface Reading {
+  readonly name: Buffer;
+  readonly fd: number;
+  readonly size: number;
+  readonly onRead: (byteCount: number) => void;
+  furthest: number;
+  warning?: string;
+}
+
 /** The folder being archived. */
 export class Folder {
   private readonly root: Buffer;
@@ -97,32 +107,30 @@ export class Folder {
       const stats = fs.fstatSync(fd);
       if (!stats.isFile()) return this.notify(true, name, "no longer a regular file");
       const { mode, mtimeMs, size } = stats;
-      const chunks = this.read(name, fd, size, onRead);
-      yield { name, mode, mtimeMs, content: { maxSize: size, chunks } };
+      const reading: Reading = { name, fd, size, onRead, furthest: 0 };
+      const reread = (): Iterable<Uint8Array> => this.read(reading);
+      yield { name, mode, mtimeMs, content: { maxSize: size, chunks: reread(), reread } };
     } finally {
       fs.closeSync(fd);
     }
   }
 
   /** Stops at the size that the file had when opened: one that keeps growing has no end. */
-  private *read(
-    name: Buffer,
-    fd: number,
-    size: number,
-    onRead: (byteCount: number) => void,
-  ): Generator<Uint8Array> {
+  private *read(reading: Reading): Generator<Uint8Array> {
+    const { name, fd, size, onRead } = reading;
     for (let position = 0; ;) {
       const count = this.readAt(name, fd, position);
       const kept = Math.min(count, size - position);
       position += kept;
-      onRead(kept);
+      onRead(Math.max(0, position - reading.furthest));
+      reading.furthest = Math.max(position, reading.furthest);
       if (kept > 0) yield this.buffer.subarray(0, kept);
       if (count > kept) {
-        return this.notify(false, name, `it grew while read; the first ${size} bytes are kept`);
+        return this.warnOnce(reading, `it grew while read; the first ${size} bytes are kept`);
       }
       if (position === size && count < CHUNK_SIZE) return;
       if (count === 0) {
-        return this.notify(false, name, `it shrank while read; ${position} bytes are kept`);
+        return this.warnOnce(reading, `it shrank while read; ${position} bytes are kept`);
       }
     }
   }
@@ -158,6 +166,11 @@ export class Folder {
       this.notify(true, name, describeError(error));
       return undefined;
     }
+  }
+
+  private warnOnce(reading: Reading, reason: string): void {
+    if (reason !== reading.warning) this.notify(false, reading.name, reason);
+    reading.warning = reason;
   }
 
   private notify(skipped: boolean, name: Buffer, reason: string): void {

@@ -2,11 +2,13 @@
 //
 // Small files are deflated side by side, each into a section that waits for its turn. A large one
 // is streamed: its local header goes out first, and gets its CRC and sizes afterwards.
+// In an update, either kind takes its deflated bytes from the earlier archive if they are still right.
 import { availableParallelism } from "node:os";
 import { createDeflateRaw, deflateRawSync } from "node:zlib";
 import { crc32, Section, type Writer } from "backpatch";
 import { Deflater } from "./deflater";
-import { DEFLATED, type Header, MAX_32, STORED, type Totals } from "./records";
+import type { Candidate, EarlierArchive } from "./earlier";
+import { DEFLATED, type Header, MAX_32, maxDeflatedSize, STORED, type Totals } from "./records";
 import { writeCentralHeader, writeEnd, writeKnownLocalHeader, writeLocalHeader } from "./records";
 
 const KIB = 1024;
@@ -25,6 +27,8 @@ export interface Content {
   readonly maxSize: number;
   /** Each chunk may be overwritten once the next one is asked for. */
   readonly chunks: Iterable<Uint8Array>;
+  /** Reads from the start again. Without it, an update cannot reuse the entry of a large file. */
+  readonly reread?: () => Iterable<Uint8Array>;
 }
 
 /** A file or a folder in the archive. */
@@ -45,14 +49,19 @@ export interface ZipOptions {
   readonly store?: boolean;
   /** How many files are deflated at a time; by default one for each core. No byte depends on it. */
   readonly jobs?: number;
+  /**
+   * In seconds since 1970, as `SOURCE_DATE_EPOCH`. Later times become this one, and all are written
+   * in UTC, so that no byte depends on the time zone.
+   */
+  readonly sourceDate?: number;
 }
 
 /** An entry that has been read, and waits for those before it to be written. */
 interface Queued {
   readonly entry: Entry;
   readonly tally: Tally;
-  readonly data: Uint8Array | Section<"le">;
-  /** The deflating of `data`, until that has succeeded. */
+  data: Uint8Array | Section<"le">;
+  /** The making of `data`, until that has succeeded. */
   work?: Promise<void>;
 }
 
@@ -60,13 +69,15 @@ interface Queued {
 export async function writeZip(
   w: Writer<"le">,
   entries: Iterable<Entry> | AsyncIterable<Entry>,
-  { store = false, jobs = availableParallelism() }: ZipOptions = {},
+  options: ZipOptions = {},
+  earlier?: EarlierArchive,
 ): Promise<number> {
+  const { jobs = availableParallelism() } = options;
   if (!Number.isSafeInteger(jobs) || jobs < 1) {
     throw new RangeError(`jobs must be a whole number from 1 up, got ${jobs}`);
   }
   const deflater = new Deflater(jobs);
-  const zip = new ZipWriter(w, store, deflater);
+  const zip = new ZipWriter(w, options, deflater, earlier);
   try {
     for await (const entry of entries) await zip.add(entry);
     return await zip.end();
@@ -87,8 +98,9 @@ class ZipWriter {
 
   constructor(
     private readonly w: Writer<"le">,
-    private readonly store: boolean,
+    private readonly options: ZipOptions,
     private readonly deflater: Deflater,
+    private readonly earlier: EarlierArchive | undefined,
   ) {
     this.directory = w.section();
   }
@@ -99,10 +111,12 @@ class ZipWriter {
     const maxSize = entry.content?.maxSize ?? 0;
     if (maxSize > SMALL_FILE[this.methodOf(entry)]) {
       while (queue.length > 0) await this.writeOldest();
-      await this.writeStreamed(entry);
+      await this.writeLarge(entry);
     } else {
       while (!this.hasRoomFor(maxSize)) await this.writeOldest();
-      this.enqueue(entry);
+      const candidate = this.candidateFor(entry);
+      if (candidate === undefined) this.enqueue(entry);
+      else await this.enqueueUpdate(entry, candidate);
       while (queue.length > 0 && queue[0].work === undefined) await this.writeOldest();
     }
   }
@@ -130,7 +144,7 @@ class ZipWriter {
 
   private enqueue(entry: Entry): void {
     const tally = new Tally();
-    const chunks = tally.count(entry);
+    const chunks = tally.count(entry.content?.chunks);
     const method = this.methodOf(entry);
     if (method === STORED || (entry.content?.maxSize ?? 0) <= TINY_FILE) {
       const copies = Array.from(chunks, (chunk) => Buffer.from(chunk));
@@ -144,16 +158,34 @@ class ZipWriter {
       const deflating = data.through(this.deflater.deflate, (z) => {
         for (const chunk of chunks) z.bytes(chunk);
       });
-      queued.work = Promise.resolve(deflating).then(() => (queued.work = undefined));
-      queued.work.catch(() => {}); // A failure surfaces when its entry is due.
+      waitFor(queued, Promise.resolve(deflating));
     }
+    this.queuedBytes += tally.size;
+  }
+
+  /** It waits only for the earlier bytes to be read, so files are compared side by side. */
+  private async enqueueUpdate(entry: Entry, candidate: Candidate): Promise<void> {
+    const earlier = this.earlier!;
+    const tally = new Tally();
+    const content = join(tally.count(entry.content?.chunks), candidate.size);
+    const seemsSame = tally.matches(candidate);
+    const old = seemsSame ? await earlier.read(candidate) : undefined;
+    const queued: Queued = { entry, tally, data: content };
+    const choose = async (): Promise<void> => {
+      const isSame = old !== undefined && (await earlier.confirm(old, content));
+      if (seemsSame && !isSame) earlier.warnOfDamage(candidate);
+      queued.data = isSame ? old : await this.deflater.deflate(new Uint8Array(content));
+    };
+    waitFor(queued, choose());
+    this.queue.push(queued);
     this.queuedBytes += tally.size;
   }
 
   private async writeOldest(): Promise<void> {
     const { w } = this;
-    const [{ entry, tally, data, work }] = this.queue;
+    const [{ work }] = this.queue;
     if (work !== undefined) await work;
+    const [{ entry, tally, data }] = this.queue;
     const header = this.headerOf(entry);
     const totals = tally.totalsWith(data instanceof Section ? data.size : data.length);
     writeKnownLocalHeader(w, header, totals);
@@ -164,17 +196,36 @@ class ZipWriter {
     await this.endEntry(header, totals);
   }
 
-  private async writeStreamed(entry: Entry): Promise<void> {
+  private async writeLarge(entry: Entry): Promise<void> {
     const { w } = this;
-    const tally = new Tally();
-    const chunks = tally.count(entry);
-    const header = this.headerOf(entry);
-    const slots = writeLocalHeader(w, header);
-    const data = await w.subregion("file data", () =>
-      header.method === STORED
+    const content = entry.content!;
+    const candidate = content.reread && this.candidateFor(entry);
+    let tally = new Tally();
+    let chunks = tally.count(content.chunks);
+    if (candidate !== undefined) {
+      const old = await this.earlier!.match(candidate, chunks);
+      if (old !== undefined) return this.writeStreamed(entry, tally, () => w.writeFrom(old));
+      tally = new Tally();
+      chunks = tally.count(content.reread!());
+    }
+    await this.writeStreamed(entry, tally, () =>
+      this.methodOf(entry) === STORED
         ? w.writeFrom(chunks)
         : w.through(createDeflateRaw({ chunkSize: DEFLATE_CHUNK }), (z) => z.writeFrom(chunks)),
     );
+    if (candidate !== undefined && tally.matches(candidate)) this.earlier!.warnOfDamage(candidate);
+  }
+
+  /** `tally` must be complete once `writeData` is. */
+  private async writeStreamed(
+    entry: Entry,
+    tally: Tally,
+    writeData: () => Promise<unknown>,
+  ): Promise<void> {
+    const { w } = this;
+    const header = this.headerOf(entry);
+    const slots = writeLocalHeader(w, header);
+    const data = await w.subregion("file data", writeData);
     const totals = tally.totalsWith(data.length);
     w.resolve(slots.crc, totals.crc);
     w.resolve(slots.compressedSize, totals.compressedSize);
@@ -193,11 +244,13 @@ class ZipWriter {
     const { name, mode, mtimeMs, content } = entry;
     const maxSize = content?.maxSize ?? 0;
     const method = this.methodOf(entry);
+    const { sourceDate } = this.options;
     return {
       name,
       isFolder: content === undefined,
       mode,
-      mtimeMs,
+      mtimeMs: Math.min(mtimeMs, (sourceDate ?? Infinity) * 1000),
+      isUtc: sourceDate !== undefined,
       method,
       position: this.w.position,
       isLarge: (method === STORED ? maxSize : maxDeflatedSize(maxSize)) >= MAX_32,
@@ -205,8 +258,18 @@ class ZipWriter {
   }
 
   private methodOf({ content }: Entry): Header["method"] {
-    return this.store || !content?.maxSize ? STORED : DEFLATED;
+    return this.options.store || !content?.maxSize ? STORED : DEFLATED;
   }
+
+  private candidateFor(entry: Entry): Candidate | undefined {
+    if (this.methodOf(entry) === STORED) return undefined;
+    return this.earlier?.find(entry.name, entry.content!.maxSize);
+  }
+}
+
+function waitFor(queued: Queued, work: Promise<unknown>): void {
+  queued.work = work.then(() => (queued.work = undefined));
+  queued.work.catch(() => {}); // A failure surfaces when its entry is due.
 }
 
 /** The CRC and size of a file's original bytes, which the output never sees if they are deflated. */
@@ -214,12 +277,16 @@ class Tally {
   size = 0;
   private readonly crc = crc32();
 
-  *count({ content }: Entry): Generator<Uint8Array> {
-    for (const chunk of content?.chunks ?? []) {
+  *count(chunks: Iterable<Uint8Array> = []): Generator<Uint8Array> {
+    for (const chunk of chunks) {
       this.crc.update(chunk);
       this.size += chunk.length;
       yield chunk;
     }
+  }
+
+  matches({ crc, size }: Totals): boolean {
+    return size === this.size && crc === this.crc.digest();
   }
 
   totalsWith(compressedSize: number): Totals {
@@ -227,7 +294,10 @@ class Tally {
   }
 }
 
-/** Data that does not compress grows, under zlib's default settings by about 1 byte in 3,300. */
-function maxDeflatedSize(size: number): number {
-  return size + Math.ceil(size / 1000) + 64;
+/** All of the chunks in one array, which they fit. */
+function join(chunks: Iterable<Uint8Array>, maxSize: number): Uint8Array {
+  const bytes = Buffer.allocUnsafe(maxSize);
+  let size = 0;
+  for (const chunk of chunks) bytes.set(chunk, (size += chunk.length) - chunk.length);
+  return bytes.subarray(0, size);
 }

@@ -7,7 +7,7 @@ export const STORED = 0;
 export const DEFLATED = 8;
 
 // A field of all ones means "see the ZIP64 record", so these are the first values that do not fit.
-const MAX_16 = 0xffff;
+export const MAX_16 = 0xffff;
 export const MAX_32 = 0xffffffff;
 
 const VERSION_DEFLATE = 20;
@@ -15,10 +15,17 @@ const VERSION_ZIP64 = 45;
 const MADE_ON_UNIX = (3 << 8) | VERSION_ZIP64;
 const UTF8_NAME = 1 << 11;
 const DOS_FOLDER = 0x10;
-const LOCAL_HEADER = 0x04034b50;
+
+export const SIGNATURES = {
+  localHeader: 0x04034b50,
+  centralHeader: 0x02014b50,
+  zip64End: 0x06064b50,
+  zip64Locator: 0x07064b50,
+  end: 0x06054b50,
+} as const;
 
 // An extra field is an ID, and then its data after the size of that (4.5.1).
-const ZIP64_ID = 0x0001;
+export const ZIP64_ID = 0x0001;
 const zip64Field = struct({
   id: u16,
   data: sized(u16, struct({ size: u64, compressedSize: u64, position: u64 })),
@@ -29,8 +36,8 @@ const HAS_MTIME = 1;
 
 const dosTime = bitfield(u16, { twoSeconds: 5, minute: 6, hour: 5 });
 const dosDate = bitfield(u16, { day: 5, month: 4, year: 7 });
-const FIRST_DOS_TIME = new Date(1980, 0, 1).getTime();
-const LAST_DOS_TIME = new Date(2107, 11, 31, 23, 59, 58).getTime();
+const FIRST_DOS_TIME = Date.UTC(1980, 0, 1);
+const LAST_DOS_TIME = Date.UTC(2107, 11, 31, 23, 59, 58);
 
 /** What is known of an entry before its content is read. */
 export interface Header {
@@ -38,6 +45,8 @@ export interface Header {
   readonly isFolder: boolean;
   readonly mode: number;
   readonly mtimeMs: number;
+  /** Whether the DOS time, which names no time zone, is in UTC instead of local time. */
+  readonly isUtc: boolean;
   readonly method: typeof STORED | typeof DEFLATED;
   /** The position of the local header. */
   readonly position: number;
@@ -56,7 +65,7 @@ export function writeLocalHeader(w: Writer<"le">, header: Header): Totals<Slot<I
   const size = w.deferred(isLarge ? u64 : u32, { name: "uncompressed size" });
 
   w.subregion("local header", () => {
-    w.u32(LOCAL_HEADER); // local file header signature
+    w.u32(SIGNATURES.localHeader); // local file header signature
     writeCommonFields(w, header);
     w.writePlaceholder(crc); // crc-32
     if (isLarge) {
@@ -85,7 +94,7 @@ export function writeLocalHeader(w: Writer<"le">, header: Header): Totals<Slot<I
 /** 4.3.7 again, for an entry that is not large and whose content is at hand. */
 export function writeKnownLocalHeader(w: Writer<"le">, header: Header, totals: Totals): void {
   w.subregion("local header", () => {
-    w.u32(LOCAL_HEADER); // local file header signature
+    w.u32(SIGNATURES.localHeader); // local file header signature
     writeCommonFields(w, header);
     w.u32(totals.crc); // crc-32
     w.u32(totals.compressedSize); // compressed size
@@ -100,7 +109,7 @@ export function writeKnownLocalHeader(w: Writer<"le">, header: Header, totals: T
 /** 4.3.12 */
 export function writeCentralHeader(w: Writer<"le">, header: Header, totals: Totals): void {
   const isZip64 = needsZip64(header);
-  w.u32(0x02014b50); // central file header signature
+  w.u32(SIGNATURES.centralHeader); // central file header signature
   w.u16(MADE_ON_UNIX); // version made by
   writeCommonFields(w, header);
   w.u32(totals.crc); // crc-32
@@ -125,7 +134,7 @@ export function writeEnd(w: Writer<"le">, entryCount: number, directory: Range):
     writeZip64End(w, entryCount, directory);
   }
   w.subregion("end record", () => {
-    w.u32(0x06054b50); // end of central directory signature
+    w.u32(SIGNATURES.end); // end of central directory signature
     w.u16(0); // number of this disk
     w.u16(0); // disk on which the central directory starts
     w.u16(Math.min(entryCount, MAX_16)); // entries on this disk
@@ -139,7 +148,7 @@ export function writeEnd(w: Writer<"le">, entryCount: number, directory: Range):
 /** 4.3.14 and 4.3.15 */
 function writeZip64End(w: Writer<"le">, entryCount: number, directory: Range): void {
   const record = w.subregion("zip64 end record", () => {
-    w.u32(0x06064b50); // zip64 end of central directory signature
+    w.u32(SIGNATURES.zip64End); // zip64 end of central directory signature
     w.prefixed(u64, () => {
       w.u16(MADE_ON_UNIX); // version made by
       w.u16(VERSION_ZIP64); // version needed to extract
@@ -152,11 +161,16 @@ function writeZip64End(w: Writer<"le">, entryCount: number, directory: Range): v
     });
   });
   w.subregion("zip64 end locator", () => {
-    w.u32(0x07064b50); // zip64 end of central directory locator signature
+    w.u32(SIGNATURES.zip64Locator); // zip64 end of central directory locator signature
     w.u32(0); // disk that holds the zip64 end record
     w.u64(record.start); // offset of that record
     w.u32(1); // number of disks
   });
+}
+
+/** Data that does not compress grows, under zlib's default settings by about 1 byte in 3,300. */
+export function maxDeflatedSize(size: number): number {
+  return size + Math.ceil(size / 1000) + 64;
 }
 
 function needsZip64({ isLarge, position }: Header): boolean {
@@ -165,20 +179,27 @@ function needsZip64({ isLarge, position }: Header): boolean {
 
 /** The run of fields that the local and the central header share. */
 function writeCommonFields(w: Writer<"le">, header: Header): void {
-  const time = new Date(Math.min(Math.max(header.mtimeMs, FIRST_DOS_TIME), LAST_DOS_TIME));
+  const time = clockTimeOf(header);
   w.u16(needsZip64(header) ? VERSION_ZIP64 : VERSION_DEFLATE); // version needed to extract
   w.u16(isUtf8(header.name) ? UTF8_NAME : 0); // general purpose bit flag
   w.u16(header.method); // compression method
   w.write(dosTime, {
-    hour: time.getHours(),
-    minute: time.getMinutes(),
-    twoSeconds: time.getSeconds() >> 1,
+    hour: time.getUTCHours(),
+    minute: time.getUTCMinutes(),
+    twoSeconds: time.getUTCSeconds() >> 1,
   });
   w.write(dosDate, {
-    year: time.getFullYear() - 1980,
-    month: time.getMonth() + 1,
-    day: time.getDate(),
+    year: time.getUTCFullYear() - 1980,
+    month: time.getUTCMonth() + 1,
+    day: time.getUTCDate(),
   });
+}
+
+/** A date whose UTC fields are those of the DOS time. */
+function clockTimeOf({ mtimeMs, isUtc }: Header): Date {
+  // `|| 0` is for a time that no `Date` can hold.
+  const offsetMs = isUtc ? 0 : new Date(mtimeMs).getTimezoneOffset() * 60_000 || 0;
+  return new Date(Math.min(Math.max(mtimeMs - offsetMs, FIRST_DOS_TIME), LAST_DOS_TIME));
 }
 
 /** Info-ZIP's extended timestamp. Unlike the DOS time it is exact and in UTC, from 1901 to 2038. */

@@ -8,6 +8,7 @@ import { hex } from "../support/expect";
 import { folderForEachTest } from "../support/folder";
 import { box, co64, ftyp, join, largeBox, lastBox, moov, stco, trak } from "./faststart-files";
 import { u32, u64, writeSparseFilm } from "./faststart-files";
+import { itOnLinux, openTargetsDuring } from "./replacing";
 
 const folder = folderForEachTest();
 /** 12 bytes. After `ftyp`, its media is at 24. */
@@ -95,6 +96,11 @@ describe("moving a film's index", () => {
     await expect(faststart(folder.put("a.mp4", join(...boxes)))).rejects.toThrow(message);
     expect(folder.hex("a.mp4")).toBe(hex(join(...boxes)));
     expect(folder.list()).toEqual(["a.mp4"]);
+  });
+
+  itOnLinux("closes the film before it replaces it", async () => {
+    const path = folder.put("a.mp4", join(ftyp, mdat, index(24)));
+    expect(await openTargetsDuring(() => faststart(path))).toEqual([false]);
   });
 
   it("refuses every cut of a film", async () => {

@@ -70,6 +70,19 @@ describe("the ZIP command", () => {
     expect(three.bytes.equals(one.bytes)).toBe(true);
   });
 
+  it("says with --update how many entries it reused, and warns of an archive it cannot read", () =>
+    inFolder((parent) => {
+      const args = ["--update", makeTree(parent, { a: "x", b: "y" }), join(parent, "x.zip")];
+      fs.writeFileSync(args[2], "text");
+      expect(zip(...args)).toMatchObject({
+        status: 0,
+        stdout: expect.stringMatching(/ bytes, 0 reused\n/),
+        stderr: `warning: ${args[2]}: cannot be reused: it is not a ZIP archive, or is cut short\n`,
+      });
+      const stdout = expect.stringMatching(/ bytes, 2 reused\n/);
+      expect(zip(...args)).toMatchObject({ status: 0, stdout, stderr: "" });
+    }));
+
   it("explains itself", () => {
     expect(zip("--help")).toMatchObject({
       status: 0,
@@ -87,6 +100,7 @@ describe("the ZIP command", () => {
     [["--jobs=0"], 2, "--jobs takes a whole number from 1 up, got 0 (see --help)"],
     [["--jobs", "1e1"], 2, "--jobs takes a whole number from 1 up, got 1e1 (see --help)"],
     [["--jobs", "lib"], 2, "--jobs takes a whole number from 1 up, got lib (see --help)"],
+    [["--update", "lib", "-"], 2, "--update needs the path of an archive, not stdout (see --help)"],
     [["a", "b", "c"], 2, "unexpected argument c (see --help)"],
     [[""], 2, "a path is empty (see --help)"],
   ])("refuses %j in one line", (args, status, message) => {
@@ -113,4 +127,58 @@ describe("the ZIP command", () => {
         "zip: cannot write stdout: broken pipe\n",
       ]);
     }));
+});
+
+describe("SOURCE_DATE_EPOCH", () => {
+  const zipWith = (root: string, SOURCE_DATE_EPOCH?: string, TZ = "Asia/Tokyo") =>
+    run(process.execPath, [...main, root, "-"], { env: { ...process.env, SOURCE_DATE_EPOCH, TZ } });
+
+  function makeDatedTree(parent: string) {
+    const root = makeTree(parent, { "new/": "", "new/file": "x", old: "y" });
+    fs.utimesSync(join(root, "old"), 1_000_000_000, 1_000_000_000); // 2001-09-09 01:46:40 UTC
+    return root;
+  }
+
+  /** As the DOS fields spell it, and as the extended timestamp does. */
+  async function timesIn(bytes: Buffer) {
+    return (await readZip(bytes)).map(({ central }) => [
+      central.getLastModDate({ timezone: "UTC", forceDosFormat: true }).toISOString().slice(0, 19),
+      central.getLastModDate().getTime() / 1000,
+    ]);
+  }
+
+  it("clamps later times and keeps earlier ones, with the same bytes in any time zone", () =>
+    inFolder(async (parent) => {
+      const root = makeDatedTree(parent);
+      const { bytes } = zipWith(root, "1234567890");
+      expect(await timesIn(bytes)).toEqual([
+        ["2009-02-13T23:31:30", 1_234_567_890],
+        ["2009-02-13T23:31:30", 1_234_567_890],
+        ["2001-09-09T01:46:40", 1_000_000_000],
+      ]);
+      fs.utimesSync(join(root, "new/file"), 1_500_000_000, 1_500_000_000);
+      expect(zipWith(root, "1234567890", "America/St_Johns").bytes).toEqual(bytes);
+    }));
+
+  it.each([0, -1])("takes %d, for which the DOS time is its earliest", (seconds) =>
+    inFolder(async (parent) => {
+      const [times] = await timesIn(zipWith(makeDatedTree(parent), `${seconds}`).bytes);
+      expect(times).toEqual(["1980-01-01T00:00:00", seconds]);
+    }),
+  );
+
+  it.each([undefined, ""])("leaves the DOS time local when it is %j", (value) =>
+    inFolder(async (parent) => {
+      const times = await timesIn(zipWith(makeDatedTree(parent), value).bytes);
+      expect(times[2]).toEqual(["2001-09-09T10:46:40", 1_000_000_000]);
+    }),
+  );
+
+  it.each(["1.5", "1e9", " 1", "99999999999999999999"])("refuses %j", (value) => {
+    expect(zipWith("lib", value)).toMatchObject({
+      status: 2,
+      stdout: "",
+      stderr: `zip: SOURCE_DATE_EPOCH must be a whole number of seconds since 1970, got ${value} (see --help)\n`,
+    });
+  });
 });

@@ -37,6 +37,25 @@ describe("ZIP64", () => {
     }),
   );
 
+  it("updates a 5 GiB file, and finds an entry past 4 GiB", () =>
+    inFolder(async (parent) => {
+      const [root, out] = [makeTree(parent, { big: "", last: "the end" }), join(parent, "out.zip")];
+      fs.truncateSync(join(root, "big"), 5 * GIB);
+      await archive(root, out);
+      const fresh = fs.readFileSync(out);
+      expect(await archive(root, out, { update: true })).toMatchObject({ reusedCount: 2 });
+      expect(fs.readFileSync(out).equals(fresh)).toBe(true);
+
+      fs.rmSync(join(root, "big"));
+      await writeFile(out, "le", (w) => {
+        const content = { maxSize: 7, chunks: [Buffer.from("the end")] };
+        w.skip(5 * GIB);
+        return writeZip(w, [{ name: Buffer.from("last"), mode: 0o100644, mtimeMs: 0, content }]);
+      });
+      expect(await archive(root, out, { update: true })).toMatchObject({ reusedCount: 1 });
+      expect(unzip("-p", out, "last")).toBe("the end");
+    }));
+
   it("holds a file under 4 GiB that deflating takes past it, and one after it", () =>
     inFolder(async (parent) => {
       const out = join(parent, "out.zip");
@@ -64,6 +83,7 @@ describe("ZIP64", () => {
       const [root, out] = [makeTree(parent, {}), join(parent, "out.zip")];
       for (let i = 1; i <= count; i++) fs.writeFileSync(join(root, `${i}.txt`), `file ${i}`);
       await archive(root, out);
+      expect(await archive(root, out, { update: true })).toMatchObject({ reusedCount: count });
 
       expect(unzip("-tq", out)).toMatch("No errors detected");
       expect(unzip("-Zt", out)).toMatch(`${count} files`);

@@ -32,6 +32,32 @@ describe("the ZIP example", () => {
     }),
   );
 
+  it.each([
+    { flags: "-9", reusedCount: 1 },
+    { flags: "-1 -fz", reusedCount: 1 }, // ZIP64
+    { flags: "-fd", reusedCount: 1 }, // Data descriptors
+    { flags: "-0", reusedCount: 0 },
+    { flags: "-Z bzip2", reusedCount: 0 },
+    { flags: "-P secret", reusedCount: 0 },
+  ])("updates an archive from zip $flags", ({ flags, reusedCount }) =>
+    inFolder(async (parent) => {
+      const text = randomBytes(50_000).toString("hex");
+      const root = makeTree(parent, { "a/same": text, changed: text, gone: text });
+      const [out, copy] = [join(parent, "out.zip"), join(parent, "copy")];
+      fs.symlinkSync("changed", join(root, "link"));
+      execFileSync("zip", ["-qry", ...flags.split(" "), out, "."], { cwd: root });
+      for (const name of ["gone", "link"]) fs.rmSync(join(root, name));
+      fs.writeFileSync(join(root, "link"), "changed");
+      fs.writeFileSync(join(root, "changed"), text.toUpperCase());
+
+      const onNotice = jest.fn();
+      expect(await archive(root, out, { update: true, onNotice })).toMatchObject({ reusedCount });
+      expect(onNotice).not.toHaveBeenCalled();
+      run("unzip", "-q", out, "-d", copy);
+      expect(run("diff", "-r", "--no-dereference", root, copy)).toBe("");
+    }),
+  );
+
   it("skips a named pipe, and does not wait for its writer", () =>
     inFolder(async (parent) => {
       const [root, out] = [makeTree(parent, { a: "x" }), join(parent, "out.zip")];

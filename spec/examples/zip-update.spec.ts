@@ -1,0 +1,251 @@
+import * as fs from "node:fs";
+import { buffer } from "node:stream/consumers";
+import { constants, crc32, deflateRawSync } from "node:zlib";
+import { ZipFile } from "yazl";
+import { archive, type ArchiveOptions } from "../../examples/zip/archive";
+import { folderForEachTest } from "../support/folder";
+import { MIB } from "../support/large-bytes";
+import { sweepsAreWhole } from "../support/sweep";
+import { noise } from "./example";
+import { itOnLinux, openTargetsDuring } from "./replacing";
+import { makeTree, readZip } from "./zip-reader";
+
+const folder = folderForEachTest();
+const text = (size: number) => Buffer.alloc(size, noise("text", 100).toString("hex"));
+const LARGE = 16 * MIB + 1;
+const DAMAGED_ENTRY = "a: its earlier entry is damaged, so it is deflated again";
+
+const create = (options?: ArchiveOptions) =>
+  archive(folder.path("in"), folder.path("out.zip"), options);
+
+async function update(options?: ArchiveOptions) {
+  const warnings: string[] = [];
+  const { reusedCount } = await create({
+    ...options,
+    update: true,
+    onNotice: ({ name, reason }) => warnings.push(`${name.replace(folder.path(), "")}: ${reason}`),
+  });
+  return { reusedCount, warnings };
+}
+
+/** Updates, and checks that a fresh run gives the same bytes. */
+async function updateAsFresh(options?: ArchiveOptions) {
+  const outcome = await update(options);
+  await archive(folder.path("in"), folder.path("fresh.zip"), options);
+  expect(folder.read("out.zip").equals(folder.read("fresh.zip"))).toBe(true);
+  return outcome;
+}
+
+/** An archive whose entry `a` claims to hold `content`, and has `data`. yazl stores that as it is. */
+async function forge(content: Buffer, data: Buffer, forceZip64Format = false) {
+  const zip = new ZipFile();
+  zip.addBuffer(data, "a", { compress: false });
+  zip.end({ forceZip64Format, comment: "" });
+  const bytes = await buffer(zip.outputStream);
+  const central = bytes.lastIndexOf("PK\x01\x02");
+  bytes.writeUInt16LE(8, central + 10);
+  bytes.writeUInt32LE(crc32(content), central + 16);
+  bytes.writeUInt32LE(content.length, central + 24);
+  return bytes;
+}
+
+describe("updating an archive", () => {
+  it("reuses what is unchanged, and gives a fresh run's bytes", async () => {
+    const same = { tiny: text(10), "é/small": text(5000), noise: noise("", 300_000), empty: "" };
+    makeTree(folder.path(), { ...same, gone: "x", longer: text(2000), touched: text(2000) });
+    await create();
+    fs.rmSync(folder.path("in/gone"));
+    folder.put("in/added", "y");
+    folder.put("in/longer", text(2001));
+    fs.utimesSync(folder.path("in/touched"), 1e9, 1e9);
+    fs.chmodSync(folder.path("in/touched"), 0o700);
+    expect(await updateAsFresh()).toEqual({ reusedCount: 4, warnings: [] });
+  });
+
+  it("is a fresh run, without a warning, if there is no archive", async () => {
+    makeTree(folder.path(), { a: "x" });
+    expect(await updateAsFresh()).toEqual({ reusedCount: 0, warnings: [] });
+  });
+
+  it.each([true, false])("follows this run's method, not the last's (store: %s)", async (store) => {
+    makeTree(folder.path(), { a: text(5000) });
+    await create({ store: !store });
+    expect(await updateAsFresh({ store })).toEqual({ reusedCount: 0, warnings: [] });
+  });
+
+  it("skips the archive if it lies in the folder", async () => {
+    const [root, out] = [makeTree(folder.path(), { a: "x" }), folder.path("in/out.zip")];
+    await archive(root, out);
+    const fresh = fs.readFileSync(out);
+    expect(await archive(root, out, { update: true })).toMatchObject({ reusedCount: 1 });
+    expect(fs.readFileSync(out)).toEqual(fresh);
+  });
+
+  itOnLinux("closes the earlier archive before it replaces it", async () => {
+    makeTree(folder.path(), { a: "x" });
+    await create();
+    expect(await openTargetsDuring(update)).toEqual([false]);
+  });
+
+  itOnLinux("tells apart names that are not UTF-8, in a directory of over 1 MiB", async () => {
+    const deep = `${Array(15).fill("d".repeat(250)).join("/")}/`;
+    const prefix = Buffer.from(`${makeTree(folder.path(), { [deep]: "" })}/${deep}`);
+    for (let i = 0; i < 300; i++) {
+      fs.writeFileSync(Buffer.from([...prefix, 0x80 + (i >> 4), 0x80 + (i & 15)]), `${i}`);
+    }
+    await create();
+    expect(await updateAsFresh()).toMatchObject({ reusedCount: 300 });
+  });
+
+  it("takes another archiver's bytes, from ZIP64 records before a comment", async () => {
+    const content = text(50_000);
+    makeTree(folder.path(), { a: content });
+    const zip = new ZipFile();
+    zip.addFile(folder.path("in/a"), "a", { forceZip64Format: true, compressionLevel: 1 });
+    zip.end({ forceZip64Format: true, comment: "a comment" });
+    folder.put("out.zip", await buffer(zip.outputStream));
+    expect(await update()).toEqual({ reusedCount: 1, warnings: [] });
+    const [entry] = await readZip(folder.path("out.zip"));
+    expect(entry.content.equals(content)).toBe(true);
+    expect(entry.central.compressedSize).toBe(deflateRawSync(content, { level: 1 }).length);
+  });
+});
+
+describe.each([3000, 100_000, LARGE])("updating a file of %d bytes", (size) => {
+  const content = text(size);
+  const deflated = deflateRawSync(content);
+  const other = Buffer.concat([content.subarray(0, -1), Buffer.from("!")]);
+  beforeEach(() => makeTree(folder.path(), { a: content }));
+
+  it("reuses its entry", async () => {
+    folder.put("out.zip", await forge(content, deflated));
+    expect(await updateAsFresh()).toEqual({ reusedCount: 1, warnings: [] });
+  });
+
+  it("sees a change that kept its size and time, and counts each byte once", async () => {
+    fs.utimesSync(folder.path("in/a"), 1e9, 1e9);
+    await create();
+    fs.utimesSync(folder.put("in/a", other), 1e9, 1e9);
+    let byteCount = 0;
+    const outcome = await update({ onProgress: (progress) => ({ byteCount } = progress) });
+    expect(outcome).toEqual({ reusedCount: 0, warnings: [] });
+    expect((await readZip(folder.path("out.zip")))[0].content.equals(other)).toBe(true);
+    expect(byteCount).toBe(size);
+  });
+
+  it.each([
+    ["other bytes", () => deflateRawSync(other)],
+    ["fewer bytes", () => deflateRawSync(content.subarray(0, -1))],
+    ["more bytes", () => deflateRawSync(text(size + 1))],
+    ["no last block", () => deflateRawSync(content, { finishFlush: constants.Z_SYNC_FLUSH })],
+    ["a byte after its stream", () => Buffer.concat([deflated, Buffer.alloc(1)])],
+    ["no deflate stream", () => Buffer.alloc(100, 0xff)],
+  ])("does not reuse an entry with the right CRC and %s", async (_, data) => {
+    folder.put("out.zip", await forge(content, data()));
+    expect(await update()).toEqual({ reusedCount: 0, warnings: [DAMAGED_ENTRY] });
+    const start = 30 + 1 + 9;
+    expect(folder.read("out.zip").indexOf(deflated)).toBe(start);
+    expect(folder.read("out.zip").indexOf("PK\x01\x02")).toBe(start + deflated.length);
+  });
+});
+
+describe("updating from an archive that cannot be trusted", () => {
+  const content = text(300);
+  const NO_ZIP = "/out.zip: cannot be reused: it is not a ZIP archive, or is cut short";
+  const DAMAGED = "/out.zip: cannot be reused: its central directory is damaged";
+  beforeEach(() => makeTree(folder.path(), { a: content }));
+
+  it.each([0, 21, 100, -1])("is a fresh run with a warning if it is cut at %d", async (end) => {
+    await create();
+    folder.put("out.zip", folder.read("out.zip").subarray(0, end));
+    expect(await updateAsFresh()).toEqual({ reusedCount: 0, warnings: [NO_ZIP] });
+  });
+
+  it.each([
+    ["a local header's signature", "PK\x03\x04", 3, DAMAGED_ENTRY],
+    ["a local name's length", "PK\x03\x04", 27, DAMAGED_ENTRY],
+    ["a compressed size", "PK\x01\x02", 23, DAMAGED],
+    ["a name's length", "PK\x01\x02", 29, DAMAGED],
+    ["an entry's offset", "PK\x01\x02", 45, DAMAGED],
+    ["the number of entries", "PK\x06\x06", 39, DAMAGED],
+    ["the directory's size", "PK\x06\x06", 47, DAMAGED],
+    ["the directory's offset", "PK\x06\x06", 55, DAMAGED],
+    ["the ZIP64 record's offset", "PK\x06\x07", 15, DAMAGED],
+  ])("is a fresh run with a warning if %s is huge", async (_, signature, offset, warning) => {
+    const bytes = await forge(content, deflateRawSync(content), true);
+    bytes[bytes.indexOf(signature) + offset] = 0xff;
+    folder.put("out.zip", bytes);
+    expect(await updateAsFresh()).toEqual({ reusedCount: 0, warnings: [warning] });
+  });
+
+  it("does not reuse a stream that is padded past what deflate can need", async () => {
+    const emptyBlocks = Buffer.alloc(500, "000000ffff", "hex");
+    folder.put(
+      "out.zip",
+      await forge(content, Buffer.concat([emptyBlocks, deflateRawSync(content)])),
+    );
+    expect(await updateAsFresh()).toEqual({ reusedCount: 0, warnings: [] });
+  });
+
+  it("gives the right content whichever byte is damaged", async () => {
+    const whole = await forge(content, deflateRawSync(content), true);
+    for (let offset = 0; offset < whole.length; offset += sweepsAreWhole ? 1 : 11) {
+      folder.put(
+        "out.zip",
+        whole.map((byte, at) => (at === offset ? ~byte : byte)),
+      );
+      await update();
+      expect(String((await readZip(folder.path("out.zip")))[0].content)).toBe(String(content));
+    }
+  });
+});
+
+describe("changes during an update", () => {
+  /** Options that call `change` when the first bytes of a file have been read. */
+  function onFirstRead(change: () => void): ArchiveOptions {
+    let isDone = false;
+    return {
+      onProgress() {
+        if (!isDone) change();
+        isDone = true;
+      },
+    };
+  }
+
+  it("deflates the rest, with one warning, once the earlier archive has changed", async () => {
+    makeTree(folder.path(), { a: noise("a", MIB), b: noise("b", MIB) });
+    await create();
+    const { reusedCount, warnings } = await update(
+      onFirstRead(() => fs.truncateSync(folder.path("out.zip"), 10)),
+    );
+    expect(reusedCount).toBe(0);
+    expect(warnings).toEqual([expect.stringMatching(/cannot be reused: .* has changed since/)]);
+    expect((await readZip(folder.path("out.zip")))[1].content.equals(noise("b", MIB))).toBe(true);
+  });
+
+  it.each([MIB, LARGE])(
+    "keeps what it read of %d bytes that shrink, and warns once",
+    async (size) => {
+      makeTree(folder.path(), { a: text(size) });
+      await create();
+      expect(
+        await update(onFirstRead(() => fs.truncateSync(folder.path("in/a"), 500_000))),
+      ).toEqual({
+        reusedCount: 0,
+        warnings: ["a: it shrank while read; 500000 bytes are kept"],
+      });
+      expect((await readZip(folder.path("out.zip")))[0].content.equals(text(500_000))).toBe(true);
+    },
+  );
+
+  it("stops comparing at an abort, and leaves the earlier archive", async () => {
+    makeTree(folder.path(), { a: text(LARGE) });
+    await create();
+    const [before, stop] = [folder.read("out.zip"), new AbortController()];
+    const onProgress = jest.fn(() => stop.abort(new Error("stop")));
+    await expect(update({ signal: stop.signal, onProgress })).rejects.toThrow("stop");
+    expect(onProgress).toHaveBeenCalledTimes(1);
+    expect(folder.read("out.zip").equals(before)).toBe(true);
+    expect(folder.list()).toEqual(["in", "out.zip"]);
+  });
+});
