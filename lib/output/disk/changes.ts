@@ -7,13 +7,6 @@ const BLOCK_SIZE = 256 * 1024;
 /** Past this, blocks go to a temporary file where there is one. */
 const MEMORY_LIMIT = 16 * 1024 * 1024;
 
-/** New bytes from `start` up to `end`, which lie in the blocks from `offset` on. */
-interface Change {
-  readonly start: number;
-  end: number;
-  readonly offset: number;
-}
-
 /** Part of a range that lies in one block, or else in none. */
 export interface ChangedPiece {
   readonly start: number;
@@ -30,11 +23,12 @@ export interface ChangedPiece {
 export class Changes {
   /** The end of the output so far. */
   end = 0;
-  private readonly changes: Change[] = [];
+  // Where each range of new bytes ends, in the output and in the blocks. There may be millions.
+  private readonly ends: number[] = [];
+  private readonly endOffsets: number[] = [];
   /** A block that was never written stands for zeros. */
   private readonly blocks = new Map<number, Block>();
   private readonly pool: BlockPool;
-  private byteCount = 0;
 
   constructor(
     space: TempSpace,
@@ -45,18 +39,17 @@ export class Changes {
   }
 
   get isEmpty(): boolean {
-    return this.byteCount === 0;
+    return this.ends.length === 0;
   }
 
   /** Overwrites new bytes, or adds some. What it skips past the end is zeros. */
   write(bytes: Uint8Array, position: number): void {
     const end = position + bytes.length;
     if (end > this.end) {
-      const last = this.changes.at(-1);
-      if (last?.end === this.end) last.end = end;
-      else this.changes.push({ start: this.end, end, offset: this.byteCount });
-      this.byteCount += end - this.end;
-      this.end = end;
+      const { ends, endOffsets } = this;
+      const i = ends.at(-1) === this.end ? ends.length - 1 : ends.length;
+      endOffsets[i] = (endOffsets.at(-1) ?? 0) + end - this.end;
+      ends[i] = this.end = end;
     }
     for (const piece of this.pieces(position, end)) {
       const block = this.blockAt(piece.index as number);
@@ -65,23 +58,21 @@ export class Changes {
   }
 
   *pieces(start: number, end: number): Iterable<ChangedPiece> {
-    const { changes } = this;
+    const { ends, endOffsets } = this;
     const { blockSize } = this.pool;
-    for (let i = binarySearch(changes, 0, (change) => change.end > start); start < end;) {
-      const change = changes.at(i);
-      const isKept = change === undefined || change.start > start;
-      const at = isKept ? 0 : change.offset + start - change.start;
+    for (let i = binarySearch(ends, 0, (rangeEnd) => rangeEnd > start); start < end;) {
+      const length = endOffsets[i] - (i > 0 ? endOffsets[i - 1] : 0);
+      const keptEnd = i < ends.length ? Math.min(end, ends[i] - length) : end;
+      if (start < keptEnd) {
+        yield { start, end: keptEnd, index: undefined, offset: 0 };
+        start = keptEnd;
+        continue;
+      }
+      const at = endOffsets[i] - (ends[i] - start);
       const offset = at % blockSize;
-      const stop = isKept
-        ? (change?.start ?? end)
-        : Math.min(change.end, start + blockSize - offset);
-      yield {
-        start,
-        end: Math.min(stop, end),
-        index: isKept ? undefined : (at - offset) / blockSize,
-        offset,
-      };
-      if (!isKept && stop === change.end) i++;
+      const stop = Math.min(end, ends[i], start + blockSize - offset);
+      yield { start, end: stop, index: (at - offset) / blockSize, offset };
+      if (stop === ends[i]) i++;
       start = stop;
     }
   }
