@@ -36,6 +36,13 @@ describe("under ulimit -f", () => {
     expect(folder.text("out")).toBe("old");
   });
 
+  it("an edit whose addition does not fit leaves the old content and size", async () => {
+    folder.put("out", "old");
+    const script = `await editFile("out", "be", (w) => w.fill(1, 5000));`;
+    expect(await run(script, limitedTo(512))).toMatchObject(failedWith("EFBIG"));
+    expect(folder.text("out")).toBe("old");
+  });
+
   it("a full spool fails the call and destroys the stream", async () => {
     const script = `
       const stream = new (require("node:stream").Writable)({ write: (_, __, done) => done() });

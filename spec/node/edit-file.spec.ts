@@ -331,6 +331,18 @@ describe("the cost", () => {
     expect(folder.list()).toEqual(["file"]);
   });
 
+  it("is ERR_LIMIT past maxBuffered where no temporary file can be made", async () => {
+    const refuse = () => {
+      throw new Error("EROFS");
+    };
+    await watchTempFiles(refuse, () =>
+      expect(costOf((w, old) => w.u8(0).writeFrom(old), { maxBuffered: MIB })).rejects.toEqual(
+        writerError("ERR_LIMIT", "are waiting for the edit to finish"),
+      ),
+    );
+    expect(fingerprint(folder.read("file"))).toBe(fingerprint(data));
+  });
+
   it("hashes megabytes of kept bytes whose first field is patched last", async () => {
     const long = pattern(6 * MIB);
     await editFile(folder.put("file", long), "be", async (w, old) => {
@@ -451,6 +463,19 @@ describe("editFile", () => {
     const options = { signal: AbortSignal.abort(reason) };
     await expect(editFile(folder.put("file", "old"), "be", build, options)).rejects.toBe(reason);
     expect(build).not.toHaveBeenCalled();
+  });
+
+  it("lets the event loop turn between many small overwrites", async () => {
+    const path = folder.put("file", Buffer.alloc(2000));
+    const counts = new Set<number>();
+    let immediate = setImmediate(function look() {
+      counts.add(folder.read("file").filter(Boolean).length);
+      immediate = setImmediate(look);
+    });
+    await editFile(path, "be", async (w, old) => {
+      for (let at = 1; at < 2000; at += 2) await w.u8(1).writeFrom(old.slice(at, at + 1));
+    }).finally(() => clearImmediate(immediate));
+    expect([...counts].some((count) => count > 0 && count < 1000)).toBe(true);
   });
 
   it("lets build finish the edit itself", async () => {

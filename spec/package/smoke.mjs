@@ -1,6 +1,7 @@
 // The built package on any runtime: `node`, `bun` or `deno run -RW`, and this file.
 import assert from "node:assert/strict";
 import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { open } from "node:fs/promises";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { Buffer } from "node:buffer";
@@ -52,6 +53,11 @@ try {
   });
   const edited = [Buffer.of(9), expected.subarray(1, 100), Buffer.of(9), expected.subarray(100)];
   assert(Buffer.concat(edited).equals(readFileSync(path)), "editFile");
+
+  const handle = await open(path, "r+");
+  const cut = (w, old) => w.writeFrom(old.slice(8, 10)).then(() => w.u8(1));
+  await editFile(handle, "be", cut, { truncate: true, fsync: true }).finally(() => handle.close());
+  assert.equal(readFileSync(path, "hex"), "070701", "editFile by handle");
   console.log("The smoke test passed.");
 } finally {
   rmSync(folder, { recursive: true });
