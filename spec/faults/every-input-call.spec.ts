@@ -5,6 +5,7 @@ import { writeFile, type Writer } from "backpatch";
 import { hex } from "../support/expect";
 import { folderForEachTest } from "../support/folder";
 import { bigEndian32, fingerprint, MIB, pattern } from "../support/large-bytes";
+import { inTurns } from "../support/sweep";
 import { watchTempFiles } from "../support/temp-files";
 import { atEveryCall, Fault, faultyFileSystem, faultyHandle, outcomeOf } from "./injection";
 
@@ -119,43 +120,47 @@ describe.each(edits)("editFile, for $name", ({ name, expected, build }) => {
     }
   }
 
-  describe.each(["path", "handle", "handle whose flags are hidden"])("by %s", (way) => {
-    it("keeps the old content and size until the first overwrite, whichever call fails", async () => {
-      const clean = new Witness();
-      await trial(way, clean);
-      expect(clean.calls.includes("temporary read")).toBe(name.includes("move"));
-      await atEveryCall(async (fault) => {
-        const outcome = await trial(way, fault);
-        // By then the edit is made, and the temporary file has served.
-        const failed = fault.failed.filter((name) => name !== "temporary close");
-        expect(outcome).toEqual(failed.length > 0 ? { error: fault.error } : "resolved");
-        if (failed.every((name) => name === "close"))
-          return expect(folder.hex("file")).toBe(expected);
-        if (fault.firstIndex >= clean.harmlessCount) return;
-        // An addition cannot be taken back if that fails too.
-        const cannotCut = failed.slice(1).includes("truncate");
-        expect(folder.hex("file").slice(0, cannotCut ? 200 : undefined)).toBe(old(0));
+  const turn = edits.findIndex((edit) => edit.name === name);
+  describe.each(inTurns(["path", "handle", "handle whose flags are hidden"], turn))(
+    "by %s",
+    (way) => {
+      it("keeps the old content and size until the first overwrite, whichever call fails", async () => {
+        const clean = new Witness();
+        await trial(way, clean);
+        expect(clean.calls.includes("temporary read")).toBe(name.includes("move"));
+        await atEveryCall(async (fault) => {
+          const outcome = await trial(way, fault);
+          // By then the edit is made, and the temporary file has served.
+          const failed = fault.failed.filter((name) => name !== "temporary close");
+          expect(outcome).toEqual(failed.length > 0 ? { error: fault.error } : "resolved");
+          if (failed.every((name) => name === "close"))
+            return expect(folder.hex("file")).toBe(expected);
+          if (fault.firstIndex >= clean.harmlessCount) return;
+          // An addition cannot be taken back if that fails too.
+          const cannotCut = failed.slice(1).includes("truncate");
+          expect(folder.hex("file").slice(0, cannotCut ? 200 : undefined)).toBe(old(0));
+        });
       });
-    });
 
-    it("gives the new file or the old one, whichever call the signal fires in", async () => {
-      const clean = new Witness();
-      await trial(way, clean);
-      await atEveryCall(
-        async (chosen) => {
-          const controller = new AbortController();
-          const fault = new Fault();
-          fault.pass = (name) => {
-            if (chosen.calls.push(name) - 1 === chosen.firstIndex) controller.abort(fault.error);
-          };
-          const outcome = await trial(way, fault, { signal: controller.signal });
-          expect([outcome, folder.hex("file")]).toEqual(
-            outcome === "resolved" ? [outcome, expected] : [{ error: fault.error }, old(0)],
-          );
-          if (chosen.firstIndex >= clean.harmlessCount) expect(outcome).toBe("resolved");
-        },
-        ["once"],
-      );
-    });
-  });
+      it("gives the new file or the old one, whichever call the signal fires in", async () => {
+        const clean = new Witness();
+        await trial(way, clean);
+        await atEveryCall(
+          async (chosen) => {
+            const controller = new AbortController();
+            const fault = new Fault();
+            fault.pass = (name) => {
+              if (chosen.calls.push(name) - 1 === chosen.firstIndex) controller.abort(fault.error);
+            };
+            const outcome = await trial(way, fault, { signal: controller.signal });
+            expect([outcome, folder.hex("file")]).toEqual(
+              outcome === "resolved" ? [outcome, expected] : [{ error: fault.error }, old(0)],
+            );
+            if (chosen.firstIndex >= clean.harmlessCount) expect(outcome).toBe("resolved");
+          },
+          ["once"],
+        );
+      });
+    },
+  );
 });

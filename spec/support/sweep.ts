@@ -10,3 +10,7 @@ export const sweepSize = (sizes: { whole: number; sample: number }) =>
 
 /** `it`, for a case that is too slow for the sample. */
 export const itIfWhole = sweepsAreWhole ? it : it.skip;
+
+/** All of `cases`, or in a sample the one whose `turn` it is. */
+export const inTurns = <T>(cases: T[], turn: number) =>
+  sweepsAreWhole ? cases : [cases[turn % cases.length]];
