@@ -36,6 +36,13 @@ export function withFile(path: string, write: (fd: number) => void): void {
   closeSync(fd);
 }
 
+/** Words that deflate to about a third. There are about 7 bytes for each. */
+export function prose(wordCount: number): Buffer {
+  const random = new Uint32Array(noise(4 * wordCount).buffer);
+  const words = Array.from(random.subarray(0, 1024), (x) => (x >>> 4).toString(36));
+  return Buffer.from(Array.from(random, (x) => words[(x >>> 22) >> ((x >>> 19) & 7)]).join(" "));
+}
+
 /** The same noise on every run. */
 export function noise(byteCount: number): Uint8Array<ArrayBuffer> {
   const words = new Uint32Array(Math.ceil(byteCount / 4));

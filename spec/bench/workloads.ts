@@ -1,7 +1,9 @@
 import type { Workload } from "./workload";
 import { bulk } from "./workloads/bulk";
 import { checksums } from "./workloads/checksums";
+import { copies } from "./workloads/copies";
 import { formats } from "./workloads/formats";
+import { bgzf } from "./workloads/frames";
 import { idioms } from "./workloads/idioms";
 import { patches } from "./workloads/patches";
 import { records } from "./workloads/records";
@@ -17,6 +19,8 @@ export const workloads: Workload[] = [
   ...records,
   ...patches,
   ...bulk,
+  ...copies,
+  bgzf,
   ...checksums,
   ...small,
   startUp,

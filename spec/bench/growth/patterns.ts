@@ -1,5 +1,6 @@
 import { costs } from "./costs";
+import { existing } from "./existing";
 import { holdings } from "./holdings";
 import type { Pattern } from "./pattern";
 
-export const patterns: Record<string, Pattern> = { ...costs, ...holdings };
+export const patterns: Record<string, Pattern> = { ...costs, ...existing, ...holdings };

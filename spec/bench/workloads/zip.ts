@@ -3,7 +3,7 @@ import { createHash } from "node:crypto";
 import * as fs from "node:fs";
 import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
-import { MIB, noise, withFile, type Workload } from "../workload";
+import { MIB, noise, prose, withFile, type Workload } from "../workload";
 
 /** The archives differ in metadata, so they are compared by each entry's name, size and CRC. */
 async function fingerprint(path: string) {
@@ -47,11 +47,7 @@ function zip(key: string, title: string, prepare: Workload["prepare"]): Workload
 
 /** Text that deflates to about a third, in sizes like a source tree's: most small, a few large. */
 function fillWithText(input: string) {
-  const random = new Uint32Array(noise(4 * MIB).buffer);
-  const words = Array.from(random.subarray(0, 1024), (x) => (x >>> 4).toString(36));
-  const text = Buffer.from(
-    Array.from(random, (x) => words[(x >>> 22) >> ((x >>> 19) & 7)]).join(" "),
-  );
+  const text = prose(MIB);
   for (let i = 0; i < 5000; i++) {
     const folder = join(input, `folder-${Math.floor(i / 50)}`);
     if (i % 50 === 0) fs.mkdirSync(folder);
@@ -85,6 +81,29 @@ const deflating: Workload = {
   },
 };
 
+const MODULES = "node_modules";
+const archiver = async () => (await import("../../../examples/zip/archive.js")).archive;
+
+const updating: Workload = {
+  key: "zip-update",
+  title: "The ZIP example with --update, on node_modules",
+  limits: { "a fresh run": 0.6 },
+  prepare: async (input) => (await archiver())(MODULES, join(input, "old.zip")),
+  contenders: {
+    async backpatch(input) {
+      const archive = await archiver();
+      return (path) => {
+        fs.linkSync(join(input, "old.zip"), path);
+        return archive(MODULES, path, { update: true });
+      };
+    },
+    async "a fresh run"() {
+      const archive = await archiver();
+      return (path) => archive(MODULES, path);
+    },
+  },
+};
+
 export const zips = [
   zip("zip-many", "The ZIP example, stored, on 10,000 small files", (input) => {
     const bytes = noise(4096);
@@ -100,4 +119,5 @@ export const zips = [
     });
   }),
   deflating,
+  updating,
 ];
