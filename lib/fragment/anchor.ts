@@ -48,6 +48,7 @@ export class Anchor {
 
   /** Points this anchor, and the sections' on the way, straight at where their bytes are now. */
   shortenPath(): void {
+    if (this.level > 0) return this.skipOuterBody();
     const path: Anchor[] = [this];
     for (let next = this.target; next?.target !== undefined; next = next.target) path.push(next);
     const last = path.pop() as Anchor;
@@ -55,9 +56,14 @@ export class Anchor {
     for (const anchor of path.reverse()) {
       shift += anchor.shift;
       scope = nest(anchor.scope, scope);
-      // A body's anchor keeps its own step, since a range follows it only within its fragment.
       if (anchor.level === 0) anchor.moveTo(last.target as Anchor, shift, scope);
     }
+  }
+
+  /** A body's anchor never points past its fragment, since a range follows it only that far. */
+  private skipOuterBody(): void {
+    const { level, target, shift } = this.target as Anchor;
+    if (level > 0) this.moveTo(target as Anchor, this.shift + shift, undefined);
   }
 
   /** After `moveTo`, ties the labels made here to those of the target. */

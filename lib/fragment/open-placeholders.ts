@@ -48,14 +48,18 @@ export class OpenPlaceholders {
     placeholder.list = this;
   }
 
+  clear(): void {
+    this.entries = [];
+    this.count = this.closedCount = 0;
+  }
+
   /**
    * Takes over the list of a section, whose `size` bytes are moving to the end of `host`, or else
    * into the deferred section `room`.
    */
   adopt(child: OpenPlaceholders, host: Fragment, size: number, room?: Placeholder): void {
     const open = child.entries.filter((entry): entry is Placeholder => entry?.isOpen === true);
-    child.entries = [];
-    child.count = child.closedCount = 0;
+    child.clear();
     if (open.length === 0) return room?.close();
     const isGrouped = room !== undefined || open.length > MAX_UNGROUPED;
     const group = isGrouped ? new Group(host, size) : undefined;
@@ -120,8 +124,7 @@ export class OpenPlaceholders {
 
   private dissolveGroups(): void {
     const open = this.list();
-    this.entries = [];
-    this.count = this.closedCount = 0;
+    this.clear();
     this.hasGroups = false;
     for (const placeholder of open) this.add(placeholder);
   }

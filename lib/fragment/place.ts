@@ -38,7 +38,7 @@ export class Place implements Site {
 
   private follow(): void {
     for (let { anchor } = this; anchor.target !== undefined; anchor = this.anchor = anchor.target) {
-      if (anchor.level === 0 && anchor.target.target !== undefined) anchor.shortenPath();
+      if (anchor.target.target !== undefined) anchor.shortenPath();
       this.position += anchor.shift;
       this.scope = nest(this.scope, anchor.scope);
     }

@@ -149,6 +149,7 @@ export class Output<F extends Fragment = Fragment> {
     const { life, store } = this.fragment;
     if (life.isComplete) return undefined;
     life.fail(reason);
+    this.fragment.placeholders.clear(); // A slot that is kept must not keep open sections alive.
     this.ownMemory?.close();
     if (this.aborting === undefined) {
       this.aborting = null;

@@ -30,6 +30,7 @@ export class BlockPool {
 
   /** Records that `resident` now holds `byteCount` bytes. */
   account(resident: Spillable, byteCount: number): void {
+    if (this.isClosed) return;
     this.used += byteCount - (this.residents.get(resident) ?? 0);
     this.residents.delete(resident);
     if (byteCount > 0) this.residents.set(resident, byteCount);
@@ -56,9 +57,10 @@ export class BlockPool {
     if (spare.length * blockSize < MAX_SPARE) spare.push(bytes);
   }
 
-  /** The output has ended, so no more memory is kept for reuse. */
+  /** The output has ended, so the pool holds on to nothing any more. */
   close(): void {
-    this.spare.length = 0;
+    this.spare.length = this.used = 0;
+    this.residents.clear();
     this.isClosed = true;
   }
 }

@@ -64,7 +64,7 @@ export function checkGrowth(names: string[], folder: string): boolean {
   const failed: string[] = [];
   for (const name of names) {
     const [word, figures] = verdictOn(name);
-    console.log(`${word}  ${name.padEnd(32)}${figures}`);
+    console.log(`${word}  ${name.padEnd(38)}${figures}`);
     if (word === "FAILS") failed.push(name);
   }
   console.log(failed.length > 0 ? `\nFailed: ${failed.join(" ")}` : "\nEvery pattern holds.");

@@ -47,7 +47,10 @@ const unfinished: typeof keepsakes = {
     return label;
   },
   "open-table": (w) => w.writeDeferredTable(u32, 1000),
-  "open-section": (w) => w.section().bytes(BODY),
+  "slot-beside-open-section"(w) {
+    w.section().bytes(BODY);
+    return w.writeDeferred(u32);
+  },
 };
 
 const CANCELLED = new Error("cancelled");
