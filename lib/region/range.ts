@@ -113,6 +113,6 @@ export function readableSpan(fragment: Fragment, given: RangeLike, call: string)
   if (store.readable) return { anchor, start, end };
   throw fragment.error(
     "ERR_SINK",
-    `${call} needs a sink that can seek and read, such as a file opened with "w+"`,
+    `${call} needs a sink that can seek and read, such as a file opened with "w+"; the writer inside through never can, so give checksum a callback there`,
   );
 }

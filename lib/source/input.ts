@@ -47,15 +47,17 @@ export class InputRange implements Input, CopiesItself {
   }
 
   async bytes(): Promise<Uint8Array<ArrayBuffer>> {
-    if (this.size > SMALL_READ) return this.#origin.read(allocate(this.size), this.#start);
-    return (await this.#origin.view(this.#start, this.#end)).slice();
+    const origin = this.#origin;
+    if (this.size > SMALL_READ)
+      return origin.counted(origin.read(allocate(this.size), this.#start));
+    return (await origin.counted(origin.view(this.#start, this.#end))).slice();
   }
 
   async *[ASYNC_ITERATOR](): AsyncIterator<Uint8Array<ArrayBuffer>> {
     this.#origin.checkOpen();
     for (const reading of this.#origin.chunks(this.#start, this.#end, true)) {
       this.#origin.checkOpen();
-      yield await reading;
+      yield await this.#origin.counted(reading);
     }
   }
 

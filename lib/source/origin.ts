@@ -21,6 +21,8 @@ interface Window {
 export abstract class Origin {
   /** What tells the file from all others, if it is one. */
   fileId: string | undefined = undefined;
+  /** How many of the user's own reads are under way. */
+  pendingCount = 0;
   protected closing: Promise<void> | undefined = undefined;
   private windows: Window[] = [];
 
@@ -43,6 +45,16 @@ export abstract class Origin {
   checkOpen(site: Site = nowhere): void {
     if (this.closing !== undefined)
       throw site.error("ERR_STATE", `the input ${this.name} is closed`);
+  }
+
+  /** Counts a read of the user's until it has settled. */
+  async counted<T>(reading: T | Promise<T>): Promise<T> {
+    this.pendingCount++;
+    try {
+      return await reading;
+    } finally {
+      this.pendingCount--;
+    }
   }
 
   /** Only the first call reports a failure. */

@@ -1,12 +1,12 @@
 import { checkFunction, checkOptions, checkPositive } from "../base/arguments";
-import { type Bytes, toBytes } from "../base/bytes";
+import type { Bytes } from "../base/bytes";
 import { drive, isThenable, NativePromise, type Steps, toNative } from "../base/steps";
 import type { LifeCycle } from "../output/life-cycle";
 import { setExtras, type Sink } from "../sink/sink";
 import { copyChunk } from "../source/write-from";
 import type { Output } from "../writer/output";
 import { Cutter } from "./cutter";
-import { type Framed, RUN_THROUGH, type RunsItself } from "./through";
+import { type Framed, resultBytes, RUN_THROUGH, type RunsItself } from "./through";
 
 /** Where a piece stands in the body of a {@link framed} transform. */
 export interface PieceInfo {
@@ -113,6 +113,7 @@ class Framer implements Sink {
     life.checkHealthy();
     const index = this.index++;
     const info = { index, inputStart: index * this.byteCount, last };
+    const source = `encode for piece ${index}`;
     let result: unknown;
     try {
       result = encode(this.cutter.take(), info);
@@ -122,18 +123,18 @@ class Framer implements Sink {
     }
     if (this.pendingCount === 0 && !isThenable(result)) {
       life.checkHealthy();
-      outer.fragment.store.append(toBytes(result, outer.fragment));
+      outer.fragment.store.append(resultBytes(result, source, outer.fragment));
       return outer.fragment.store.sendSoon();
     }
-    this.queue(result);
+    this.queue(result, source);
     // The pause lets a result that is ready be copied, before the next call can reuse its memory.
     yield NativePromise.resolve();
   }
 
-  private queue(result: unknown): void {
+  private queue(result: unknown, source: string): void {
     const { life, outer } = this;
     const copying = (async (): Promise<Uint8Array> =>
-      new Uint8Array(toBytes(isThenable(result) ? await toNative(result) : result)))();
+      new Uint8Array(resultBytes(isThenable(result) ? await toNative(result) : result, source)))();
     copying.catch(() => (this.isDoomed = true));
     this.pendingCount++;
     this.written = this.written

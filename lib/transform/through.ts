@@ -1,7 +1,7 @@
 import { checkFunction, checkInteger, checkOptions, hasMethods } from "../base/arguments";
 import { refuseOptions } from "../base/arguments";
 import { type Bytes, toBytes } from "../base/bytes";
-import { invalid, placed } from "../base/errors";
+import { invalid, isUnplaced, nowhere, placed } from "../base/errors";
 import { attempt, drive, driveAsync, isThenable, type Steps } from "../base/steps";
 import type { Fragment } from "../fragment/fragment";
 import { placeIn } from "../fragment/place";
@@ -61,7 +61,8 @@ export interface RunsItself {
   [RUN_THROUGH](outer: Output, writeBody: WriteBody): Steps<Output>;
 }
 
-const TRANSFORMING = "through is still running: await it, and write to the writer that it gives";
+const TRANSFORMING =
+  "through is still running: write only to the writer that its callback gets, and await it if it gives a promise";
 
 /** Writes what `transform` makes of the bytes that `build` writes to the writer from `open`. */
 export function through(
@@ -83,7 +84,7 @@ export function through(
       refuseOptions(options, "a function", ["pieceSize"]);
       body = throughFunction(outer, transform as TransformFunction, writeBody);
     } else if (hasMethods(transform, RUN_THROUGH)) {
-      refuseOptions(options, "framed", ["pieceSize"]);
+      refuseOptions(options, "through with framed", ["pieceSize", "concurrency"]);
       body = (transform as RunsItself)[RUN_THROUGH](outer, writeBody);
     } else if ((stream = openStream(transform, fragment.life)) !== undefined) {
       body = throughStream(outer, stream, pieceSize, writeBody);
@@ -143,6 +144,16 @@ function* runBody(outer: Fragment, writer: Writer, build: (w: Writer) => unknown
   }
 }
 
+/** Checks what the user's code has given, and names its `source` if that is not bytes. */
+export function resultBytes(result: unknown, source: string, site = nowhere): Uint8Array {
+  try {
+    return toBytes(result);
+  } catch (error) {
+    if (!isUnplaced(error)) throw error;
+    throw site.error(error.code, `${error.message}, as the result of ${source}`);
+  }
+}
+
 function* throughFunction(
   outer: Output,
   transform: TransformFunction,
@@ -151,8 +162,8 @@ function* throughFunction(
   const { fragment } = outer;
   const input = yield* writeBody();
   const result = transform((input.fragment.store as MemoryStore).takeBytes());
-  const bytes = yield* fragment.life.outcomeOf(result);
+  const bytes = resultBytes(yield* fragment.life.outcomeOf(result), "the transform function");
   if (isThenable(result)) yield* copyChunk(outer, bytes);
-  else fragment.store.append(toBytes(bytes, fragment));
+  else fragment.store.append(bytes);
   return input;
 }

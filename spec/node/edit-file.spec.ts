@@ -529,3 +529,18 @@ describe("editFile", () => {
     },
   );
 });
+
+it("does not end an edit while a read of the old file is pending", async () => {
+  const path = folder.path("file");
+  fs.writeFileSync(path, SENTENCE);
+  const forgetsAwait: Edit = (w, old) => {
+    old
+      .bytes()
+      .then((bytes) => w.bytes(bytes))
+      .catch(() => {});
+  };
+  await expect(editFile(path, "be", forgetsAwait, { truncate: true })).rejects.toEqual(
+    writerError("ERR_STATE", "a read of the old file was not awaited"),
+  );
+  expect(fs.readFileSync(path, "utf8")).toBe(SENTENCE);
+});

@@ -340,3 +340,17 @@ describe("arguments", () => {
     );
   });
 });
+
+it("names the piece whose result is not bytes", () => {
+  const frames = framed(2, (piece, { index }) => (index === 1 ? wrong(undefined) : piece));
+  expect(thrownBy(() => writeBytes("be", (w) => w.through(frames, (z) => z.u32(1))))).toEqual(
+    writerError("ERR_VALUE", "got undefined, as the result of encode for piece 1"),
+  );
+});
+
+it("refuses concurrency where through would ignore it", () => {
+  const build = (w: Writer) => w.through(same, () => {}, wrong({ concurrency: 4 }));
+  expect(thrownBy(() => writeBytes("be", build))).toEqual(
+    writerError("ERR_VALUE", "the option concurrency does not apply to through"),
+  );
+});

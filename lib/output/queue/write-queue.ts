@@ -81,7 +81,7 @@ export class WriteQueue {
     throw this.life.failWith(
       "ERR_LIMIT",
       `more than maxBuffered, ${this.maxBuffered} bytes, are waiting for the sink: ` +
-        "await drain() now and then, and pass a huge chunk to writeFrom",
+        "await drain() now and then (inside through, on the inner writer), and pass a huge chunk to writeFrom",
     );
   }
 
