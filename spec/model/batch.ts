@@ -4,7 +4,10 @@ import { largePrograms, programs, seeds } from "./program";
 import { venueKinds } from "./sinks";
 import type { Tally } from "./tally";
 
-const lottery = venueKinds.flatMap((kind) => Array<typeof kind>(kind.isSlow ? 1 : 12).fill(kind));
+// An edit is slow too, but has cases that no other kind has.
+const lottery = venueKinds.flatMap((kind) =>
+  Array<typeof kind>(kind.isSlow && !kind.twin ? 1 : 12).fill(kind),
+);
 
 const mostlyShort = fc.oneof(
   { weight: 5, arbitrary: programs(20) },

@@ -1,3 +1,6 @@
+import type { Frames } from "./reference/frames";
+import { Input } from "./reference/input";
+import type { Output, Range } from "./reference/output";
 import type { Entry } from "./transcript";
 
 /** A call of the model that went through, with those that the program made meanwhile. */
@@ -6,12 +9,18 @@ interface Call {
   args: unknown[];
   /** Of the range that it gave. */
   length: number;
+  inputLength: number;
   /** The calls inside it, on any writer or on its own. */
   inside: string[];
   insideHere: string[];
   /** For `append` and a room's `resolve`: the calls that the section has had. */
   section?: { size: number; before: string[]; after: string[] };
+  /** For `writeFrom` of an input, and a region around such calls: how each came to lie. */
+  copies: Copy[];
 }
+
+/** Only bytes that go straight from the old file to the edited one are more than "copied". */
+type Copy = "copied" | "kept" | "moved up" | "moved down";
 
 type Test = (call: Call, pageSize: number) => boolean;
 
@@ -30,6 +39,11 @@ const isSmall: Test = ({ length }, pageSize) => length > 0 && 8 * length < pageS
 const PLAIN = /^([uif]\d+|[us]leb128|bytes|write|c?string|alignment|start)$/;
 const isPlain = ({ section }: Call) => section?.before.every((m) => PLAIN.test(m)) === true;
 const sizeOf = ({ section }: Call) => section?.size ?? 0;
+
+const copies = (call: Call, copy: Copy) => call.copies.includes(copy);
+const framesOf = ({ args }: Call) => args[0] as Partial<Frames> | undefined;
+const isFramed = (call: Call) => framesOf(call)?.byteCount !== undefined;
+const pieceCountOf = (call: Call) => call.inputLength / (framesOf(call)?.byteCount ?? NaN);
 
 /** The cases on either side of where the engine changes its way, as far as the calls tell them. */
 const CASES: Record<string, Test> = {
@@ -73,6 +87,22 @@ const CASES: Record<string, Test> = {
   "a transform with a transform": (c) => c.member === "through" && has(c.inside, "through"),
   "a transform in a variable prefix": (c) => isVariable(c) && has(c.insideHere, "through"),
   "a transform in a section": (c) => has(c.section?.before ?? [], "through"),
+  "frames of an empty body": (c) => pieceCountOf(c) === 0,
+  "frames whose last piece is full": (c) => pieceCountOf(c) > 0 && pieceCountOf(c) % 1 === 0,
+  "synchronous frames, larger than a page": (c, page) =>
+    framesOf(c)?.hasWaited === false && pieceCountOf(c) > 1 && c.inputLength > page,
+  "more frames than may be pending at once": (c) =>
+    framesOf(c)?.hasWaited === true && framesOf(c)?.concurrency === 4 && pieceCountOf(c) > 4,
+  "frames with a flush and a slot": (c) =>
+    isFramed(c) && has(c.inside, "flush") && has(c.inside, "writeDeferred"),
+  "an input in a variable prefix": (c) => isVariable(c) && c.copies.length > 0,
+  "an input under a checksum": (c) => isChecksum(c) && c.copies.length > 0,
+  "an input in a transform": (c) => c.member === "through" && c.copies.length > 0,
+  "old bytes that are kept": (c) => c.member === "writeFrom" && copies(c, "kept"),
+  "old bytes that move up": (c) => c.member === "writeFrom" && copies(c, "moved up"),
+  "old bytes that move down": (c) => c.member === "writeFrom" && copies(c, "moved down"),
+  "old bytes that are kept in a fixed prefix": (c) => isFixed(c) && copies(c, "kept"),
+  "old bytes that are kept under a checksum": (c) => isChecksum(c) && copies(c, "kept"),
 };
 
 export const boundaryCases = Object.keys(CASES);
@@ -81,7 +111,16 @@ const outputOf = (writer: unknown) =>
   (writer as { output?: { cells: { length: number } } } | undefined)?.output;
 const memberOf = ({ member }: Entry) => member.split(" ")[0];
 
-function callAt(entries: Entry[], index: number): Call {
+function copiesIn(entries: Entry[], edited: Output | undefined): Copy[] {
+  return entries.flatMap(({ args: [input] = [], result, outcome }): Copy[] => {
+    if (!(input instanceof Input) || input.size === 0 || outcome !== "ok") return [];
+    const { output, index } = result as Range;
+    if (output !== edited) return ["copied"];
+    return [index === input.start ? "kept" : index > input.start ? "moved up" : "moved down"];
+  });
+}
+
+function callAt(entries: Entry[], index: number, edited: Output | undefined): Call {
   const { subject, args = [], depth, result } = entries[index];
   const end = entries.findIndex((entry, i) => i > index && entry.depth <= depth);
   const inside = entries.slice(index + 1, end < 0 ? undefined : end);
@@ -92,6 +131,8 @@ function callAt(entries: Entry[], index: number): Call {
     member: memberOf(entries[index]),
     args,
     length: (result as { length?: number } | undefined)?.length ?? 0,
+    inputLength: (result as { inputLength?: number } | undefined)?.inputLength ?? NaN,
+    copies: copiesIn([entries[index], ...inside], edited),
     inside: inside.map(memberOf),
     insideHere: membersOn(outputOf(subject), inside),
     section: section && {
@@ -102,11 +143,12 @@ function callAt(entries: Entry[], index: number): Call {
   };
 }
 
-/** The cases that the model's transcript of one program holds. */
-export function casesIn(entries: Entry[], pageSize: number): string[] {
+/** The cases that the model's transcript of one program holds. `edited` is its output, in an edit. */
+export function casesIn(entries: Entry[], pageSize: number, edited?: Output): string[] {
   const calls = entries.flatMap((entry, index) =>
-    entry.outcome === "ok" && /^(prefixed|checksum|through|append|resolve)/.test(entry.member)
-      ? [callAt(entries, index)]
+    entry.outcome === "ok" &&
+    /^(prefixed|checksum|through|append|resolve|writeFrom)/.test(entry.member)
+      ? [callAt(entries, index, edited)]
       : [],
   );
   return boundaryCases.filter((name) => calls.some((call) => CASES[name](call, pageSize)));

@@ -1,25 +1,27 @@
 import * as backpatch from "backpatch";
-import type { Writer } from "backpatch";
+import type { Input, Writer } from "backpatch";
 import { watchTempFiles } from "../support/temp-files";
 import { casesIn } from "./census";
 import { drive } from "./coroutine";
 import { Dice } from "./dice";
 import { callPlainly, drawHost } from "./hosts";
+import { drawContent, openErratic } from "./inputs";
 import { play } from "./play";
-import type { Program, Step } from "./program";
+import { type Program, type Step, withMoreCopies } from "./program";
 import { type Library, openReference, reference } from "./reference";
+import { Input as ReferenceInput } from "./reference/input";
 import { Scene, type Setting } from "./scene";
 import { pause, type VenueKind } from "./sinks";
 import { SPILLS_SECTION, type Tally, USES_TEMP_FILE } from "./tally";
 import { type Entry, errorOutcome, render, valueOutcome } from "./transcript";
 
-type Run = (build: (w: Writer) => unknown) => Promise<Uint8Array>;
+type Run = (build: (w: Writer, input: Input) => unknown) => Promise<Uint8Array>;
 
 async function perform(lib: Library, program: Program, setting: Setting, run: Run) {
   let scene!: Scene;
   let playing: unknown;
-  const outcome = await run((writer) => {
-    scene = new Scene(lib, writer, setting, program.isRash);
+  const outcome = await run((writer, input) => {
+    scene = new Scene(lib, writer, input, setting, program.isRash);
     return (playing = drive(play(scene, program)));
   }).then(valueOutcome, errorOutcome);
   await playing; // A failed output does not wait for its callback.
@@ -34,6 +36,15 @@ const agree = (a: Entry, b: Entry | undefined) => a.member === b?.member && a.ou
  * and the whole came out the same. Counts it in `tally`.
  */
 export async function compare(drawn: Program, kind: VenueKind, tally: Tally): Promise<void> {
+  const program = kind.twin ? withMoreCopies(drawn) : drawn;
+  const { outcome, cases } = await compareOn(program, kind);
+  const twin = kind.twin && (await compareOn(program, kind.twin));
+  if (twin && twin.outcome !== outcome)
+    throw new Error(`On ${kind.name}: ${outcome}\nOn ${kind.twin?.name}: ${twin.outcome}`);
+  tally.add(outcome, cases);
+}
+
+async function compareOn(drawn: Program, kind: VenueKind) {
   const { endian, pageSize, seed, isLarge = false } = drawn;
   const timing = new Dice(~seed);
   const venue = kind.open(timing);
@@ -45,7 +56,10 @@ export async function compare(drawn: Program, kind: VenueKind, tally: Tally): Pr
 
   const model = openReference(endian, venue);
   const atOnce = { sync, awaits, position, isLarge, pause: async () => {}, host: callPlainly };
-  const expected = await perform(reference, program, atOnce, model.run);
+  const content = drawContent(new Dice(seed + 1), isLarge);
+  const expected = await perform(reference, program, atOnce, (build) =>
+    model.run((w) => build(w, new ReferenceInput(content))),
+  );
 
   // The body of a variable-size prefix has to fit, on any sink. So does a value that is refused,
   // since one that is also past the limit may get either error. A stream of `through` is a sink
@@ -60,14 +74,18 @@ export async function compare(drawn: Program, kind: VenueKind, tally: Tally): Pr
   const erratic = { ...atOnce, pause: () => pause(timing), host };
   const tempFileCalls = new Set<string>();
   let actual!: typeof expected;
-  const misuse = await watchTempFiles(
+  const input = await openErratic(content, erratic.pause);
+  const run: Run = (build) =>
+    venue.edit?.(content, endian, options, build) ??
+    venue.run(endian, options, (w) => build(w, input));
+  const noted = await watchTempFiles(
     (name) => tempFileCalls.add(name),
     async () => {
-      actual = await perform(backpatch, program, erratic, (build) =>
-        host(() => venue.run(endian, options, build)),
-      );
+      actual = await perform(backpatch, program, erratic, (build) => host(() => run(build)));
     },
   );
+  // The new bytes of an edit have a temporary file of their own.
+  const misuse = noted.filter((what) => !venue.edit || what !== "a second file");
 
   const [wanted, got] = [expected.scene.entries, actual.scene.entries];
   const index = wanted.findIndex((entry, i) => !agree(entry, got[i]));
@@ -81,9 +99,12 @@ export async function compare(drawn: Program, kind: VenueKind, tally: Tally): Pr
   if (isSame && expected.outcome === actual.outcome && misuse.length === 0) {
     // Where nothing is held back, only a section can have put bytes in the temporary file.
     const holdsBack =
-      !venue.seekable || wanted.some(({ member }) => /^(checksum|through)/.test(member));
+      !venue.seekable ||
+      venue.edit ||
+      wanted.some(({ member }) => /^(checksum|through)/.test(member));
     const spills = tempFileCalls.has("read") ? [holdsBack ? USES_TEMP_FILE : SPILLS_SECTION] : [];
-    return tally.add(actual.outcome, [...casesIn(wanted, pageSize), ...spills]);
+    const cases = [...casesIn(wanted, pageSize, venue.edit && model.output), ...spills];
+    return { outcome: actual.outcome, cases };
   }
   const [modelLines, lines] = [expected, actual].map(({ scene }) =>
     render(scene.entries, scene.names, scene.shapes),

@@ -1,6 +1,7 @@
 import type { Endian } from "backpatch";
 import * as fc from "fast-check";
 import * as bits from "./actions/bits";
+import * as inputs from "./actions/inputs";
 import * as io from "./actions/io";
 import * as labels from "./actions/labels";
 import * as regions from "./actions/regions";
@@ -20,6 +21,7 @@ export const actions = {
   ...rooms,
   ...transforms,
   ...io,
+  ...inputs,
 };
 
 /** How often each kind of step comes. `leave` ends the innermost region. */
@@ -53,6 +55,7 @@ const WEIGHTS = {
   checksum: 5,
   checksumRange: 3,
   through: 3,
+  frames: 2,
   leave: 12,
   section: 3,
   plainSections: 2,
@@ -65,6 +68,7 @@ const WEIGHTS = {
   useEndedSection: 1,
   derive: 3,
   writeFrom: 1,
+  copyInput: 4,
   wait: 6,
   flushUnawaited: 1,
   observe: 3,
@@ -98,8 +102,9 @@ const THEMES: Step["action"][][] = [
   ["section", "room", "fillRoom", "append", "refocus", "checksum", "bulk", "leave"],
   ["longSection", "bulk", "slot", "resolve", "labelField", "checksum", "refocus", "append"],
   ["prefixed", "bulk", "slot", "label", "room", "checksum", "checksumRange", "plainSections"],
-  ["through", "prefixed", "checksum", "section", "placeholder", "fillRoom", "leave"],
+  ["through", "frames", "prefixed", "checksum", "section", "placeholder", "fillRoom", "leave"],
   ["table", "bulk", "resolveInOrder", "resolve", "checksum", "wait"],
+  ["copyInput", "prefixed", "checksum", "checksumRange", "derive", "slot", "padding", "leave"],
 ];
 
 export const seeds = fc.noShrink(fc.noBias(fc.nat()));
@@ -134,3 +139,11 @@ export const largePrograms: fc.Arbitrary<Program> = fc.record({
   seed: seeds,
   steps: fc.noBias(fc.oneof(...THEMES.map((theme) => stepsOf([...theme, "bulk"], 50)))),
 });
+
+/** For an edit, which is mostly made of old bytes. */
+export function withMoreCopies(program: Program): Program {
+  const steps = program.steps.flatMap((step): Step[] =>
+    step.seed % 5 < 2 ? [step, { action: "copyInput", seed: ~step.seed }] : [step],
+  );
+  return { ...program, steps };
+}

@@ -1,4 +1,4 @@
-import type { DeferredSection, Label, Range, Slot, Writer } from "backpatch";
+import type { DeferredSection, Input, Label, Range, Slot, Writer } from "backpatch";
 import { type Coroutine, isThenable } from "./coroutine";
 import type { Dice } from "./dice";
 import type { Library } from "./reference";
@@ -80,6 +80,8 @@ export class Scene {
   constructor(
     readonly lib: Library,
     writer: Writer,
+    /** The bytes that the program may copy. In an edit, they are the old file. */
+    readonly input: Input,
     readonly setting: Setting,
     /** Whether the program does things that are likely to fail the output. */
     readonly isRash: boolean,
@@ -95,7 +97,12 @@ export class Scene {
       openRegionCount: 0,
       ranges: [],
     };
-    this.names.set(writer, "w").set(lib.Label, "Label").set(this.make, "new");
+    this.names
+      .set(writer, "w")
+      .set(input, "input")
+      .set(lib, "backpatch")
+      .set(lib.Label, "Label")
+      .set(this.make, "new");
   }
 
   /** The constructors, as methods that `call` can record. */

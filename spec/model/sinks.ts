@@ -1,5 +1,8 @@
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { editFile, type Endian, type Input, type Writer, type WriterOptions } from "backpatch";
 import { writeTo } from "backpatch";
-import { nextTurn, slowSink, type Target, targets } from "../support/sinks";
+import { inFolder, nextTurn, slowSink, type Target, targets } from "../support/sinks";
 import type { Dice } from "./dice";
 
 /** A target, with what the model check varies besides. */
@@ -7,6 +10,8 @@ export interface Venue extends Target {
   /** Where the output starts. */
   position: number;
   maxBuffered?: number;
+  /** In the place of `run`: edits a file that holds the bytes of the program's input. */
+  edit?: typeof edit;
 }
 
 export interface VenueKind {
@@ -14,6 +19,8 @@ export interface VenueKind {
   /** Whether a run takes several times as long as one in memory. */
   isSlow: boolean;
   open(dice: Dice): Venue;
+  /** A kind on which the same program has to give the same outcome. */
+  twin?: VenueKind;
 }
 
 /** Lets a few microtasks run, or the event loop turn, or now and then timers fire. */
@@ -53,7 +60,26 @@ const isSlow = ({ name }: Target) => /file|handle|stream|slow/.test(name);
 /** These never fail for `maxBuffered`: they block, or spill to a temporary file. */
 const BOUNDED = ["a file", "a write-only handle", "a write-only sink", "a BufferSink"];
 
-export const venueKinds: VenueKind[] = [
+function edit(
+  old: Uint8Array,
+  endian: Endian,
+  options: WriterOptions,
+  build: (w: Writer, old: Input) => unknown,
+): Promise<Uint8Array> {
+  return inFolder(async (folder) => {
+    const path = join(folder, "out.bin");
+    writeFileSync(path, old);
+    await editFile(path, endian, build, { ...options, truncate: true });
+    return readFileSync(path);
+  });
+}
+
+function editing(twin: VenueKind): VenueKind {
+  const name = twin.name.replace("a file", "an edited file");
+  return { name, isSlow: true, twin, open: (dice) => ({ ...twin.open(dice), edit }) };
+}
+
+const writingKinds: VenueKind[] = [
   ...targets.map((target) => ({
     name: target.name,
     isSlow: isSlow(target),
@@ -72,4 +98,9 @@ export const venueKinds: VenueKind[] = [
   erratic("an erratic sink", ["seek", "read"]),
   erratic("an erratic sink that cannot read", ["seek"]),
   erratic("an erratic sink that cannot seek", []),
+];
+
+export const venueKinds: VenueKind[] = [
+  ...writingKinds,
+  ...writingKinds.filter(({ name }) => /^a file( with|$)/.test(name)).map(editing),
 ];

@@ -1,5 +1,6 @@
 import { Transform } from "node:stream";
 import { TransformStream } from "node:stream/web";
+import type { PieceInfo } from "backpatch";
 import type { Dice } from "./dice";
 
 /** A running code that drops some bytes and doubles others, and ends with its state. */
@@ -77,3 +78,28 @@ export const cutRecorders = {
   "a web pair that records cuts": (dice: Dice, pause: Pause) =>
     Object.assign(webPair(dice, pause, cutRecorder), { convert: recordCuts }),
 };
+
+/**
+ * Shows all that it is told, and gives no bytes for some pieces. Only at the last piece may it fail:
+ * which call of the program meets an earlier failure depends on the page size.
+ */
+function frameOf(piece: Uint8Array, { index, inputStart, last }: PieceInfo, fails: () => boolean) {
+  if (last && fails()) return "text";
+  if (piece[0] % 7 === 1) return new Uint8Array();
+  return Buffer.concat([Uint8Array.of(2 * index + Number(last), inputStart), piece.reverse()]);
+}
+
+type Encoder = (
+  pause: Pause,
+  fails: () => boolean,
+) => (piece: Uint8Array, info: PieceInfo) => unknown;
+
+/** For `framed`. Each gives the same bytes for the same piece. */
+export const encoders = {
+  "at once": (_, fails) => (piece, info) => frameOf(piece, info, fails),
+  later: (pause, fails) => (piece, info) => pause().then(() => frameOf(piece, info, fails)),
+  "now and then later": (pause, fails) => (piece, info) =>
+    info.index % 3 === 1
+      ? pause().then(() => frameOf(piece, info, fails))
+      : frameOf(piece, info, fails),
+} satisfies Record<string, Encoder>;

@@ -2,7 +2,8 @@ import type { Range, Writer } from "backpatch";
 import { type Coroutine, drive } from "../coroutine";
 import { Dice } from "../dice";
 import type { Action, Place, Scene } from "../scene";
-import { cutRecorders, transforms } from "../transforms";
+import type { Entry } from "../transcript";
+import { cutRecorders, encoders, transforms } from "../transforms";
 import { closeAll } from "./wrap-up";
 
 /** Takes some of `items` out of the program's reach, and gives a function that puts them back. */
@@ -59,7 +60,7 @@ function drawPieceSize({ setting }: Scene, dice: Dice): number {
 }
 
 export const through: Action = function* (scene, dice) {
-  const { setting, focus } = scene;
+  const { setting } = scene;
   const all = { ...transforms, ...cutRecorders };
   const kinds = Object.keys(all) as (keyof typeof all)[];
   const kind = setting.awaits && !dice.oneIn(4) ? dice.pick(kinds) : "a function";
@@ -67,6 +68,30 @@ export const through: Action = function* (scene, dice) {
   const hasPieces = kind in cutRecorders || dice.oneIn(typeof transform === "function" ? 30 : 3);
   const options = hasPieces ? [{ pieceSize: drawPieceSize(scene, dice) }] : [];
   scene.names.set(transform, kind);
+  yield* writeThrough(scene, dice, transform, options);
+};
+
+export const frames: Action = function* (scene, dice) {
+  const { lib, setting } = scene;
+  const kinds = Object.keys(encoders) as (keyof typeof encoders)[];
+  const kind = setting.awaits ? dice.pick(kinds) : "at once";
+  const isFaulty = scene.dares(dice);
+  // A body that calls `finish` itself would meet the failure there, where the model has not encoded.
+  const fails = () => isFaulty && !scene.entries.some(({ member }) => member.startsWith("finish"));
+  const encode = encoders[kind](setting.pause, fails);
+  const [byteCount, concurrency] = [drawPieceSize(scene, dice), dice.pick([undefined, 2, 4, 4])];
+  const transform = scene.call<object>(lib, "framed", byteCount, encode, { concurrency });
+  if (!transform) return;
+  yield* writeThrough(scene, dice, transform, dice.oneIn(30) ? [{ pieceSize: 8 }] : []);
+  const entry = scene.entries.find(({ args }) => args?.[0] === transform) as Entry;
+  if (kind === "at once" || entry.outcome === "ok") return;
+  // Whether `encode` has given a promise before a body fails depends on the page size.
+  entry.member = "through";
+  yield Promise.resolve();
+};
+
+function* writeThrough(scene: Scene, dice: Dice, transform: object, options: object[]): Coroutine {
+  const { focus } = scene;
   const name = `z${scene.entries.length}`;
   const build = (writer: Writer) => drive(body(scene, dice, writer, name));
   const range = yield* scene.await<Range>(
@@ -80,4 +105,4 @@ export const through: Action = function* (scene, dice) {
   focus.ranges.push(range);
   scene.get(range, "inputLength");
   scene.get(range, dice.pick(["start", "end", "length"]));
-};
+}

@@ -6,6 +6,7 @@ import type * as backpatch from "backpatch";
 import { forgetTasks } from "./agenda";
 import * as algorithms from "./algorithms";
 import { bytesOf } from "./cells";
+import { framed } from "./frames";
 import { forgetLabels, Label } from "./label";
 import { forgetOutputs, Output, outputs } from "./output";
 import * as packs from "./packs";
@@ -18,6 +19,7 @@ export const reference = {
   ...packs,
   ...packs.numbers,
   ...algorithms,
+  framed,
   Label,
   Section,
 } as unknown as Library;

@@ -43,9 +43,11 @@ export class Output {
   isFlushing = false;
   hasEnded = false;
   hasFinished = false;
-  /** Whether this is the input of a transform, and whether that is a stream. */
+  /** Whether this is the input of a transform, and whether that takes it piece by piece. */
   isInput = false;
   isStreamed = false;
+  /** The output that `drain` here waits for too. */
+  pacer: Output | undefined;
   appendedAt: Range | undefined;
   /** An output and the inputs of its running transforms fail together, and with their `leader`. */
   fate: { failure?: unknown; leader?: Output } = {};
@@ -138,6 +140,7 @@ export class Output {
   drain(): void {
     const isDue = (late: LateChecksum) => late.output.holder === this && late.isDue();
     if (lateChecksums.some(isDue)) this.flush();
+    this.pacer?.drain();
   }
 
   /** How many bytes a pipe can have been given. */

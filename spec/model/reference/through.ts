@@ -1,4 +1,5 @@
 import { bytesOf } from "./cells";
+import { Frames } from "./frames";
 import { Label } from "./label";
 import { Output, outputs, Range } from "./output";
 import { copyOfBytes } from "./packs";
@@ -6,7 +7,7 @@ import { copyOfBytes } from "./packs";
 /** `cuts` are the offsets at which the chunks of the body end, if the contract tells them. */
 type Convert = (body: Uint8Array, cuts: number[]) => unknown;
 
-/** A function, or a stream that says as `convert` what it makes of a whole body. */
+/** A function, or frames or a stream that say as `convert` what they make of a whole body. */
 export type Transform = Convert | { convert: Convert };
 
 const isPending = (value: unknown): value is PromiseLike<unknown> =>
@@ -28,7 +29,7 @@ export function through(
   const input = new Output(Label.of(0), 0, false);
   const [root] = outputs;
   const { leader } = outer.fate;
-  const isStream = typeof transform !== "function";
+  const isStream = typeof transform !== "function" && !(transform instanceof Frames);
   /** Whether the result is written as by `writeFrom`. */
   let isCopied = isStream;
 
@@ -49,7 +50,7 @@ export function through(
   function convert(): unknown {
     if (input.failure || !input.hasEnded) input.finish();
     input.fate = {};
-    const result = (isStream ? transform.convert : transform)(
+    const result = (typeof transform === "function" ? transform : transform.convert)(
       bytesOf(input.cells.all),
       cutsOf(input, pieceSize),
     );
@@ -71,7 +72,8 @@ export function through(
     outer.isBusy = true;
     if (outer.family === root.family && outer.fate !== root.fate) outer.fate.leader = root;
     input.isInput = true;
-    input.isStreamed = isStream;
+    input.isStreamed = typeof transform !== "function";
+    if (transform instanceof Frames) input.pacer = outer;
     input.family = outer.family;
     input.fate = outer.fate;
     return chain(

@@ -1,4 +1,5 @@
 import { bytesOf } from "./cells";
+import { Frames } from "./frames";
 import { Label } from "./label";
 import { Output, outputs, Range } from "./output";
 import { copyOfBytes, type Pack } from "./packs";
@@ -126,7 +127,8 @@ export class Writer extends SlotWriter {
     { pieceSize }: { pieceSize?: number } = {},
   ) {
     const { output, endian } = this;
-    if (pieceSize !== undefined && (typeof transform === "function" || pieceSize < 1)) {
+    const isStream = typeof transform !== "function" && !(transform instanceof Frames);
+    if (pieceSize !== undefined && (!isStream || pieceSize < 1)) {
       output.checkWritable();
       throw new Refusal("ERR_VALUE");
     }
