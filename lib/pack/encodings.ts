@@ -46,12 +46,14 @@ export function storeUtf8(
   length: number,
   min: number,
 ): number {
-  for (let i = 0; i < length; i++) {
+  let i = 0;
+  // V8 makes a much faster loop if there is no call in it.
+  for (; i < length; i++) {
     const code = charCodeAt.call(text, i);
-    if (code < min || code > 0x7f) return storeRest(bytes, offset + i, text, i, length, min);
+    if (code < min || code > 0x7f) break;
     bytes[offset + i] = code;
   }
-  return offset + length;
+  return i < length ? storeRest(bytes, offset + i, text, i, length, min) : offset + length;
 }
 
 function storeRest(
