@@ -51,7 +51,15 @@ function setHighestFirst(view: DataView, offset: number, value: Exact, count: nu
 
 /** Stores an unsigned 32-bit integer as LEB128, given space for five bytes, and gives its end. */
 export function setUleb32(bytes: Uint8Array, offset: number, value: number): number {
-  for (; value > 0x7f; value >>>= 7) bytes[offset++] = value | 0x80;
+  // Most values take one or two bytes, and a loop costs those a tenth more.
+  if (value > 0x7f) {
+    bytes[offset++] = value | 0x80;
+    value >>>= 7;
+    if (value > 0x7f) {
+      do bytes[offset++] = value | 0x80;
+      while ((value >>>= 7) > 0x7f);
+    }
+  }
   bytes[offset] = value;
   return offset + 1;
 }
