@@ -80,7 +80,7 @@ function makeTextCodec(charset: Charset, terminated: boolean): Codec<string> {
       if (length > SHORT_TEXT || offset + 3 * length >= target.limit) {
         return storeText(target, offset, text, little, charset, terminated);
       }
-      const end = storeUtf8(target.bytes, offset, text as string, length, tail);
+      const end = storeUtf8(target.bytes, target.view, offset, text as string, length, tail);
       if (end < 0 || !terminated) return end;
       target.bytes[end] = 0;
       return end + 1;

@@ -41,22 +41,27 @@ function holdsUnknownLabel(text: string): boolean {
  */
 export function storeUtf8(
   bytes: Uint8Array,
+  view: DataView,
   offset: number,
   text: string,
   length: number,
   min: number,
 ): number {
   let i = 0;
-  // V8 makes a much faster loop if there is no call in it.
-  for (; i < length; i++) {
-    const code = charCodeAt.call(text, i);
-    if (code < min || code > 0x7f) break;
-    bytes[offset + i] = code;
+  // ASCII goes four characters a step. V8 makes a much faster loop if there is no call in it.
+  for (; i + 4 <= length; i += 4) {
+    const a = charCodeAt.call(text, i);
+    const b = charCodeAt.call(text, i + 1);
+    const c = charCodeAt.call(text, i + 2);
+    const d = charCodeAt.call(text, i + 3);
+    if ((a | b | c | d) > 0x7f || ((a - min) | (b - min) | (c - min) | (d - min)) < 0) break;
+    view.setInt32(offset + i, a | (b << 8) | (c << 16) | (d << 24), true);
   }
-  return i < length ? storeRest(bytes, offset + i, text, i, length, min) : offset + length;
+  return storeCharacters(bytes, offset + i, text, i, length, min);
 }
 
-function storeRest(
+/** `storeUtf8`, a character at a time from the one at `i`. */
+function storeCharacters(
   bytes: Uint8Array,
   offset: number,
   text: string,
@@ -130,7 +135,7 @@ function countUtf8(text: string): number {
 
 function storeAnyUtf8(bytes: Uint8Array, offset: number, text: string): number {
   const { length } = text;
-  if (length <= SHORT_TEXT) return storeUtf8(bytes, offset, text, length, 0);
+  if (length <= SHORT_TEXT) return storeCharacters(bytes, offset, text, 0, length, 0);
   const space = Math.min(3 * length, bytes.length - offset);
   let byteCount = platform.textWriters?.utf8?.call(bytes, text, offset, space);
   if (byteCount === undefined) {
@@ -138,7 +143,7 @@ function storeAnyUtf8(bytes: Uint8Array, offset: number, text: string): number {
     // lack `encodeInto`.
     const isUsable = length >= 256 && bytes.buffer instanceof ArrayBuffer;
     if (!isUsable || !globalThis.TextEncoder?.prototype.encodeInto)
-      return storeUtf8(bytes, offset, text, length, 0);
+      return storeCharacters(bytes, offset, text, 0, length, 0);
     byteCount = new TextEncoder().encodeInto(text, bytes.subarray(offset, offset + space)).written;
   }
   const isValid = byteCount === length || (isWellFormed(text) && !holdsUnknownLabel(text));

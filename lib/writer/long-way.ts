@@ -69,7 +69,7 @@ export function storeShortText(cursor: Cursor, text: string, minCode: number): n
   const { length } = text;
   const { bytes, offset, limit } = cursor;
   if (length > SHORT_TEXT || offset + 3 * length >= limit) return -1;
-  return storeUtf8(bytes, offset, text, length, minCode);
+  return storeUtf8(bytes, cursor.view, offset, text, length, minCode);
 }
 
 export function putText<W extends Writer>(
