@@ -97,6 +97,27 @@ class TablePlaceholder extends Placeholder {
     return this.final.has(index) || this.late?.[index] !== undefined;
   }
 
+  /**
+   * Resolves an open entry to a plain number, in a table that is in `fragment` and has no labels,
+   * checksums or layout. Else returns false and changes nothing. It is small enough for V8 to
+   * inline whole, which halves the cost of an entry in the benchmark's `index`.
+   */
+  resolvePlain(index: number, value: unknown, fragment: Fragment): boolean {
+    const { anchor, codec, stride } = this;
+    if (anchor.fragment !== fragment || anchor.target !== undefined) return false;
+    if (this.late !== undefined || this.resolvers !== undefined || this.values !== undefined)
+      return false;
+    if (this.final.has(index)) return false;
+    try {
+      const position = this.position + index * stride;
+      if (!fragment.store.patchNumber(position, codec, value, this.little === true)) return false;
+    } catch (error) {
+      throw fragment.life.fail(error);
+    }
+    this.closeEntry(index);
+    return true;
+  }
+
   show(index: number, value: unknown, isFinal: boolean): void {
     if (!this.patchNumber(index * this.stride, this.codec, value, this.little))
       this.showEncoded(index, value, isFinal);
@@ -139,7 +160,7 @@ class TablePlaceholder extends Placeholder {
 }
 
 /** A passing handle: all of an entry's state is in its table. */
-class TableEntry extends BaseSlot {
+export class TableEntry extends BaseSlot {
   constructor(
     readonly owner: TablePlaceholder,
     readonly index: number,

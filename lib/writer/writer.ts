@@ -37,7 +37,7 @@ import { toSink } from "../sink/to-sink";
 import { BaseSlot, checkUnresolved } from "../slot/base-slot";
 import { writeDelayed } from "../slot/delay";
 import { makeSlot, writePlaceholder, writeSlot } from "../slot/slot";
-import { writeTable } from "../slot/table";
+import { TableEntry, writeTable } from "../slot/table";
 import type { Deferred, DeferredOptions, DeferredTable, Slot } from "../slot/types";
 import type { Source } from "../source/chunks";
 import { writeFrom } from "../source/write-from";
@@ -481,8 +481,12 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
   resolve(target: unknown, value: unknown): unknown {
     const { fragment } = this.output;
     fragment.life.checkOpen();
-    if (target instanceof BaseSlot) checkUnresolved(target, fragment).resolve(value, fragment);
-    else resolveRoom(fragment, target, value);
+    const isDone =
+      target instanceof TableEntry && target.owner.resolvePlain(target.index, value, fragment);
+    if (!isDone) {
+      if (target instanceof BaseSlot) checkUnresolved(target, fragment).resolve(value, fragment);
+      else resolveRoom(fragment, target, value);
+    }
     fragment.settle();
     return value;
   }
