@@ -4,7 +4,7 @@ import type { Bytes, TypedArray } from "../base/bytes";
 import { checkAttached, copy, isTypedArray, toBytes } from "../base/bytes";
 import type { Endian } from "../base/endian";
 import { brand, invalid, type Site } from "../base/errors";
-import { driveAsync, markHandled } from "../base/steps";
+import { driveAsync, isThenable, markHandled } from "../base/steps";
 import { type BitWriter, writeBits } from "../bits/bit-writer";
 import type { ChecksumAlgorithm } from "../checksum/algorithms";
 import { type ChecksumOptions, checksumRange, startChecksum } from "../checksum/start-checksum";
@@ -565,10 +565,14 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
     } catch (error) {
       throw region.stack.fail(error);
     }
+    const hasEnded = result === undefined || result === this || !isThenable(result);
     const at = region.position - cursor.base;
     const size = cursor.offset - at - region.width;
-    const isPlain = (result === undefined || result === this) && region.epoch === cursor.epoch;
-    if (!isPlain || !region.storeSize(cursor.view, at, size, little))
+    if (
+      !hasEnded ||
+      region.epoch !== cursor.epoch ||
+      !region.storeSize(cursor.view, at, size, little)
+    )
       return region.stack.end(region, result) as never;
     cursor.nextRegion = region;
     return lastBytes(region.anchors, cursor.base + cursor.offset, size) as never;

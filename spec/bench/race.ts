@@ -29,7 +29,7 @@ export interface RaceOptions {
 
 const LEAST_TURNS = 3;
 const MOST_TURNS = 15;
-const BUDGET_MS = 5000;
+const BUDGET_MS = 25_000;
 /** A peer that takes this many times as long as we do has only `LEAST_TURNS`. */
 const FAR_BEHIND = 5;
 
