@@ -19,6 +19,7 @@ export const bulk: Workload[] = [
   {
     key: "bulk",
     title: "512 MiB in 64 KiB bytes calls, with drain",
+    offPage: true,
     limits: { "writeSync loop": 1.25 },
     contenders: {
       backpatch: () => (path) => writeFile(path, "le", (w) => writeChunks(w)),

@@ -67,6 +67,7 @@ export const copies: Workload[] = [
   {
     key: "copy-checked",
     title: "The same behind their CRC-32",
+    offPage: true,
     limits: { "readSync loop": 1 },
     prepare,
     contenders: {
@@ -79,6 +80,7 @@ export const copies: Workload[] = [
   {
     key: "copy-slices",
     title: "200,000 slices of 1,000 bytes from an input",
+    offPage: true,
     limits: { "readSync loop": 0.7 },
     prepare,
     contenders: {

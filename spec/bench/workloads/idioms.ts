@@ -173,6 +173,7 @@ export const idioms: Workload[] = [
   {
     key: "pointers",
     title: "300,000 pointers to small sections",
+    offPage: true,
     limits: { restructure: 1 },
     memoryLimits: { restructure: 1 },
     contenders: {
@@ -200,6 +201,7 @@ export const idioms: Workload[] = [
   {
     key: "paragraphs",
     title: "150,000 paragraphs, a tenth of them not ASCII",
+    offPage: true,
     limits: { "smart-buffer": 1 },
     contenders: {
       backpatch: ours(PARAGRAPHS, (w, count) => {

@@ -154,6 +154,7 @@ export const records: Workload[] = [
   {
     key: "arrays",
     title: "16 million objects to a file, in arrays of structs",
+    offPage: true,
     limits: { "hand-written loop": 1.25 },
     contenders: {
       backpatch() {

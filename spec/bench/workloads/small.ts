@@ -49,6 +49,7 @@ export const small: Workload[] = [
   {
     key: "tiny",
     title: "500,000 separate 48-byte outputs",
+    offPage: true,
     limits: { jsonjoy: 1 },
     contenders: {
       backpatch: () => () =>

@@ -61,6 +61,7 @@ function fillWithText(input: string) {
 const deflating: Workload = {
   key: "zip-deflate",
   title: "The ZIP example, deflated, on 5,000 files",
+    offPage: true,
   limits: { zip: 1 },
   unavailable: spawnSync("zip", ["-h"]).error && "zip is not installed",
   inSubprocess: ["zip"],
