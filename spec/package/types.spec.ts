@@ -8,6 +8,6 @@ it("refuses wrong byte orders, values and packs at compile time, and infers the 
 }, 300_000);
 
 it("exports from backpatch what backpatch/web does, and the file calls", () => {
-  const files = ["FileSink", "openFile", "writeFile", "writeFileSync"];
+  const files = ["FileSink", "editFile", "openFile", "openInput", "writeFile", "writeFileSync"];
   expect(Object.keys(node).sort()).toEqual([...Object.keys(web), ...files].sort());
 });

@@ -61,7 +61,7 @@ function fillWithText(input: string) {
 const deflating: Workload = {
   key: "zip-deflate",
   title: "The ZIP example, deflated, on 5,000 files",
-    offPage: true,
+  offPage: true,
   limits: { zip: 1 },
   unavailable: spawnSync("zip", ["-h"]).error && "zip is not installed",
   inSubprocess: ["zip"],
@@ -106,12 +106,15 @@ const updating: Workload = {
 };
 
 export const zips = [
-  zip("zip-many", "The ZIP example, stored, on 10,000 small files", (input) => {
-    const bytes = noise(4096);
-    for (let i = 0; i < 10_000; i++) {
-      fs.writeFileSync(join(input, `file-${i}.txt`), bytes.subarray(0, 100 + ((i * 37) % 3900)));
-    }
-  }),
+  {
+    ...zip("zip-many", "The ZIP example, stored, on 10,000 small files", (input) => {
+      const bytes = noise(4096);
+      for (let i = 0; i < 10_000; i++) {
+        fs.writeFileSync(join(input, `file-${i}.txt`), bytes.subarray(0, 100 + ((i * 37) % 3900)));
+      }
+    }),
+    offPage: true,
+  },
   zip("zip-large", "The ZIP example, stored, on one file of 256 MiB", (input) => {
     const bytes = noise(MIB);
     withFile(join(input, "large.bin"), (fd) => {
