@@ -3,6 +3,7 @@ import { dirname, join } from "node:path";
 import { root, typeErrors } from "./support/compile";
 import { blocks, pages, runBlock } from "./support/manual";
 import { inFolder } from "./support/sinks";
+import { itIfWhole } from "./support/sweep";
 
 it("finds every TypeScript block", () => {
   const fences = pages.flatMap(({ text }) => text.match(/```(ts|typescript)\b/g) ?? []);
@@ -10,12 +11,16 @@ it("finds every TypeScript block", () => {
   expect(blocks.length).toBeGreaterThan(10);
 });
 
-it("compiles every block under strict settings", () => {
-  const sources = new Map(
-    blocks.map((b) => [join(root, `${b.place.replace(":", "-")}.mts`), b.code]),
-  );
-  expect(typeErrors(sources)).toBe("");
-}, 300_000);
+itIfWhole(
+  "compiles every block under strict settings",
+  () => {
+    const sources = new Map(
+      blocks.map((b) => [join(root, `${b.place.replace(":", "-")}.mts`), b.code]),
+    );
+    expect(typeErrors(sources)).toBe("");
+  },
+  300_000,
+);
 
 it.each(blocks)("runs the block at $place", ({ code, output }) =>
   inFolder(async (folder) => {
