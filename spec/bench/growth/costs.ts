@@ -92,7 +92,7 @@ export const costs: Record<string, GrowthPattern> = {
       w.mark(next).resolve(count, i);
     }
   }),
-  "ignored-slots": inMemory(4000, (w, n) => {
+  "ignored-slots": inMemory(30_000, (w, n) => {
     const ignore = times(n, () => w.deferred(u32));
     const body = () => ignore.forEach((slot) => w.writePlaceholder(slot));
     w.checksum(w.writeDeferred(u32), crc32, body, { ignore });
@@ -108,7 +108,7 @@ export const costs: Record<string, GrowthPattern> = {
     w.checksum(crc, crc32, range, { ignore });
     resolveAll(w, ignore);
   }),
-  "slot-ignored-in-sections": inMemory(3000, (w, n) => {
+  "slot-ignored-in-sections": inMemory(15_000, (w, n) => {
     const slot = w.deferred(u32);
     for (let i = 0; i < n; i++) {
       const section = w.section();
@@ -137,10 +137,10 @@ export const costs: Record<string, GrowthPattern> = {
     }
   }),
   "section-chain": inMemory(5000, (w, n) => chain(w, n, (i) => w.section().u32(i))),
-  "section-chain-slots": withOpenSlots(2000, (w, n, open) =>
+  "section-chain-slots": withOpenSlots(10_000, (w, n, open) =>
     chain(w, n, () => leaveOpen(w.section(), open)),
   ),
-  "section-chain-labels": inMemory(2000, (w, n) => {
+  "section-chain-labels": inMemory(10_000, (w, n) => {
     const labels = times(n, () => new Label());
     chain(w, n, (i) => w.section().u32(labels[i]));
     for (const label of labels) w.mark(label);

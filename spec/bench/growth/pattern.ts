@@ -6,6 +6,7 @@ export type Pattern = GrowthPattern | MemoryPattern;
 
 /** Runs at `n` and at ten times `n`. Its cost must grow no faster than the job. */
 export interface GrowthPattern {
+  /** Objects cost twice as much once they outlive V8's young generation: start past that step. */
   n: number;
   /** By default, CPU time. */
   cost?: "bytes written";
