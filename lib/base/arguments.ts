@@ -1,6 +1,5 @@
+import { isSafeInteger, MAX_SAFE_INTEGER } from "./builtins";
 import { invalid, type Site, WriterError } from "./errors";
-
-const { isSafeInteger, MAX_SAFE_INTEGER } = Number;
 
 export function checkInteger(
   name: string,

@@ -1,4 +1,4 @@
-const { clz32 } = Math;
+import { clz32 } from "./builtins";
 
 export function lowestBit(bits: number): number {
   return 31 - clz32(bits & -bits);

@@ -1,4 +1,5 @@
 import { checkByte } from "./arguments";
+import { ByteArray } from "./builtins";
 import { invalid, nowhere, show, type Site, tagOf } from "./errors";
 import { platform } from "./platform";
 
@@ -10,7 +11,6 @@ export type Bytes =
 export type TypedArray = ArrayBufferView & Pick<Uint8Array, "BYTES_PER_ELEMENT">;
 
 // Taken once: a global is slow to read in a sandbox such as Jest's.
-const ByteArray = Uint8Array;
 const Memory = ArrayBuffer;
 const View = DataView;
 // eslint-disable-next-line @typescript-eslint/unbound-method -- it has no use for `this`

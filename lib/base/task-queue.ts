@@ -1,3 +1,5 @@
+import { isArray } from "./builtins";
+
 /** Something that waits for a label to be known or for a placeholder to be final. */
 export interface Waiter {
   /** Never throws: a failure belongs to the output that the waiter works for. */
@@ -10,8 +12,6 @@ export interface Waiter {
 
 /** Nearly always none or one, so an array is made only for more. */
 export type Waiters<W = Waiter> = W | W[] | undefined;
-
-const { isArray } = Array;
 
 export function withWaiter<W>(waiters: Waiters<W>, waiter: W): Waiters<W> {
   if (waiters === undefined) return waiter;

@@ -1,7 +1,7 @@
+import { isSafeInteger } from "../base/builtins";
+
 /** An integer of any size: a number while that is safe, else a bigint. So `===` compares two. */
 export type Exact = number | bigint;
-
-const { isSafeInteger } = Number;
 
 export function exact(value: bigint): Exact {
   const small = Number(value);

@@ -171,8 +171,6 @@ function checkExact(value: unknown): Exact {
   return result;
 }
 
-const NO_ORIGIN: Partial<Origin> = {};
-
 /**
  * A label for `compute` of the values of `inputs`. Messages call it by the first input's name, and
  * what `compute` throws fails whoever waits for it.
@@ -180,7 +178,7 @@ const NO_ORIGIN: Partial<Origin> = {};
 export function deriveLabel(inputs: readonly Label[], compute: (values: Exact[]) => Exact): Label {
   const result = new Label();
   const [first] = inputs;
-  const { label = first, operator, other } = first.origin ?? NO_ORIGIN;
+  const { label = first, operator, other } = first.origin ?? ({} as Partial<Origin>);
   result.origin = { label, operator, other, isMapped: true };
   new Formula(result, inputs, () => compute(inputs.map(valueOf) as Exact[])).start();
   return result;

@@ -1,8 +1,7 @@
+import { isArray } from "../base/builtins";
 import type { Waiter, Waiters } from "../base/task-queue";
 import { isTooDeep, listWaiters, runTasks, schedule, withWaiter } from "../base/task-queue";
 import { add, type Exact, subtract } from "./exact";
-
-const { isArray } = Array;
 
 /**
  * An integer as the solver sees it. Terms that differ by known amounts form a tree, where each is

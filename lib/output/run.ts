@@ -1,5 +1,4 @@
 import { copy } from "../base/bytes";
-import type { Origin } from "../source/origin";
 
 /**
  * Bytes that can pass from a store to a store, or to a sink, without being copied on the way.
@@ -7,6 +6,8 @@ import type { Origin } from "../source/origin";
  */
 export interface Run {
   readonly length: number;
+  /** Set on a `Reference`, which goes to the sink as it is. */
+  readonly isReference?: true;
   /** Copies `byteCount` bytes from `offset` in the run to `into[at..]`. */
   read(offset: number, into: Uint8Array, at: number, byteCount: number): void;
   release(): void;
@@ -37,22 +38,6 @@ export class Slice implements Run {
   read(offset: number, into: Uint8Array, at: number, byteCount: number): void {
     const from = this.start + offset;
     copy(this.bytes, from, from + byteCount, into, at);
-  }
-
-  release(): void {}
-}
-
-/** A range of an input that the sink gets for itself. It has bytes only for a checksum to see. */
-export class Reference implements Run {
-  constructor(
-    readonly origin: Origin,
-    readonly start: number,
-    readonly length: number,
-    private readonly bytes: Uint8Array | undefined,
-  ) {}
-
-  read(offset: number, into: Uint8Array, at: number, byteCount: number): void {
-    if (this.bytes !== undefined) copy(this.bytes, offset, offset + byteCount, into, at);
   }
 
   release(): void {}

@@ -1,4 +1,5 @@
 import { checkCount } from "../base/arguments";
+import { isArray } from "../base/builtins";
 import { checkAttached, checkLength, isTypedArray } from "../base/bytes";
 import { invalid, WriterError } from "../base/errors";
 import { compile, depthAround, inPart } from "./compile";
@@ -11,8 +12,6 @@ export type PackOf<T, Parts> = [Parts] extends [Pick<FixedPack<never>, "byteLeng
   : Pack<T>;
 
 type Container = Record<string | number, unknown>;
-
-const { isArray } = Array;
 
 export function checkRecord(name: string, value: unknown): Container {
   if (typeof value === "object" && value !== null) return value as Container;

@@ -37,7 +37,7 @@ function holdsUnknownLabel(text: string): boolean {
 
 /**
  * Stores the `length` characters of `text` as UTF-8. Returns the offset after them, or -1 at a lone
- * surrogate, an unknown label or a character below `min`.
+ * surrogate, an unknown label or a character below `min`, which is 0 or 1.
  */
 export function storeUtf8(
   bytes: Uint8Array,
@@ -54,7 +54,7 @@ export function storeUtf8(
     const b = charCodeAt.call(text, i + 1);
     const c = charCodeAt.call(text, i + 2);
     const d = charCodeAt.call(text, i + 3);
-    if ((a | b | c | d) > 0x7f || ((a - min) | (b - min) | (c - min) | (d - min)) < 0) break;
+    if ((a | b | c | d) > 0x7f || a * b * c * d < min) break;
     view.setInt32(offset + i, a | (b << 8) | (c << 16) | (d << 24), true);
   }
   return storeCharacters(bytes, offset + i, text, i, length, min);

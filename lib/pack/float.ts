@@ -1,8 +1,7 @@
+import { abs, max } from "../base/builtins";
 import { invalid } from "../base/errors";
 import { Label } from "../label/label";
 import { fixedCodec, type FixedPack, type Quick } from "./pack";
-
-const { abs, max } = Math;
 
 // The least magnitudes that round to infinity.
 const F16_OVERFLOW = 65520;

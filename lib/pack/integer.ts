@@ -1,13 +1,11 @@
 import { checkInteger } from "../base/arguments";
+import { floor, isSafeInteger } from "../base/builtins";
 import { invalid, WriterError } from "../base/errors";
 import { type Exact, toExact } from "../label/exact";
 import { describeLabel, type Integer, Label } from "../label/label";
 import { failureOf, valueOf } from "../label/solver";
 import { bytesAt, type CodecParts, type FixedCodec, fixedCodec } from "./pack";
 import type { FixedPack, Quick } from "./pack";
-
-const { isSafeInteger } = Number;
-const { floor } = Math;
 
 /** The widest `uint`, `int`, `paddedUleb128` or `digits`, in bytes. */
 export const MAX_WIDTH = 1024;

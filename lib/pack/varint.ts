@@ -1,12 +1,10 @@
 import { checkInteger } from "../base/arguments";
+import { floor, isSafeInteger } from "../base/builtins";
 import { exact, type Exact } from "../label/exact";
 import type { Integer } from "../label/label";
 import { integerCodec, knownInteger, MAX_WIDTH, misfit } from "./integer";
 import { Codec, type FixedPack, type Pack } from "./pack";
 import { hasSpace } from "./free-space";
-
-const { floor } = Math;
-const { isSafeInteger } = Number;
 
 function countGroups(value: Exact, signed: boolean): number {
   let count = 1;

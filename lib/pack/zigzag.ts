@@ -1,10 +1,9 @@
+import { isSafeInteger } from "../base/builtins";
 import { WriterError } from "../base/errors";
 import { exact, type Exact } from "../label/exact";
 import { deriveLabel, type Integer } from "../label/label";
 import { integerCodec, isUnknown, knownInteger, misfit } from "./integer";
 import { Codec, codecOf, type FixedPack, type Pack } from "./pack";
-
-const { isSafeInteger } = Number;
 
 function fold(value: Exact): Exact {
   if (typeof value === "number" && value < 2 ** 52 && value >= -(2 ** 52)) {

@@ -2,7 +2,7 @@ import { allocate, EMPTY } from "../base/bytes";
 import { WriterError } from "../base/errors";
 import { drive, type Steps } from "../base/steps";
 import type { LifeCycle } from "../output/life-cycle";
-import type { Reference } from "../output/run";
+import type { Reference } from "../source/reference";
 import { setExtras, type Sink } from "../sink/sink";
 import type { Origin } from "../source/origin";
 import { ObjectOrigin } from "./object-origin";

@@ -1,6 +1,6 @@
 import type { MaybePromise, Steps } from "../base/steps";
 import type { LifeCycle } from "../output/life-cycle";
-import type { Reference } from "../output/run";
+import type { Reference } from "../source/reference";
 import type { Origin } from "../source/origin";
 
 /**

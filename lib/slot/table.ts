@@ -98,22 +98,15 @@ class TablePlaceholder extends Placeholder {
   }
 
   /**
-   * Resolves an open entry to a plain number, in a table that is in `fragment` and has no labels,
+   * Resolves an open entry to a plain number, in a table that is of `family` and has no labels,
    * checksums or layout. Else returns false and changes nothing. It is small enough for V8 to
    * inline whole, which halves the cost of an entry in the benchmark's `index`.
    */
-  resolvePlain(index: number, value: unknown, fragment: Fragment): boolean {
-    const { anchor, codec, stride } = this;
-    if (anchor.fragment !== fragment || anchor.target !== undefined) return false;
-    if (this.late !== undefined || this.resolvers !== undefined || this.values !== undefined)
-      return false;
-    if (this.final.has(index)) return false;
-    try {
-      const position = this.position + index * stride;
-      if (!fragment.store.patchNumber(position, codec, value, this.little === true)) return false;
-    } catch (error) {
-      throw fragment.life.fail(error);
-    }
+  resolvePlain(index: number, value: unknown, family: Family): boolean {
+    const isPlain =
+      this.late === undefined && this.resolvers === undefined && this.values === undefined;
+    if (!isPlain || this.family !== family || this.final.has(index)) return false;
+    if (!this.patchNumber(index * this.stride, this.codec, value, this.little)) return false;
     this.closeEntry(index);
     return true;
   }

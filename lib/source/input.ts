@@ -2,9 +2,9 @@
 import { checkInteger } from "../base/arguments";
 import { allocate } from "../base/bytes";
 import { ASYNC_ITERATOR, type Steps } from "../base/steps";
-import { Reference } from "../output/run";
 import type { Output } from "../writer/output";
 import { type Origin, SMALL_READ } from "./origin";
+import { Reference } from "./reference";
 import { type CopiesItself, COPY_TO, copyChunk } from "./write-from";
 
 /** A range of existing bytes whose size is known. `writeFrom` writes exactly those, or fails. */
@@ -95,9 +95,11 @@ export class OpenedRange extends InputRange implements OpenedInput {
 
 /** Leaves the bytes to the sink if that can get them for itself, and reads only what must be seen. */
 function* copyRange(output: Output, origin: Origin, start: number, end: number): Steps {
-  const { store, life, regions } = output.fragment;
+  const { store, life, regions, isFloating, position } = output.fragment;
   store.reserve(end - start);
-  const isTaken = store.takesRange(origin, start, end - start);
+  const isTaken =
+    !store.keepsBytes ||
+    (!isFloating && store.ranges?.accepts(origin, start, end - start, position));
   if (isTaken && (!store.keepsBytes || regions.checksums().length === 0))
     return yield* refer(output, new Reference(origin, start, end - start, undefined));
   const isSmall = end - start <= SMALL_READ;

@@ -1,5 +1,6 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import { checkByte, checkCount, checkFunction, checkName, checkPositive } from "../base/arguments";
+import { ByteArray } from "../base/builtins";
 import type { Bytes, TypedArray } from "../base/bytes";
 import { checkAttached, copy, isTypedArray, toBytes } from "../base/bytes";
 import type { Endian } from "../base/endian";
@@ -51,9 +52,6 @@ import { openOutput, openSection, openTransformInput } from "./open-output";
 import type { SectionOptions, WriterOptions } from "./options";
 import { checkSettings, DEFAULT_SETTINGS } from "./options";
 import { Output } from "./output";
-
-// Taken once: a global is slow to read in a sandbox such as Jest's.
-const ByteArray = Uint8Array;
 
 /** Longer typed arrays go across pages, rather than leave the end of one unused. */
 const SHORT_BYTES = 4096;
@@ -482,7 +480,8 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
     const { fragment } = this.output;
     fragment.life.checkOpen();
     const isDone =
-      target instanceof TableEntry && target.owner.resolvePlain(target.index, value, fragment);
+      target instanceof TableEntry &&
+      target.owner.resolvePlain(target.index, value, fragment.family);
     if (!isDone) {
       if (target instanceof BaseSlot) checkUnresolved(target, fragment).resolve(value, fragment);
       else resolveRoom(fragment, target, value);

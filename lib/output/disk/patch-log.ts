@@ -1,7 +1,6 @@
+import { floor, min } from "../../base/builtins";
 import { copy, grow, Page } from "../../base/bytes";
 import type { TempSpace } from "./temp-space";
-
-const { floor, min } = Math;
 
 /** Patches are merged within aligned segments of this size. */
 export const SEGMENT = 256 * 1024;

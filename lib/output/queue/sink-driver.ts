@@ -2,7 +2,7 @@ import { invalid, WriterError } from "../../base/errors";
 import { ignore, type Steps, wait } from "../../base/steps";
 import { borrowsBytes, extrasOf, type Io, type Sink, type SinkExtras } from "../../sink/sink";
 import type { LifeCycle } from "../life-cycle";
-import type { Reference } from "../run";
+import type { Reference } from "../../source/reference";
 
 /** Drives a sink by position: it seeks only when it must, and calls no more after a failure. */
 export class SinkDriver implements Io {

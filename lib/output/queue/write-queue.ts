@@ -1,9 +1,10 @@
 import { copy, type Page } from "../../base/bytes";
 import { drive, driveSync, type Steps } from "../../base/steps";
+import type { Reference } from "../../source/reference";
 import { PatchLog } from "../disk/patch-log";
 import type { TempSpace } from "../disk/temp-space";
 import type { LifeCycle } from "../life-cycle";
-import { Padding, Reference, type Run } from "../run";
+import { Padding, type Run } from "../run";
 import type { SinkStore } from "../store/sink-store";
 import { PIECE } from "../store/store";
 import { Channel } from "./channel";
@@ -251,12 +252,12 @@ export class WriteQueue {
     const { start, run } = item;
     const { isZeroFrom } = this.driver.extras;
     const isHole = run instanceof Padding && run.byte === 0 && isZeroFrom?.(start);
-    const isReference = run instanceof Reference;
+    const { isReference } = run;
     const end = isHole || isReference ? item.end : Math.min(item.end, start + PIECE);
     // Of a hole only the last byte is written, which gives the file its length.
     const from = isHole ? end - 1 : start;
     const steps = isReference
-      ? this.driver.take(run, start)
+      ? this.driver.take(run as Reference, start)
       : channel.writeRun(run, from - item.origin, from, end);
     item.start = end;
     this.queuedBytes -= end - start;

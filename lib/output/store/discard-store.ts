@@ -22,10 +22,6 @@ export class DiscardStore extends Store {
     this.fitPage(0);
   }
 
-  override takesRange(): boolean {
-    return true;
-  }
-
   override overwrite(_position: number, run: Run): void {
     run.release();
   }

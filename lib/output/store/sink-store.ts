@@ -2,12 +2,11 @@ import { allocate, copy, Page } from "../../base/bytes";
 import { attempt, drive, type Steps } from "../../base/steps";
 import type { Fragment } from "../../fragment/fragment";
 import type { Sink } from "../../sink/sink";
-import type { Origin } from "../../source/origin";
 import { Lease, Spool, SpooledRun } from "../disk/spool";
 import type { TempSpace } from "../disk/temp-space";
 import { SinkDriver } from "../queue/sink-driver";
 import { WriteQueue } from "../queue/write-queue";
-import { Padding, Reference, type Run } from "../run";
+import { Padding, type Run } from "../run";
 import { PIECE, Store } from "./store";
 
 const FIRST_PAGE = 4096;
@@ -50,6 +49,7 @@ export class SinkStore extends Store {
     super(owner, owner.cursor.base, Math.min(pageSize, Math.ceil(maxBuffered / 8)), maxBuffered);
     this.driver = new SinkDriver(sink, this.life, this.start);
     this.hasSink = true;
+    this.ranges = this.driver.extras.ranges;
     this.seekable = sink.seek !== undefined;
     this.readable = this.seekable && sink.read !== undefined;
     this.spool = new Spool(space, maxBuffered);
@@ -74,12 +74,6 @@ export class SinkStore extends Store {
       this.hasPaused = true;
       this.caughtUp();
     }, 0);
-  }
-
-  override takesRange(origin: Origin, start: number, byteCount: number): boolean {
-    const { ranges } = this.driver.extras;
-    if (ranges === undefined || this.owner.isFloating) return false;
-    return ranges.accepts(origin, start, byteCount, this.cursor.position);
   }
 
   override appendRuns(runs: readonly Run[], byteCount: number): void {
@@ -184,7 +178,7 @@ export class SinkStore extends Store {
   }
 
   protected override keepRun(run: Run): boolean {
-    const isShort = run.length < Math.min(2 * this.pageSize, PIECE) && !(run instanceof Reference);
+    const isShort = run.length < Math.min(2 * this.pageSize, PIECE) && !run.isReference;
     if (run.length === 0 || (isShort && (run instanceof Padding || this.queue.exempt(run.length))))
       return false;
     this.seal();
@@ -214,6 +208,7 @@ export class SinkStore extends Store {
   private close(): void {
     clearTimeout(this.idleTimer);
     this.hasPaused = false;
+    this.ranges = undefined;
     this.sparePages.length = 0;
     this.spool.close();
     this.dropPage();

@@ -1,3 +1,4 @@
+import { clz32, max, min } from "../../base/builtins";
 import { copy, Page } from "../../base/bytes";
 import { type Cursor, NO_PAGE } from "../cursor";
 import { BlockPool } from "../disk/block";
@@ -9,8 +10,6 @@ const BUDGET = 64 * 1024 * 1024;
 const MAX_SLAB = 32 * 1024;
 const LEAST_SHARE = 16;
 const MAX_SHARE = 512;
-
-const { clz32, max, min } = Math;
 
 /** The memory that the sections of one output share. */
 export class SectionMemory extends BlockPool {

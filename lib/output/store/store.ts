@@ -1,18 +1,17 @@
+import { min } from "../../base/builtins";
 import { copy, type Page } from "../../base/bytes";
 import { WriterError } from "../../base/errors";
 import { yieldToEventLoop } from "../../base/event-loop";
 import type { Steps } from "../../base/steps";
 import type { Fragment } from "../../fragment/fragment";
 import type { FixedCodec } from "../../pack/pack";
-import type { Origin } from "../../source/origin";
+import type { RangeTaker } from "../../sink/sink";
 import { type Cursor, NO_PAGE } from "../cursor";
 import type { Lease } from "../disk/spool";
 import { IN_CALLBACK, type LifeCycle } from "../life-cycle";
 import { Padding, type Run } from "../run";
 import { PatchBuffer } from "./patch-buffer";
 import type { PageSettings } from "./sink-store";
-
-const { min } = Math;
 
 const MAX_POSITION = Number.MAX_SAFE_INTEGER;
 /** The hot path gets at most this many bytes at a time, so the owner looks up at least this often. */
@@ -39,6 +38,8 @@ export abstract class Store {
   /** False if the output is only measured. */
   keepsBytes = true;
   hasSink = false;
+  /** Says which ranges of an input may come as a `Reference`, if any may. */
+  ranges: RangeTaker | undefined = undefined;
   private patchBuffer: PatchBuffer | undefined = undefined;
   private yieldedAt: number;
   private reported = 0;
@@ -83,11 +84,6 @@ export abstract class Store {
   /** A way to keep leaving bytes in reach of `peek`; none if they always are. */
   lease(): Lease | undefined {
     return undefined;
-  }
-
-  /** Whether the next bytes, a range of an input, may come as a `Reference`. */
-  takesRange(_origin: Origin, _start: number, _byteCount: number): boolean {
-    return false;
   }
 
   /** More bytes may have become final. */
