@@ -1,4 +1,4 @@
-import { clz32 } from "./builtins";
+import { clz32, min } from "./builtins";
 
 export function lowestBit(bits: number): number {
   return 31 - clz32(bits & -bits);
@@ -24,7 +24,7 @@ export class BitSet {
   firstClear(start: number, end: number): number {
     for (let index = start; index < end; index += 32 - (index & 31)) {
       const clear = ~this.words[index >>> 5] >>> index;
-      if (clear !== 0) return Math.min(end, index + lowestBit(clear));
+      if (clear !== 0) return min(end, index + lowestBit(clear));
     }
     return end;
   }

@@ -1,5 +1,5 @@
 import { checkByte } from "./arguments";
-import { ByteArray } from "./builtins";
+import { ByteArray, max, min } from "./builtins";
 import { invalid, nowhere, show, type Site, tagOf } from "./errors";
 import { platform } from "./platform";
 
@@ -114,7 +114,7 @@ export function grow(
 ): Uint8Array<ArrayBuffer> {
   const { length } = bytes;
   const factor = length < 2 ** 20 || length > 2 ** 26 ? 2 : length <= 2 ** 23 ? 8 : 4;
-  const larger = allocate(Math.max(needed, Math.min(bytes.length * factor, MAX_BUFFER)), site);
+  const larger = allocate(max(needed, min(bytes.length * factor, MAX_BUFFER)), site);
   larger.set(bytes.subarray(0, used));
   return larger;
 }

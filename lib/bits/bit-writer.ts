@@ -1,4 +1,5 @@
 import { checkFunction, checkInteger } from "../base/arguments";
+import { floor, max } from "../base/builtins";
 import { placed } from "../base/errors";
 import { dropsPromise } from "../base/steps";
 import type { Fragment } from "../fragment/fragment";
@@ -111,7 +112,7 @@ class PageBitWriter implements BitWriter {
       const number = value as number;
       if (signed ? number >= -span / 2 && number < span / 2 : number >= 0 && number < span) {
         const unsigned = number < 0 ? number + span : number;
-        return this.putParts(bitCount, 0, Math.floor(unsigned / 2 ** 24), unsigned & 0xffffff);
+        return this.putParts(bitCount, 0, floor(unsigned / 2 ** 24), unsigned & 0xffffff);
       }
     }
     const bits = BigInt.asUintN(bitCount, this.check(bitCount, value, signed));
@@ -135,7 +136,7 @@ class PageBitWriter implements BitWriter {
 
   /** Takes a value in parts of 24 bits. */
   private putParts(bitCount: number, high: number, middle: number, low: number): void {
-    const highCount = Math.max(0, bitCount - 48);
+    const highCount = max(0, bitCount - 48);
     const lowCount = Math.min(24, bitCount);
     this.put(this.little ? lowCount : highCount, this.little ? low : high);
     this.put(bitCount - highCount - lowCount, middle);

@@ -1,3 +1,4 @@
+import { max, min } from "../base/builtins";
 import { dropsPromise, type Steps } from "../base/steps";
 import { taskDepth, type Waiter } from "../base/task-queue";
 import type { Anchor } from "../fragment/anchor";
@@ -94,14 +95,14 @@ export class Checksum extends Place implements Waiter {
   leaving(end: number): void {
     const { fragment, position } = this.locate();
     const { store } = fragment;
-    if (this.length < 0 && this.blocker === undefined) this.look(Math.max(end, fragment.position));
+    if (this.length < 0 && this.blocker === undefined) this.look(max(end, fragment.position));
     const reach = this.clamp(end - position);
     if (reach <= 0) return;
     if (reach === this.length) fragment.removeChecksum(this);
     if (!store.keepsBytes) return;
     if (this.blocker !== undefined) this.noteWait(reach);
     if (this.readsBack) return this.lease?.drop();
-    this.hashInMemory(Math.min(reach, this.blocker === undefined ? reach : this.blockedOffset));
+    this.hashInMemory(min(reach, this.blocker === undefined ? reach : this.blockedOffset));
     if (this.hashed < reach) this.lease ??= store.lease();
     this.lease?.cover(position + this.hashed, position + reach);
   }
@@ -149,7 +150,7 @@ export class Checksum extends Place implements Waiter {
   }
 
   private clamp(offset: number): number {
-    return this.length < 0 ? offset : Math.min(offset, this.length);
+    return this.length < 0 ? offset : min(offset, this.length);
   }
 
   /** The blocker has been open from where it stands up to `offset`. */
@@ -251,8 +252,8 @@ export class Checksum extends Place implements Waiter {
     const end = start + bytes.length;
     let masked = bytes;
     const restore: FirstLook = (placeholder, position) => {
-      const from = Math.max(position, start);
-      const to = Math.min(placeholder.endAt(position), end);
+      const from = max(position, start);
+      const to = min(placeholder.endAt(position), end);
       if (placeholder.fragment !== fragment || from >= to) return;
       if (masked === bytes) masked = bytes.slice();
       const look = placeholder.firstLook?.subarray(from - position, to - position);

@@ -1,4 +1,5 @@
 import { checkFlag, checkFunction, checkOptions } from "../base/arguments";
+import { min } from "../base/builtins";
 import { allocate, checkAttached, isUint8Array } from "../base/bytes";
 import { invalid } from "../base/errors";
 import type { Steps } from "../base/steps";
@@ -62,7 +63,7 @@ class Reading {
       throw fragment.error("ERR_STATE", "a reader ends with its derive: await each read");
     if (!isUint8Array(into)) throw invalid("read fills a Uint8Array", into, fragment);
     checkAttached(into, fragment);
-    const count = Math.min(into.length, this.left);
+    const count = min(into.length, this.left);
     this.position += count;
     const target = into.subarray(0, count);
     if (count > 0) yield* fragment.store.read(position, target);
@@ -71,7 +72,7 @@ class Reading {
   }
 
   *take(most: number): Steps<Uint8Array<ArrayBuffer>> {
-    const bytes = allocate(Math.min(most, this.left), this.fragment);
+    const bytes = allocate(min(most, this.left), this.fragment);
     yield* this.read(bytes);
     return bytes;
   }

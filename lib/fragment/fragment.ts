@@ -1,3 +1,4 @@
+import { min } from "../base/builtins";
 import { type ErrorCode, type Site, WriterError } from "../base/errors";
 import type { Steps } from "../base/steps";
 import { runTasks } from "../base/task-queue";
@@ -68,7 +69,7 @@ export class Fragment<S extends Store = Store> implements Site {
 
   /** The position up to which bytes will stay where they are. */
   get fixedEnd(): number {
-    return Math.min(this.cursor.position, this.anchors.pinnedAt);
+    return min(this.cursor.position, this.anchors.pinnedAt);
   }
 
   get size(): number {

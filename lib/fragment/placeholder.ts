@@ -1,3 +1,4 @@
+import { max } from "../base/builtins";
 import { schedule, type Waiter, type Waiters, withWaiter } from "../base/task-queue";
 import type { FixedCodec } from "../pack/pack";
 import type { BaseSlot } from "../slot/base-slot";
@@ -50,7 +51,7 @@ export abstract class Placeholder extends Place {
 
   /** The first open position from `start` on, given that this ends after `start`; else `end`. */
   firstOpen(start: number, end: number): number {
-    return this.byteLength === 0 ? end : Math.max(start, this.position);
+    return this.byteLength === 0 ? end : max(start, this.position);
   }
 
   /** The end of the placeholder that covers `position`. */

@@ -1,4 +1,5 @@
 import { checkFlag, checkOptions, checkPositive } from "../base/arguments";
+import { MAX_SAFE_INTEGER, min } from "../base/builtins";
 import { invalid, WriterError } from "../base/errors";
 import { exact, type Exact } from "../label/exact";
 import { deriveLabel, type Integer } from "../label/label";
@@ -27,7 +28,7 @@ function valueOfRun({ key, max }: BitRun, value: unknown): Exact {
 
 /** Reads and checks a field. The variable `field` then holds a number, or a bigint if `isWide`. */
 function emitRun({ key, max }: BitRun, record: string, field: string, isWide: boolean): string {
-  const limit = Math.min(Number(max), Number.MAX_SAFE_INTEGER);
+  const limit = min(Number(max), MAX_SAFE_INTEGER);
   const fits =
     limit <= 0x7fffffff
       ? `(${field} & ${limit}) === ${field}`

@@ -1,3 +1,4 @@
+import { max, min } from "../base/builtins";
 import { Page } from "../base/bytes";
 
 /** The memory that a value may be stored in: up to `limit`, which is -1 when there is none. */
@@ -43,7 +44,7 @@ export class FreeSpace implements Target {
     this.wasShort = true;
     if (!this.canGrow || end > MAX_GROWTH) return false;
     try {
-      const size = Math.max(end, Math.min(4 * this.limit, MAX_GROWTH));
+      const size = max(end, min(4 * this.limit, MAX_GROWTH));
       const { bytes, view } = new Page(new Uint8Array(size));
       bytes.set(this.bytes);
       [this.bytes, this.view, this.limit] = [bytes, view, bytes.length];

@@ -1,4 +1,5 @@
 import { checkByte, checkCount, checkFlag, checkName, checkOptions } from "../base/arguments";
+import { min } from "../base/builtins";
 import { brand } from "../base/errors";
 import type { Fragment } from "../fragment/fragment";
 import type { Place } from "../fragment/place";
@@ -109,7 +110,7 @@ export class SectionRoom extends Placeholder implements Destination {
     this.resolved = true;
     // A checksum in the section still needs its bytes, although their place has left the page.
     const lease = body?.fragment.hasChecksums ? store.lease() : undefined;
-    lease?.cover(position, Math.min(position + size, cursor.base));
+    lease?.cover(position, min(position + size, cursor.base));
     let at = position;
     for (const run of runs) store.overwrite((at += run.length) - run.length, run);
     if (body !== undefined) {

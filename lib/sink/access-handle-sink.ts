@@ -1,4 +1,5 @@
 import { hasMethods } from "../base/arguments";
+import { max, min } from "../base/builtins";
 import { show, WriterError } from "../base/errors";
 import { dropsPromise } from "../base/steps";
 import { checkHandleOptions, contentInTheWay, type HandleOptions } from "./handle";
@@ -58,7 +59,7 @@ export function accessHandleSink(
         );
       }
       at += count;
-      end = Math.max(end, at);
+      end = max(end, at);
     },
     seek: (to) => void (at = origin + to),
     read(into) {
@@ -78,16 +79,16 @@ export function accessHandleSink(
 
 /** A handle does not show its cursor, but it shows how many bytes lie after it. */
 function findCursor(handle: SyncAccessHandleLike, size: number): number {
-  const scratch = new Uint8Array(Math.min(size, 2 ** 20));
+  const scratch = new Uint8Array(min(size, 2 ** 20));
   let cursor = size;
   for (let count; cursor > 0 && (count = handle.read(scratch)) > 0;) cursor -= count;
-  cursor = Math.max(cursor, 0);
+  cursor = max(cursor, 0);
   moveCursor(handle, cursor);
   return cursor;
 }
 
 /** A handle has no `seek`, but its cursor follows every read. */
 function moveCursor(handle: SyncAccessHandleLike, position: number): void {
-  const byteCount = Math.min(position, 1);
+  const byteCount = min(position, 1);
   handle.read(new Uint8Array(byteCount), { at: position - byteCount });
 }

@@ -1,4 +1,5 @@
 import { checkCount } from "../base/arguments";
+import { max } from "../base/builtins";
 import { EMPTY, grow, isUint8Array } from "../base/bytes";
 import { invalid, WriterError } from "../base/errors";
 import type { Sink } from "./sink";
@@ -55,7 +56,7 @@ export class BufferSink<B extends ArrayBufferLike = ArrayBuffer> implements Sink
     this.#makeSpace(end);
     this.#buffer.fill(0, this.#length, this.#position).set(bytes, this.#position);
     this.#position = end;
-    this.#length = Math.max(this.#length, end);
+    this.#length = max(this.#length, end);
   }
 
   /** Moves the cursor. Writing past the end fills the gap with zeros. */
@@ -86,7 +87,7 @@ export class BufferSink<B extends ArrayBufferLike = ArrayBuffer> implements Sink
   }
 
   #makeSpace(needed: number): void {
-    this.#checkHolds(Math.max(this.#length, this.#targetLength ?? 0));
+    this.#checkHolds(max(this.#length, this.#targetLength ?? 0));
     if (needed <= this.capacity) return;
     if (this.#targetLength !== undefined) {
       throw new WriterError(

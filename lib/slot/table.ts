@@ -1,5 +1,6 @@
 import { checkCount, checkInteger } from "../base/arguments";
 import { BitSet } from "../base/bit-set";
+import { floor, max, min } from "../base/builtins";
 import { schedule, type Waiter, type Waiters, withWaiter } from "../base/task-queue";
 import type { Checksum } from "../checksum/checksum";
 import type { Family } from "../fragment/family";
@@ -57,9 +58,9 @@ class TablePlaceholder extends Placeholder {
   override firstOpen(start: number, end: number): number {
     if (this.stride === 0) return end;
     this.lowest = this.final.firstClear(this.lowest, this.length);
-    const stop = Math.min(this.length, Math.ceil((end - this.position) / this.stride));
-    const index = this.final.firstClear(Math.max(this.lowest, this.indexAt(start)), stop);
-    return index < stop ? Math.max(start, this.position + index * this.stride) : end;
+    const stop = min(this.length, Math.ceil((end - this.position) / this.stride));
+    const index = this.final.firstClear(max(this.lowest, this.indexAt(start)), stop);
+    return index < stop ? max(start, this.position + index * this.stride) : end;
   }
 
   override endAt(position: number): number {
@@ -148,7 +149,7 @@ class TablePlaceholder extends Placeholder {
 
   private indexAt(position: number): number {
     if (this.stride === 0) return this.final.firstClear(0, this.length);
-    return Math.floor((position - this.position) / this.stride);
+    return floor((position - this.position) / this.stride);
   }
 }
 

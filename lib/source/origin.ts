@@ -1,3 +1,4 @@
+import { max, min } from "../base/builtins";
 import { allocate } from "../base/bytes";
 import { nowhere, type Site, WriterError } from "../base/errors";
 import { ignore, isThenable, markHandled } from "../base/steps";
@@ -95,7 +96,7 @@ export abstract class Origin {
     const buffers: Uint8Array<ArrayBuffer>[] = [];
     let ahead: Promise<Uint8Array<ArrayBuffer>> | undefined;
     for (let turn = 0; start < end; start += this.chunkSize, turn ^= 1) {
-      const byteCount = Math.min(this.chunkSize, end - start);
+      const byteCount = min(this.chunkSize, end - start);
       const into = keeps ? allocate(byteCount) : (buffers[turn] ??= allocate(byteCount));
       const current = ahead;
       ahead = markHandled(this.read(into.subarray(0, byteCount), start));
@@ -112,8 +113,8 @@ export abstract class Origin {
     let window: Window = { start, end, bytes: undefined };
     if (index >= 0) {
       const [last] = windows.splice(index, 1);
-      const reach = start + Math.min(MAX_WINDOW, 4 * (last.end - last.start));
-      window = { start, end: Math.min(this.size, Math.max(end, reach)), bytes: undefined };
+      const reach = start + min(MAX_WINDOW, 4 * (last.end - last.start));
+      window = { start, end: min(this.size, max(end, reach)), bytes: undefined };
       const reading = (window.bytes = this.read(allocate(window.end - start), start));
       reading.then(
         (bytes) => (window.bytes &&= bytes),

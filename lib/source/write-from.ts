@@ -1,3 +1,4 @@
+import { min } from "../base/builtins";
 import { toBytes } from "../base/bytes";
 import { attempt, drive, type Steps } from "../base/steps";
 import { LOST_MEMORY } from "../output/store/store";
@@ -10,7 +11,7 @@ export function* copyChunk(output: Output, chunk: unknown): Steps {
   const { fragment } = output;
   const bytes = toBytes(chunk, fragment);
   const { length } = bytes;
-  const slice = Math.min(1024 * 1024, Math.ceil(output.settings.maxBuffered / 4));
+  const slice = min(1024 * 1024, Math.ceil(output.settings.maxBuffered / 4));
   for (let offset = 0; offset < length; offset += slice) {
     if (bytes.length !== length) throw fragment.error("ERR_VALUE", LOST_MEMORY);
     fragment.store.append(length <= slice ? bytes : bytes.subarray(offset, offset + slice));

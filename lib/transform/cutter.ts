@@ -1,3 +1,4 @@
+import { min } from "../base/builtins";
 import { allocate, EMPTY } from "../base/bytes";
 
 /** Gathers bytes into pieces that end at the multiples of one size, however the bytes arrive. */
@@ -18,9 +19,9 @@ export class Cutter {
   /** Copies as much of `bytes` as the piece takes, and gives the rest. */
   fill(bytes: Uint8Array): Uint8Array {
     const { length, missing } = this;
-    const count = Math.min(bytes.length, missing);
+    const count = min(bytes.length, missing);
     if (length + count > this.piece.length) {
-      const larger = allocate(Math.min(length + missing, 2 * (length + bytes.length)));
+      const larger = allocate(min(length + missing, 2 * (length + bytes.length)));
       larger.set(this.piece);
       this.piece = larger;
     }

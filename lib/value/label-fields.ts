@@ -1,4 +1,5 @@
 import { lowestBit } from "../base/bit-set";
+import { floor, max, min } from "../base/builtins";
 import { placed } from "../base/errors";
 import type { Waiter } from "../base/task-queue";
 import type { Fragment } from "../fragment/fragment";
@@ -104,9 +105,9 @@ export class LabelRow extends Placeholder implements Waiter {
   }
 
   override firstOpen(start: number, end: number): number {
-    const bits = this.openBits & (-1 << Math.max(0, this.indexAt(start)));
+    const bits = this.openBits & (-1 << max(0, this.indexAt(start)));
     const position = this.position + lowestBit(bits) * this.codec.byteLength;
-    return bits === 0 ? end : Math.min(end, Math.max(start, position));
+    return bits === 0 ? end : min(end, max(start, position));
   }
 
   describe(position: number): string {
@@ -118,7 +119,7 @@ export class LabelRow extends Placeholder implements Waiter {
   }
 
   private indexAt(position: number): number {
-    return Math.floor((position - this.position) / this.codec.byteLength);
+    return floor((position - this.position) / this.codec.byteLength);
   }
 }
 

@@ -1,3 +1,4 @@
+import { min } from "../base/builtins";
 import { bytesOfView, isTypedArray, swapBytes } from "../base/bytes";
 import { nativeEndian } from "../base/endian";
 import { invalid, isUnplaced, placed } from "../base/errors";
@@ -117,7 +118,7 @@ export function writeTypedArray(fragment: Fragment, array: unknown, little: bool
   store.reserve(length);
   for (let done = 0; done < length;) {
     if (bytes.length !== length) throw fragment.life.failWith("ERR_VALUE", LOST_MEMORY);
-    const space = Math.min(cursor.capacity - cursor.offset, length - done);
+    const space = min(cursor.capacity - cursor.offset, length - done);
     const whole = space - (space % width);
     if (whole > 0) {
       const target = cursor.bytes.subarray(cursor.offset, cursor.offset + whole);

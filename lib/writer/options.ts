@@ -1,5 +1,6 @@
 import { checkFunction, checkInteger, checkOptions, checkPositive } from "../base/arguments";
 import { hasMethods } from "../base/arguments";
+import { MAX_SAFE_INTEGER, min } from "../base/builtins";
 import { invalid } from "../base/errors";
 import type { LayoutObserver } from "../layout/types";
 import type { PageSettings } from "../output/store/sink-store";
@@ -51,7 +52,7 @@ export function checkSettings(endian: unknown, options: WriterOptions | undefine
   const { signal, onProgress, layout, tempDir } = checkOptions(options);
   const { pageSize = DEFAULT_SETTINGS.pageSize, maxBuffered = DEFAULT_SETTINGS.maxBuffered } =
     options;
-  checkInteger("pageSize", pageSize, 16, Number.MAX_SAFE_INTEGER);
+  checkInteger("pageSize", pageSize, 16, MAX_SAFE_INTEGER);
   if (maxBuffered !== Infinity) checkPositive("maxBuffered", maxBuffered);
   if (onProgress !== undefined) checkFunction("onProgress", onProgress);
   if (layout !== undefined && !hasMethods(layout, "observe")) {
@@ -65,6 +66,6 @@ export function checkSettings(endian: unknown, options: WriterOptions | undefine
   }
   if (signal?.aborted) throw signal.reason;
   // Larger pages gain nothing, and one system call takes less than 2 GiB.
-  const size = Math.min(pageSize, 2 ** 27);
+  const size = min(pageSize, 2 ** 27);
   return { signal, onProgress, pageSize: size, maxBuffered, layout, tempDir };
 }

@@ -1,4 +1,5 @@
 import { binarySearch } from "../../base/binary-search";
+import { min } from "../../base/builtins";
 import { WriterError } from "../../base/errors";
 import { Block, BlockPool } from "./block";
 import type { TempSpace } from "./temp-space";
@@ -34,8 +35,8 @@ export class Changes {
     space: TempSpace,
     private readonly maxBuffered: number,
   ) {
-    const blockSize = Math.min(BLOCK_SIZE, Math.ceil(maxBuffered / 16));
-    this.pool = new BlockPool(space, Math.min(MEMORY_LIMIT, maxBuffered), blockSize);
+    const blockSize = min(BLOCK_SIZE, Math.ceil(maxBuffered / 16));
+    this.pool = new BlockPool(space, min(MEMORY_LIMIT, maxBuffered), blockSize);
   }
 
   get isEmpty(): boolean {
@@ -62,7 +63,7 @@ export class Changes {
     const { blockSize } = this.pool;
     for (let i = binarySearch(ends, 0, (rangeEnd) => rangeEnd > start); start < end;) {
       const length = endOffsets[i] - (i > 0 ? endOffsets[i - 1] : 0);
-      const keptEnd = i < ends.length ? Math.min(end, ends[i] - length) : end;
+      const keptEnd = i < ends.length ? min(end, ends[i] - length) : end;
       if (start < keptEnd) {
         yield { start, end: keptEnd, index: undefined, offset: 0 };
         start = keptEnd;
@@ -70,7 +71,7 @@ export class Changes {
       }
       const at = endOffsets[i] - (ends[i] - start);
       const offset = at % blockSize;
-      const stop = Math.min(end, ends[i], start + blockSize - offset);
+      const stop = min(end, ends[i], start + blockSize - offset);
       yield { start, end: stop, index: (at - offset) / blockSize, offset };
       if (stop === ends[i]) i++;
       start = stop;

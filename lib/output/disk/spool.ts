@@ -1,3 +1,4 @@
+import { floor, max, min } from "../../base/builtins";
 import { WriterError } from "../../base/errors";
 import { Padding, type Run } from "../run";
 import { Block, BlockPool } from "./block";
@@ -28,8 +29,8 @@ export class Spool {
     space: TempSpace,
     private readonly maxBuffered: number,
   ) {
-    this.blockSize = Math.min(BLOCK_SIZE, Math.ceil(maxBuffered / 16));
-    this.pool = new BlockPool(space, Math.min(MEMORY_LIMIT, maxBuffered), this.blockSize);
+    this.blockSize = min(BLOCK_SIZE, Math.ceil(maxBuffered / 16));
+    this.pool = new BlockPool(space, min(MEMORY_LIMIT, maxBuffered), this.blockSize);
   }
 
   hold(firstIndex: number, endIndex: number): void {
@@ -66,7 +67,7 @@ export class Spool {
         cell.content = run;
         return;
       }
-      piece ??= new Uint8Array(Math.min(run.length, this.blockSize));
+      piece ??= new Uint8Array(min(run.length, this.blockSize));
       run.read(from, piece, 0, to - from);
       this.blockOf(cell).write(offset, piece, 0, to - from);
     });
@@ -91,9 +92,9 @@ export class Spool {
     visit: (cell: Cell, offset: number, from: number, to: number) => void,
   ): void {
     for (let from = 0; from < byteCount && this.cells.size > 0;) {
-      const index = Math.floor((position + from) / this.blockSize);
+      const index = floor((position + from) / this.blockSize);
       const offset = position + from - index * this.blockSize;
-      const to = Math.min(byteCount, from + this.blockSize - offset);
+      const to = min(byteCount, from + this.blockSize - offset);
       const cell = this.cells.get(index);
       if (cell !== undefined) visit(cell, offset, from, to);
       from = to;
@@ -125,10 +126,10 @@ export class Lease {
   cover(start: number, end: number): void {
     const { spool } = this;
     if (start >= end) return this.drop();
-    const firstIndex = Math.floor(start / spool.blockSize);
+    const firstIndex = floor(start / spool.blockSize);
     const endIndex = Math.ceil(end / spool.blockSize);
-    spool.hold(Math.max(firstIndex, this.endIndex), endIndex);
-    spool.release(this.firstIndex, Math.min(firstIndex, this.endIndex));
+    spool.hold(max(firstIndex, this.endIndex), endIndex);
+    spool.release(this.firstIndex, min(firstIndex, this.endIndex));
     this.firstIndex = firstIndex;
     this.endIndex = endIndex;
   }

@@ -1,3 +1,4 @@
+import { max, min } from "../../base/builtins";
 import { copy, type Page } from "../../base/bytes";
 import { drive, driveSync, type Steps } from "../../base/steps";
 import type { Reference } from "../../source/reference";
@@ -61,7 +62,7 @@ export class WriteQueue {
   }
 
   get isBehind(): boolean {
-    return this.blocking || this.queuedBytes >= Math.min(HIGH_WATER, this.maxBuffered / 4);
+    return this.blocking || this.queuedBytes >= min(HIGH_WATER, this.maxBuffered / 4);
   }
 
   send(item: PendingWrite): void {
@@ -165,7 +166,7 @@ export class WriteQueue {
   }
 
   private get blockingWater(): number {
-    return Math.min(BLOCKING_WATER, this.maxBuffered / 2);
+    return min(BLOCKING_WATER, this.maxBuffered / 2);
   }
 
   private startLog(): PatchLog {
@@ -253,7 +254,7 @@ export class WriteQueue {
     const { isZeroFrom } = this.driver.extras;
     const isHole = run instanceof Padding && run.byte === 0 && isZeroFrom?.(start);
     const { isReference } = run;
-    const end = isHole || isReference ? item.end : Math.min(item.end, start + PIECE);
+    const end = isHole || isReference ? item.end : min(item.end, start + PIECE);
     // Of a hole only the last byte is written, which gives the file its length.
     const from = isHole ? end - 1 : start;
     const steps = isReference
@@ -268,7 +269,7 @@ export class WriteQueue {
 
   private *deliverOver(position: number, run: Run): Steps {
     for (let done = 0; done < run.length; done += PIECE) {
-      const byteCount = Math.min(PIECE, run.length - done);
+      const byteCount = min(PIECE, run.length - done);
       const start = position + done;
       yield* this.channel.writeRun(run, done, start, start + byteCount);
       this.queuedBytes -= byteCount;
@@ -292,7 +293,7 @@ export class WriteQueue {
     this.life.notify();
     yield* channel.write(chunks, start, start + byteCount);
     this.bufferedBytes -= byteCount;
-    this.exemptBytes = Math.max(0, this.exemptBytes - byteCount);
+    this.exemptBytes = max(0, this.exemptBytes - byteCount);
     this.deliveredBytes += byteCount;
     for (const page of pages) this.owner.recycle(page);
   }

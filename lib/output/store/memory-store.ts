@@ -1,3 +1,4 @@
+import { max } from "../../base/builtins";
 import { grow, Page } from "../../base/bytes";
 import type { Steps } from "../../base/steps";
 import type { Fragment } from "../../fragment/fragment";
@@ -58,7 +59,7 @@ export class MemoryStore extends Store {
   }
 
   protected largerPage(needed: number): Page {
-    const page = new Page(grow(this.cursor.bytes, this.cursor.offset, Math.max(needed, 64)));
+    const page = new Page(grow(this.cursor.bytes, this.cursor.offset, max(needed, 64)));
     this.returnPage();
     return page;
   }

@@ -1,4 +1,5 @@
 import { binarySearch } from "../../base/binary-search";
+import { max, min } from "../../base/builtins";
 import { allocate, Page } from "../../base/bytes";
 import type { Steps } from "../../base/steps";
 import type { Fragment } from "../../fragment/fragment";
@@ -68,7 +69,7 @@ export class SectionStore extends Store implements Spillable {
    * is then copied only into a section of twice the size, however long a chain of sections is.
    */
   takeExtentsFor(host: Store): Extent[] | undefined {
-    const isLarger = this.cursor.position > Math.max(LEAST_NESTED, host.cursor.position);
+    const isLarger = this.cursor.position > max(LEAST_NESTED, host.cursor.position);
     if (!isLarger || !(host instanceof SectionStore) || host.memory !== this.memory) return;
     if (host.owner.isFloating) return;
     this.flushPatches();
@@ -130,7 +131,7 @@ export class SectionStore extends Store implements Spillable {
     // After a full page, another is likely. After a spill, the section starts small again.
     const last = this.extents.at(-1)?.content;
     const isBusy = last instanceof Block && last.length > pageSize / 2;
-    const wanted = isBusy ? pageSize : Math.min(pageSize, Math.max(2 * needed, LEAST_PAGE));
+    const wanted = isBusy ? pageSize : min(pageSize, max(2 * needed, LEAST_PAGE));
     const page = new Page(this.memory.take(needed > pageSize ? 2 * needed : wanted));
     page.bytes.set(cursor.bytes.subarray(0, cursor.offset));
     const { length } = page.bytes;
@@ -140,14 +141,14 @@ export class SectionStore extends Store implements Spillable {
 
   protected override keepRun(run: Run): boolean {
     const isOurs = run instanceof Padding || (run instanceof Block && run.pool === this.memory);
-    if (!isOurs || run.length < Math.min(PIECE, this.pageSize)) return false;
+    if (!isOurs || run.length < min(PIECE, this.pageSize)) return false;
     this.appendExtents(run, run.length);
     return true;
   }
 
   protected override readOffPage(position: number, into: Uint8Array): number {
     const { start, content } = this.extentAt(position, false);
-    const byteCount = Math.min(into.length, start + content.length - position);
+    const byteCount = min(into.length, start + content.length - position);
     this.life.guard(() => content.read(position - start, into, 0, byteCount));
     return byteCount;
   }
@@ -157,7 +158,7 @@ export class SectionStore extends Store implements Spillable {
     for (let from = 0; from < byteCount;) {
       const { start, content } = this.extentAt(position + from, true);
       const run = content as Block;
-      const to = Math.min(byteCount, start + run.length - position);
+      const to = min(byteCount, start + run.length - position);
       run.write(position + from - start, bytes, from, to);
       from = to;
     }
@@ -182,9 +183,9 @@ export class SectionStore extends Store implements Spillable {
   }
 
   private splitPadding(start: number, { byte, length }: Padding, offset: number): Extent[] {
-    const size = Math.min(PIECE / 4, this.pageSize);
+    const size = min(PIECE / 4, this.pageSize);
     const from = offset - (offset % size);
-    const to = Math.min(from + size, length);
+    const to = min(from + size, length);
     const block = new Block(this.memory, allocate(to - from).fill(byte), to - from);
     return [
       { start, content: new Padding(byte, from) },

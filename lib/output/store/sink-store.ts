@@ -1,3 +1,4 @@
+import { max, min } from "../../base/builtins";
 import { allocate, copy, Page } from "../../base/bytes";
 import { attempt, drive, type Steps } from "../../base/steps";
 import type { Fragment } from "../../fragment/fragment";
@@ -46,7 +47,7 @@ export class SinkStore extends Store {
     private readonly ownsSpace: boolean,
   ) {
     const { pageSize, maxBuffered } = settings;
-    super(owner, owner.cursor.base, Math.min(pageSize, Math.ceil(maxBuffered / 8)), maxBuffered);
+    super(owner, owner.cursor.base, min(pageSize, Math.ceil(maxBuffered / 8)), maxBuffered);
     this.driver = new SinkDriver(sink, this.life, this.start);
     this.hasSink = true;
     this.ranges = this.driver.extras.ranges;
@@ -95,7 +96,7 @@ export class SinkStore extends Store {
     if (end > cursor.base) this.seal();
     else this.flushPatches();
     // What is still in the page now is the body of a variable-size prefix.
-    const split = Math.max(position, Math.min(end, cursor.base));
+    const split = max(position, min(end, cursor.base));
     if (split < end)
       copy(cursor.bytes, split - cursor.base, end - cursor.base, into, split - position);
     if (split === position) return;
@@ -168,17 +169,17 @@ export class SinkStore extends Store {
   protected largerPage(needed: number): Page {
     const { cursor, pageSize } = this;
     const written = cursor.position - this.start;
-    const wanted = Math.min(pageSize, Math.max(needed, FIRST_PAGE, 4 * written));
+    const wanted = min(pageSize, max(needed, FIRST_PAGE, 4 * written));
     const page =
       needed > pageSize
-        ? new Page(allocate(Math.max(needed, Math.min(2 * needed, 2 ** 32))))
+        ? new Page(allocate(max(needed, min(2 * needed, 2 ** 32))))
         : (this.sparePages.pop() ?? new Page(allocate(wanted)));
     page.bytes.set(cursor.bytes.subarray(0, cursor.offset));
     return page;
   }
 
   protected override keepRun(run: Run): boolean {
-    const isShort = run.length < Math.min(2 * this.pageSize, PIECE) && !run.isReference;
+    const isShort = run.length < min(2 * this.pageSize, PIECE) && !run.isReference;
     if (run.length === 0 || (isShort && (run instanceof Padding || this.queue.exempt(run.length))))
       return false;
     this.seal();
@@ -226,7 +227,7 @@ export class SinkStore extends Store {
       this.owner.leaving(end);
       this.leavingRun = undefined;
       const finalEnd = this.seekable ? end : this.owner.firstOpen(queue.end, end);
-      const heldEnd = Math.min(finalEnd, base);
+      const heldEnd = min(finalEnd, base);
       if (heldEnd > queue.end)
         this.sendRun(new SpooledRun(spool, queue.end, heldEnd - queue.end), heldEnd);
       this.heldBack.cover(finalEnd, end);
@@ -258,7 +259,7 @@ export class SinkStore extends Store {
     const isTaken = byteCount * 2 > pageSize || bytes.length > pageSize;
     const page = isTaken && bytes.length <= pageSize ? currentPage : undefined;
     for (let from = 0; from < byteCount; from += pageSize) {
-      const to = Math.min(byteCount, from + pageSize);
+      const to = min(byteCount, from + pageSize);
       const chunk = isTaken ? bytes.subarray(from, to) : bytes.slice(from, to);
       this.queue.send({ kind: "bytes", start: base + from, end: base + to, bytes: chunk, page });
     }

@@ -1,4 +1,4 @@
-import { min } from "../../base/builtins";
+import { max, MAX_SAFE_INTEGER, min } from "../../base/builtins";
 import { copy, type Page } from "../../base/bytes";
 import { WriterError } from "../../base/errors";
 import { yieldToEventLoop } from "../../base/event-loop";
@@ -13,7 +13,7 @@ import { Padding, type Run } from "../run";
 import { PatchBuffer } from "./patch-buffer";
 import type { PageSettings } from "./sink-store";
 
-const MAX_POSITION = Number.MAX_SAFE_INTEGER;
+const MAX_POSITION = MAX_SAFE_INTEGER;
 /** The hot path gets at most this many bytes at a time, so the owner looks up at least this often. */
 export const WINDOW = 1024 * 1024;
 /** Bytes that are not in the page are moved in pieces of this size. */
@@ -345,7 +345,7 @@ export abstract class Store {
   }
 
   private makePatchBuffer(): PatchBuffer {
-    const size = Math.max(16, min(this.pageSize, PATCH_BUFFER_SIZE));
+    const size = max(16, min(this.pageSize, PATCH_BUFFER_SIZE));
     return (this.patchBuffer = new PatchBuffer(size, this.applyPatch.bind(this)));
   }
 
