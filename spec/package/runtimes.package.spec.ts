@@ -16,10 +16,8 @@ beforeAll(() => {
   const tools = ["@react-native/babel-preset@0.86.3", "@babel/core@7"];
   for (const syntax of ["exponentiation-operator", "spread", "for-of"])
     tools.push(`@babel/plugin-transform-${syntax}@7`);
-  if (process.platform === "linux") {
-    tools.push(`node-22.7@npm:node-linux-${process.arch}@22.7.0`);
+  if (process.platform === "linux")
     tools.push(`deno-2.5@npm:@deno/linux-${process.arch}-glibc@2.5.6`);
-  }
   const flags = ["--prefer-offline", "--ignore-scripts", "--no-bin-links", "--no-audit"];
   runs("npm", "install", ...flags, pack(project), ...tools);
 });
@@ -28,7 +26,8 @@ afterAll(() => fs.rmSync(project, { recursive: true, force: true }));
 
 onLinux("Node 22.7.0", () => {
   it("writes UTF-8 in optimised code too", () => {
-    const results = JSON.parse(runs("node_modules/node-22.7/bin/node", "text.mjs"));
+    const node = runs(join(root, "spec/support/install-node"), "22.7.0", join(project, "node"));
+    const results = JSON.parse(runs(node, "text.mjs"));
     expect(results).toEqual(["c3a9".repeat(50), "c3a9".repeat(300)]);
   });
 });
