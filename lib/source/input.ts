@@ -97,10 +97,8 @@ export class OpenedRange extends InputRange implements OpenedInput {
 function* copyRange(output: Output, origin: Origin, start: number, end: number): Steps {
   const { store, life, regions, isFloating, position } = output.fragment;
   store.reserve(end - start);
-  const isTaken =
-    !store.keepsBytes ||
-    (!isFloating && store.ranges?.accepts(origin, start, end - start, position));
-  if (isTaken && (!store.keepsBytes || regions.checksums().length === 0))
+  const isTaken = !isFloating && store.ranges?.accepts(origin, start, end - start, position);
+  if (!store.keepsBytes || (isTaken && regions.checksums().length === 0))
     return yield* refer(output, new Reference(origin, start, end - start, undefined));
   const isSmall = end - start <= SMALL_READ;
   for (const reading of isSmall ? [origin.view(start, end)] : origin.chunks(start, end, false)) {
