@@ -54,6 +54,7 @@ export function storeUtf8(
     const b = charCodeAt.call(text, i + 1);
     const c = charCodeAt.call(text, i + 2);
     const d = charCodeAt.call(text, i + 3);
+    // The product is 0 exactly if one of the four is a NUL.
     if ((a | b | c | d) > 0x7f || a * b * c * d < min) break;
     view.setInt32(offset + i, a | (b << 8) | (c << 16) | (d << 24), true);
   }
