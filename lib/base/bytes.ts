@@ -1,5 +1,5 @@
 import { checkByte } from "./arguments";
-import { ByteArray, max, min } from "./builtins";
+import { ByteArray, isView, max, Memory, min, View } from "./builtins";
 import { invalid, nowhere, show, type Site, tagOf } from "./errors";
 import { platform } from "./platform";
 
@@ -10,13 +10,9 @@ export type Bytes =
 /** An array of numbers whose elements have one fixed width. */
 export type TypedArray = ArrayBufferView & Pick<Uint8Array, "BYTES_PER_ELEMENT">;
 
-// Taken once: a global is slow to read in a sandbox such as Jest's.
-const Memory = ArrayBuffer;
-const View = DataView;
-// eslint-disable-next-line @typescript-eslint/unbound-method -- it has no use for `this`
-const { isView } = ArrayBuffer;
-
 export const EMPTY = new Uint8Array(0);
+
+export const LOST_MEMORY = "the array was detached or resized while it was being copied";
 
 /** The longest array that every supported runtime can hold. */
 const MAX_BUFFER = 2 ** 32;

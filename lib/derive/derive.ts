@@ -1,12 +1,11 @@
 import { checkFlag, checkFunction, checkOptions } from "../base/arguments";
 import { min } from "../base/builtins";
-import { allocate, checkAttached, isUint8Array } from "../base/bytes";
+import { allocate, checkAttached, isUint8Array, LOST_MEMORY } from "../base/bytes";
 import { invalid } from "../base/errors";
 import type { Steps } from "../base/steps";
 import { ASYNC_ITERATOR, driveAsync, driveSync, dropsPromise, markHandled } from "../base/steps";
 import { floatingError, type Fragment } from "../fragment/fragment";
 import { Place } from "../fragment/place";
-import { LOST_MEMORY } from "../output/store/store";
 import { type AnchoredSpan, type RangeLike, readableSpan } from "../region/range";
 
 /** Options of `derive`. */

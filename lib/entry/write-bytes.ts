@@ -4,7 +4,7 @@ import { isThenable } from "../base/steps";
 import type { Outcome } from "../region/region-stack";
 import { openInMemory } from "../writer/open-output";
 import type { WriterOptions } from "../writer/options";
-import { takeBytes } from "../writer/writer";
+import { takeBytes } from "../writer/output";
 import { type Build, checkCall, run } from "./run";
 
 /** Options of {@link writeBytes}. */

@@ -1,7 +1,6 @@
 import { min } from "../base/builtins";
-import { toBytes } from "../base/bytes";
+import { LOST_MEMORY, toBytes } from "../base/bytes";
 import { attempt, drive, type Steps } from "../base/steps";
-import { LOST_MEMORY } from "../output/store/store";
 import { type Range, rangeFrom } from "../region/range";
 import type { Output } from "../writer/output";
 import { type Chunks, chunksOf, type Source } from "./chunks";

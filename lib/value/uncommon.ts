@@ -1,5 +1,5 @@
 import { min } from "../base/builtins";
-import { bytesOfView, isTypedArray, swapBytes } from "../base/bytes";
+import { bytesOfView, isTypedArray, LOST_MEMORY, swapBytes } from "../base/bytes";
 import { nativeEndian } from "../base/endian";
 import { invalid, isUnplaced, placed } from "../base/errors";
 import type { Fragment } from "../fragment/fragment";
@@ -7,7 +7,6 @@ import { placeIn } from "../fragment/place";
 import { Label } from "../label/label";
 import { valueOf } from "../label/solver";
 import { IN_CALLBACK } from "../output/life-cycle";
-import { LOST_MEMORY } from "../output/store/store";
 import { type Codec, type FixedCodec, type LateField, putExactly } from "../pack/pack";
 import { encode } from "./encode";
 import { LabelRow } from "./label-fields";

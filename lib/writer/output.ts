@@ -7,6 +7,7 @@ import { Label } from "../label/label";
 import { TempSpace } from "../output/disk/temp-space";
 import { SectionMemory } from "../output/store/slab";
 import { RegionStack } from "../region/region-stack";
+import type { SectionFragment } from "../section/section-state";
 import type { Settings } from "./options";
 import { checkResolved } from "./unresolved";
 import type { Writer } from "./writer";
@@ -239,4 +240,12 @@ export class Output<F extends Fragment = Fragment> {
       throw life.failure;
     }
   }
+}
+
+/** The bytes of a finished output in memory. */
+export function takeBytes(output: Output<SectionFragment>): Uint8Array<ArrayBuffer> {
+  const { fragment, settings } = output;
+  const bytes = fragment.store.takeBytes();
+  if (bytes.length > 0) settings.onProgress?.(bytes.length);
+  return bytes;
 }

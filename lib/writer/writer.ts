@@ -51,7 +51,7 @@ import { writeDisturbed, writeStored } from "./long-way";
 import { openOutput, openSection, openTransformInput } from "./open-output";
 import type { SectionOptions, WriterOptions } from "./options";
 import { checkSettings, DEFAULT_SETTINGS } from "./options";
-import { Output } from "./output";
+import { Output, takeBytes } from "./output";
 
 /** Longer typed arrays go across pages, rather than leave the end of one unused. */
 const SHORT_BYTES = 4096;
@@ -934,14 +934,6 @@ function sectionAlone(endian: Endian, options: SectionOptions | undefined): Sect
   const settings = checkSettings(endian, options);
   const name = checkName(options?.name);
   return SectionState.alone(openSection(settings, name), name);
-}
-
-/** The bytes of a finished output in memory. */
-export function takeBytes(output: Output<SectionFragment>): Uint8Array<ArrayBuffer> {
-  const { fragment, settings } = output;
-  const bytes = fragment.store.takeBytes();
-  if (bytes.length > 0) settings.onProgress?.(bytes.length);
-  return bytes;
 }
 
 // Where the host lacks `Symbol.asyncDispose`, Babel and esbuild look for the method under this key.

@@ -1,5 +1,5 @@
 import { max, MAX_SAFE_INTEGER, min } from "../../base/builtins";
-import { copy, type Page } from "../../base/bytes";
+import { copy, LOST_MEMORY, type Page } from "../../base/bytes";
 import { WriterError } from "../../base/errors";
 import { yieldToEventLoop } from "../../base/event-loop";
 import type { Steps } from "../../base/steps";
@@ -359,5 +359,3 @@ export abstract class Store {
     yield* andThen ?? [];
   }
 }
-
-export const LOST_MEMORY = "the array was detached or resized while it was being copied";
