@@ -1,5 +1,6 @@
 // Moves a film's index before its media, so that it plays while it downloads.
 // Shows `openInput`, a file that is replaced from its own bytes, and `measure`.
+import { stat, utimes } from "node:fs/promises";
 import { measure, openInput, writeFile, type Writer } from "backpatch";
 import { box, fullBox } from "../mp4/box";
 import { type Film, type OffsetTable, type Part, readFilm } from "./film";
@@ -16,20 +17,39 @@ interface Plan {
   readonly move: (position: number) => number;
 }
 
+/** Options of {@link faststart}. */
+export interface FaststartOptions {
+  readonly signal?: AbortSignal;
+  /** Hears what the user should know of a run that succeeds, in words that follow the file's name. */
+  readonly onWarning?: (message: string) => void;
+}
+
 /** Replaces the file, unless it is done already, and says whether it did. A failure leaves it whole. */
-export async function faststart(path: string): Promise<boolean> {
+export async function faststart(path: string, options: FaststartOptions = {}): Promise<boolean> {
+  const { signal, onWarning } = options;
   await using file = await openInput(path);
+  const { atimeMs, mtimeMs } = await stat(path);
   const film = await readFilm(file);
-  if (!film.boxes.some(({ type, start }) => type === "mdat" && start < film.moov.start)) {
-    return false;
+  const mustMove = film.boxes.some(({ type, start }) => type === "mdat" && start < film.moov.start);
+  if (mustMove) {
+    const build = async (w: Writer<"be">): Promise<void> => {
+      await writeIndexFirst(w, film);
+      await file.close(); // Windows cannot replace a file that is open.
+    };
+    // The new file will be the only copy, so it must be on the disk before the old one goes.
+    await writeFile(path, "be", build, { fsync: true, signal });
+    // In seconds, as text: a `Date` drops the microseconds, and a negative number means "now".
+    await utimes(path, `${atimeMs / 1000}`, `${mtimeMs / 1000}`).catch((error: Error) =>
+      onWarning?.(`its modification time could not be kept: ${error.message}`),
+    );
   }
-  const build = async (w: Writer<"be">): Promise<void> => {
-    await writeIndexFirst(w, film);
-    await file.close(); // Windows cannot replace a file that is open.
-  };
-  // The new file will be the only copy, so it must be on the disk before the old one goes.
-  await writeFile(path, "be", build, { fsync: true });
-  return true;
+  const trailerSize = file.size - film.boxes.at(-1)!.end;
+  if (trailerSize > 0) {
+    onWarning?.(
+      `kept ${trailerSize} trailing byte${trailerSize > 1 ? "s" : ""} behind its last box`,
+    );
+  }
+  return mustMove;
 }
 
 /** Writes a film whose index follows some of its media, with the index moved to the front. */

@@ -9,14 +9,19 @@ if (args.length !== 1 || args[0].startsWith("-")) {
 }
 const [path] = args;
 
-// On exit the library removes its temporary file, which death by a signal would leave behind.
-process.on("SIGINT", () => process.exit(130));
-process.on("SIGTERM", () => process.exit(143));
+// An abort removes the temporary file. Once the film is replaced, it lets the run end in order.
+const stop = new AbortController();
+process.on("SIGINT", () => stop.abort(130));
+process.on("SIGTERM", () => stop.abort(143));
 
 try {
-  const isMoved = await faststart(path);
+  const isMoved = await faststart(path, {
+    signal: stop.signal,
+    onWarning: (message) => console.error(`warning: ${path}: ${message}`),
+  });
   console.log(`${path}: ${isMoved ? "moved the index to" : "the index is already at"} the front`);
 } catch (error) {
+  if (stop.signal.aborted) process.exit(stop.signal.reason as number);
   console.error(`faststart: ${path}: ${(error as Error).message}`);
   process.exitCode = 1;
 }

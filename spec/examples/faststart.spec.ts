@@ -113,6 +113,80 @@ describe("moving a film's index", () => {
   });
 });
 
+describe("bytes behind the last box", () => {
+  async function run(...boxes: (Buffer | string)[]) {
+    const warnings: string[] = [];
+    const path = folder.put("a.mp4", join(...boxes));
+    const isMoved = await faststart(path, { onWarning: (message) => warnings.push(message) });
+    return { isMoved, warnings, bytes: folder.hex("a.mp4") };
+  }
+
+  it.each([
+    ["text", join("a trailer from some phone"), "25 trailing bytes"],
+    ["one byte", join("!"), "1 trailing byte"],
+    ["too few for a header", join("1234567"), "7 trailing bytes"],
+    ["zeros", Buffer.alloc(25), "25 trailing bytes"],
+    ["ones", Buffer.alloc(100_000, 0xff), "100000 trailing bytes"],
+    ["a size below a header's", join(u32(7), "SEFT"), "8 trailing bytes"],
+    ["half a 64-bit size", join(u32(1), "SEFH", u32(0)), "12 trailing bytes"],
+    ["a free box that is cut short", join(u32(100), "free"), "8 trailing bytes"],
+  ])("stay at the end, with a warning: %s", async (_, trailer, amount) => {
+    expect(await run(ftyp, mdat, index(24), box("uuid"), trailer)).toEqual({
+      isMoved: true,
+      warnings: [`kept ${amount} behind its last box`],
+      bytes: hex(join(ftyp, index(84), mdat, box("uuid"), trailer)),
+    });
+  });
+
+  it("leave a film that is done as it is", async () => {
+    expect(await run(ftyp, index(84), mdat, "end")).toEqual({
+      isMoved: false,
+      warnings: ["kept 3 trailing bytes behind its last box"],
+      bytes: hex(join(ftyp, index(84), mdat, "end")),
+    });
+  });
+
+  it("are no reason to warn if they are a box", async () => {
+    expect((await run(ftyp, mdat, index(24), lastBox("free", "abc"))).warnings).toEqual([]);
+  });
+
+  it.each([
+    ["more media", [index(24), u32(100), "mdat"], "mdat has 8 of its 100 bytes"],
+    ["a fragment", [index(24), u32(100), "moof"], "moof has 8 of its 100 bytes"],
+    ["the header of media in use", [index(96), u32(100)], "media up to byte 96"],
+    ["what precedes the index", ["a trailer from some phone", index(24)], "has 85 of its"],
+  ])("do not hide a cut in %s", async (_, rest, message) => {
+    await expect(run(ftyp, mdat, ...rest)).rejects.toThrow(message);
+    expect(folder.hex("a.mp4")).toBe(hex(join(ftyp, mdat, ...rest)));
+  });
+});
+
+describe("a film's modification time", () => {
+  const film = join(ftyp, mdat, index(24));
+
+  it.each([1_000_000_000, 1_600_000_000.123456, 0, -86_400])("stays %d", async (seconds) => {
+    const path = folder.put("a.mp4", film);
+    fs.utimesSync(path, 0, `${seconds}`);
+    expect(await faststart(path)).toBe(true);
+    expect(fs.statSync(path).mtimeMs).toBeCloseTo(seconds * 1000, 2);
+  });
+
+  itOnLinux("stays when the film is reached by a link", async () => {
+    fs.utimesSync(folder.put("a.mp4", film), 1e9, 1e9);
+    fs.symlinkSync("a.mp4", folder.path("link.mp4"));
+    expect(await faststart(folder.path("link.mp4"))).toBe(true);
+    expect(fs.lstatSync(folder.path("a.mp4")).mtimeMs).toBe(1e12);
+  });
+
+  it("is only a warning where it cannot be set", async () => {
+    const spy = jest.spyOn(fs.promises, "utimes").mockRejectedValue(new Error("not here"));
+    const onWarning = jest.fn();
+    await faststart(folder.put("a.mp4", film), { onWarning }).finally(() => spy.mockRestore());
+    expect(onWarning.mock.calls).toEqual([["its modification time could not be kept: not here"]]);
+    expect(folder.hex("a.mp4")).toBe(hex(join(ftyp, index(84), mdat)));
+  });
+});
+
 describe("offsets near 4 GiB", () => {
   const MAX = 2 ** 32 - 1;
   // With three tables of one 32-bit offset the index has 164 bytes, and each co64 adds 4.
@@ -156,6 +230,12 @@ describe("the faststart command", () => {
       { status: 0, stdout: `${path}: moved the index to the front\n`, stderr: "" },
       { status: 0, stdout: `${path}: the index is already at the front\n`, stderr: "" },
     ]);
+  });
+
+  it("warns of a trailer on stderr", () => {
+    const path = folder.put("a.mp4", join(ftyp, mdat, index(24), "end"));
+    const stderr = `warning: ${path}: kept 3 trailing bytes behind its last box\n`;
+    expect(run(path)).toMatchObject({ status: 0, stderr });
   });
 
   it("fails in one line", () => {

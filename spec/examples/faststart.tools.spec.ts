@@ -1,3 +1,4 @@
+import * as fs from "node:fs";
 import { faststart } from "../../examples/faststart/faststart";
 import { folderForEachTest } from "../support/folder";
 import { runMain } from "./example";
@@ -11,6 +12,15 @@ describe("the faststart example, on ffmpeg's films", () => {
     const frames = framesOf(path);
     expect(runMain("faststart", folder.path(), "a.mp4")).toMatch("moved the index");
     expect(framesOf(path, "-seekable", "0")).toBe(frames);
+  });
+
+  it("keeps the frames of a film with a trailer, and the trailer", async () => {
+    const path = makeFilm(folder.path("a.mp4"));
+    const frames = framesOf(path);
+    fs.appendFileSync(path, "a trailer from some phone");
+    expect(await faststart(path)).toBe(true);
+    expect(framesOf(path)).toBe(frames);
+    expect(folder.text("a.mp4").slice(-25)).toBe("a trailer from some phone");
   });
 
   it.each([
