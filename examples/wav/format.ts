@@ -1,15 +1,6 @@
 // Writes PCM audio of unknown length as WAV. If it turns out to pass 4 GiB, the header is patched
 // into that of RF64 (EBU Tech 3306), and no sample moves.
-import {
-  fixedString,
-  type Range,
-  type Source,
-  struct,
-  u16,
-  u32,
-  u64,
-  type Writer,
-} from "backpatch";
+import { fixedString, type Slot, type Source, struct, u16, u32, u64, type Writer } from "backpatch";
 
 /** In RF64, a 32-bit size of all ones means "see the ds64 chunk". */
 const MAX_32 = 0xffffffff;
@@ -31,51 +22,77 @@ export interface PcmFormat {
   readonly channelMask?: number;
 }
 
+/** A header that has been written, and waits for the size in bytes of the samples behind it. */
+export interface Header {
+  /** States the size so far, for a checkpoint. */
+  update(dataSize: number): void;
+  /** States the final size. */
+  resolve(dataSize: number): void;
+}
+
 /** Writes a whole file. `samples` gives the bytes of the frames, with channels interleaved. */
 export async function writeWav(w: Writer<"le">, format: PcmFormat, samples: Source): Promise<void> {
-  const frameLength = frameLengthOf(format);
+  const header = writeHeader(w, format);
+  const data = await w.subregion("data", () => w.writeFrom(samples));
+  w.skip(data.length % 2); // the pad byte
+  header.resolve(data.length);
+}
 
-  // These stand as they are in a plain WAV file, whose readers pass over a JUNK chunk.
-  const riffId = w.deferred(fourCC, { initial: "RIFF", optional: true });
-  const ds64Id = w.deferred(fourCC, { initial: "JUNK", optional: true });
-  const longSizes = w.deferred(ds64, { optional: true });
-  const riffSize = w.deferred(u32, { name: "RIFF size" });
-  const dataSize = w.deferred(u32, { name: "data size" });
-  let data!: Range;
+/** Writes all that precedes the samples. `software` names the program in an INFO list. */
+export function writeHeader(w: Writer<"le">, format: PcmFormat, software?: string): Header {
+  const riffId = w.writeDeferred(fourCC); // ckID
+  const riffSize = w.writeDeferred(u32, { name: "RIFF size" }); // ckSize
+  const riffStart = w.position;
+  w.ascii("WAVE"); // formType
 
-  w.writePlaceholder(riffId); // ckID
-  w.writePlaceholder(riffSize); // ckSize
-  const riff = await w.subregion("riff", async () => {
-    w.ascii("WAVE"); // formType
+  // Plain WAV has a JUNK chunk here, which readers pass over.
+  const ds64Id = w.writeDeferred(fourCC); // ckID
+  w.u32(ds64.byteLength); // ckSize
+  const longSizes = w.writeDeferred(ds64);
 
-    w.writePlaceholder(ds64Id); // ckID
-    w.prefixed(u32, () => w.writePlaceholder(longSizes));
-
-    w.ascii("fmt "); // ckID
-    w.prefixed(u32, () => writeFormat(w, format));
-
-    w.ascii("data"); // ckID
-    w.writePlaceholder(dataSize); // ckSize
-    data = await w.subregion("data", () => w.writeFrom(samples));
-    w.align(2); // the pad byte: it counts in the RIFF chunk's size, but not in the data chunk's
-  });
-
-  if (data.length % frameLength !== 0) {
-    throw new RangeError(`${data.length} bytes are no whole number of ${frameLength}-byte frames`);
-  }
-  const isRf64 = riff.length >= MAX_32;
-  w.resolve(riffSize, isRf64 ? MAX_32 : riff.length);
-  w.resolve(dataSize, isRf64 ? MAX_32 : data.length);
-  if (isRf64) {
-    w.resolve(riffId, "RF64");
-    w.resolve(ds64Id, "ds64");
-    w.resolve(longSizes, {
-      riffSize: riff.length,
-      dataSize: data.length,
-      sampleCount: data.length / frameLength,
-      tableLength: 0,
+  w.ascii("fmt ").prefixed(u32, () => writeFormat(w, format));
+  if (software !== undefined) {
+    w.ascii("LIST").prefixed(u32, () => {
+      w.ascii("INFO"); // listType
+      const text = w.ascii("ISFT").prefixed(u32, () => w.cstring(software, "ascii"));
+      w.skip(text.length % 2); // the pad byte
     });
   }
+
+  w.ascii("data"); // ckID
+  const dataSize = w.writeDeferred(u32, { name: "data size" }); // ckSize
+  const lengthBeforeData = w.position - riffStart;
+
+  function state(size: number, set: <T>(slot: Slot<T>, value: T) => unknown): void {
+    const frameLength = frameLengthOf(format);
+    if (size % frameLength !== 0) {
+      throw new RangeError(`${size} bytes are no whole number of ${frameLength}-byte frames`);
+    }
+    // The pad byte counts in the RIFF chunk's size, but not in the data chunk's.
+    const riffLength = lengthBeforeData + size + (size % 2);
+    const isRf64 = riffLength >= MAX_32;
+    set(riffId, isRf64 ? "RF64" : "RIFF");
+    set(riffSize, isRf64 ? MAX_32 : riffLength);
+    set(ds64Id, isRf64 ? "ds64" : "JUNK");
+    set(longSizes, {
+      riffSize: isRf64 ? riffLength : 0,
+      dataSize: isRf64 ? size : 0,
+      sampleCount: isRf64 ? size / frameLength : 0,
+      tableLength: 0,
+    });
+    set(dataSize, isRf64 ? MAX_32 : size);
+  }
+  return {
+    update: (size) => state(size, (slot, value) => w.update(slot, value)),
+    resolve: (size) => state(size, (slot, value) => w.resolve(slot, value)),
+  };
+}
+
+/** The size of the samples, as the whole of what {@link writeHeader} wrote states it. */
+export function statedDataSize(header: Buffer): number {
+  return header.toString("latin1", 0, 4) === "RF64"
+    ? Number(header.readBigUInt64LE(28)) // dataSize of the ds64 chunk
+    : header.readUInt32LE(header.length - 4); // ckSize of the data chunk
 }
 
 /** The plain form serves only mono and stereo of up to 16 bits, and cannot name speakers. */
@@ -97,6 +114,7 @@ function writeFormat(w: Writer<"le">, format: PcmFormat): void {
   });
 }
 
-function frameLengthOf({ channelCount, bitsPerSample }: PcmFormat): number {
+/** The bytes of one sample of every channel. */
+export function frameLengthOf({ channelCount, bitsPerSample }: PcmFormat): number {
   return (channelCount * bitsPerSample) / 8;
 }
