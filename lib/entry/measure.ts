@@ -1,5 +1,6 @@
 import { checkCount, checkFlag, checkOptions } from "../base/arguments";
 import type { Endian } from "../base/endian";
+import { ABOUT_FILES } from "../base/option-names";
 import { isThenable } from "../base/steps";
 import type { Outcome } from "../region/region-stack";
 import { openMeasuring } from "../writer/open-output";
@@ -14,6 +15,8 @@ export interface MeasureOptions extends WriterOptions {
   readonly seekable?: boolean;
 }
 
+const TAKES = ["position", "seekable"];
+
 /**
  * Gives the size of an output without keeping its bytes. It hashes only in sections and transforms, and refuses
  * `derive`, but really sets labels and consumes sections: make those inside `build`.
@@ -23,7 +26,7 @@ export function measure<E extends Endian, R>(
   build: Build<E, R>,
   options?: MeasureOptions,
 ): Outcome<R, number> {
-  const settings = checkCall(endian, build, options);
+  const settings = checkCall(endian, build, options, "measure", TAKES, ABOUT_FILES);
   const { position = 0, seekable } = checkOptions(options);
   const start = checkCount("position", position);
   const output = openMeasuring(start, settings, checkFlag("seekable", seekable) ?? true);

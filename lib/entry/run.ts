@@ -8,9 +8,17 @@ import { Writer } from "../writer/writer";
 /** Writes an output. If it returns a promise, the output finishes when that resolves. */
 export type Build<E extends Endian, R> = (w: Writer<E>) => R;
 
-export function checkCall(endian: Endian, build: unknown, options?: WriterOptions): Settings {
+/** `checkSettings`, for a call that takes a `build`. */
+export function checkCall(
+  endian: Endian,
+  build: unknown,
+  options: WriterOptions | undefined,
+  call: string,
+  takes: readonly string[],
+  harmless?: readonly string[],
+): Settings {
   checkFunction("build", build);
-  return checkSettings(endian, options);
+  return checkSettings(endian, options, call, takes, harmless);
 }
 
 /** Calls `build`, then finishes the output or aborts it. Waits only if `build` or the sink does. */

@@ -30,7 +30,8 @@ export const adaptWebStream: StreamAdapter = (stream, settings) => {
 function checkStreamCall(endian: Endian, build: unknown, options?: WriterOptions): Settings {
   const { signal } = checkOptions(options);
   const rest = signal?.aborted ? { ...options, signal: undefined } : options;
-  return { ...checkCall(endian, build, rest), signal };
+  const takes = ["end", "destroy", "position"];
+  return { ...checkCall(endian, build, rest, "a stream", takes, ["seekable"]), signal };
 }
 
 export async function writeStreamWith<E extends Endian, R>(

@@ -1,5 +1,6 @@
 import { checkCount } from "../base/arguments";
 import type { Endian } from "../base/endian";
+import { ABOUT_FILES } from "../base/option-names";
 import { isThenable } from "../base/steps";
 import type { Outcome } from "../region/region-stack";
 import { openInMemory } from "../writer/open-output";
@@ -12,6 +13,8 @@ export interface BytesOptions extends WriterOptions {
   /** How many bytes to make room for at once. The output may still grow past that. */
   readonly capacity?: number;
 }
+
+const TAKES = ["capacity"];
 
 /**
  * Writes to memory and gives the bytes, as a promise if `build` returns one.
@@ -26,7 +29,7 @@ export function writeBytes<E extends Endian, R>(
   build: Build<E, R>,
   options?: BytesOptions,
 ): Outcome<R, Uint8Array<ArrayBuffer>> {
-  const settings = checkCall(endian, build, options);
+  const settings = checkCall(endian, build, options, "writeBytes", TAKES, ABOUT_FILES);
   const capacity = options?.capacity === undefined ? 0 : checkCount("capacity", options.capacity);
   const output = openInMemory(settings);
   if (capacity > 0) output.fragment.store.reserve(capacity);

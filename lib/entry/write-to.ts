@@ -1,7 +1,7 @@
 import type { Endian } from "../base/endian";
 import { isThenable } from "../base/steps";
 import type { SyncAccessHandleLike } from "../sink/access-handle-sink";
-import type { FileHandleLike, HandleOptions } from "../sink/handle";
+import { type FileHandleLike, HANDLE_OPTIONS, type HandleOptions } from "../sink/handle";
 import type { Sink } from "../sink/sink";
 import { toSink } from "../sink/to-sink";
 import { openOutput } from "../writer/open-output";
@@ -28,7 +28,7 @@ export async function writeTo<E extends Endian, R>(
   build: Build<E, R>,
   options?: WriterOptions & HandleOptions,
 ): Promise<Awaited<R>> {
-  const settings = checkCall(endian, build, options);
+  const settings = checkCall(endian, build, options, "writeTo", HANDLE_OPTIONS, ["seekable"]);
   const opened = toSink(sink, options, true);
   return await run(openOutput(isThenable(opened) ? await opened : opened, settings), endian, build);
 }

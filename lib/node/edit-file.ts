@@ -47,12 +47,14 @@ export async function editFile<E extends Endian, R>(
   build: (w: Writer<E>, old: Input) => R,
   options?: EditOptions,
 ): Promise<Awaited<R>> {
-  const settings = checkCall(endian, build, options);
+  const given = (options ?? {}) as Record<string, unknown>;
+  const harmless = ["flag", "flags"].filter((name) => given[name] === "r+");
+  const takes = ["truncate", "fsync", "fs", "maxOverwrite"];
+  const settings = checkCall(endian, build, options, "editFile", takes, harmless);
   refuseOptions(options, "editFile", ["position", "mode"]);
-  if (Reflect.get(options ?? {}, "atomic")) refuseOptions(options, "editFile", ["atomic"]);
   const checked = checkHandleOptions(options);
-  const given = pathIn(target);
-  const path = given && within(process.cwd(), given);
+  const name = pathIn(target);
+  const path = name && within(process.cwd(), name);
   const calls = pathCalls(options?.fs, false);
   const old = await FileOrigin.open(target, options?.fs, constants.O_RDWR).catch((error) => {
     throw path === undefined ? aboutAccess(error, target as FileHandleLike) : error;

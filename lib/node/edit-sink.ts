@@ -85,7 +85,7 @@ export class EditSink implements Sink {
   async finish(): Promise<void> {
     const { old, changes, plan } = this;
     // Whoever waits for that read would have gone on to write the rest.
-    if (old.pendingCount > 0)
+    if (old.awaitedReads.size > 0)
       throw new WriterError(
         "ERR_STATE",
         "a read of the old file was not awaited before the edit ended",

@@ -1,6 +1,7 @@
 import { constants } from "node:fs";
 import { checkOptions } from "../base/arguments";
 import { invalid, WriterError } from "../base/errors";
+import { ABOUT_FILES, checkOptionNames } from "../base/option-names";
 import { attempt, drive, ignore, type MaybePromise } from "../base/steps";
 import { type FileHandleLike, type FileStats, isFileHandle } from "../sink/handle";
 import { type OpenedInput, OpenedRange } from "../source/input";
@@ -15,7 +16,7 @@ const CHUNK_SIZE = 1024 * 1024;
 
 /** A regular file that is read by position, and must stay as it was found. */
 export class FileOrigin extends Origin implements Reader {
-  isStale: boolean;
+  override readonly isLocal = true;
   isChanging = false;
   private readonly unlist: () => void;
   /** Settles after all reads so far. */
@@ -138,7 +139,7 @@ export async function openInput(
   target: string | URL | FileHandleLike,
   options?: InputOptions,
 ): Promise<OpenedInput> {
-  return new OpenedRange(
-    await FileOrigin.open(target, checkOptions(options).fs, constants.O_RDONLY),
-  );
+  const { fs } = checkOptions(options);
+  checkOptionNames(options, "openInput", ["fs"], [...ABOUT_FILES, "seekable"]);
+  return new OpenedRange(await FileOrigin.open(target, fs, constants.O_RDONLY));
 }

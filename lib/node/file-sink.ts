@@ -1,9 +1,10 @@
-import { checkCount } from "../base/arguments";
+import { checkCount, checkOptions } from "../base/arguments";
 import { invalid, WriterError } from "../base/errors";
+import { checkOptionNames } from "../base/option-names";
 import { drive, driveAsync, driveSync, type Steps, wait } from "../base/steps";
 import type { LifeCycle } from "../output/life-cycle";
 import type { FileHandleLike, HandleAdapter, HandleOptions } from "../sink/handle";
-import { checkHandleOptions, contentInTheWay, isFileHandle } from "../sink/handle";
+import { checkHandleOptions, contentInTheWay, HANDLE_OPTIONS, isFileHandle } from "../sink/handle";
 import { extrasOf, type Io, setExtras, type Sink } from "../sink/sink";
 import type { Descriptor } from "./descriptor";
 import { descriptorOfHandle, descriptorOfNumber, MAX_BYTES, readFully } from "./descriptor";
@@ -53,6 +54,7 @@ export class FileSink implements Sink {
   /** Looks at what the handle can do, and makes a sink to match. */
   static async open(handle: FileHandleLike, options?: HandleOptions): Promise<FileSink> {
     if (!isFileHandle(handle)) throw invalid("expected a file handle", handle);
+    checkOptionNames(checkOptions(options), "a FileSink", HANDLE_OPTIONS, ["seekable"]);
     return driveAsync(openSink(descriptorOfHandle(handle), options));
   }
 

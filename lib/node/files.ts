@@ -1,9 +1,20 @@
-import { checkFlag, checkInteger, checkOptions, refuseOptions } from "../base/arguments";
+import {
+  checkFlag,
+  checkFunction,
+  checkInteger,
+  checkOptions,
+  refuseOptions,
+} from "../base/arguments";
 import type { Endian } from "../base/endian";
 import { invalid } from "../base/errors";
 import { attempt, driveAsync, driveSync, dropsPromise, type Steps } from "../base/steps";
-import { type Build, checkCall, run } from "../entry/run";
-import { type FileHandleLike, type HandleOptions, isFileHandle } from "../sink/handle";
+import { type Build, run } from "../entry/run";
+import {
+  type FileHandleLike,
+  HANDLE_OPTIONS,
+  type HandleOptions,
+  isFileHandle,
+} from "../sink/handle";
 import { openOutput } from "../writer/open-output";
 import { checkSettings, type Settings, type WriterOptions } from "../writer/options";
 import type { Output } from "../writer/output";
@@ -21,6 +32,14 @@ export interface FileOptions extends WriterOptions, HandleOptions {
   readonly mode?: number;
   /** A file system to use in the place of `node:fs`. */
   readonly fs?: FileSystem;
+}
+
+function checkFileCall(target: unknown, endian: Endian, options?: FileOptions): Settings {
+  const takes = [...HANDLE_OPTIONS, "atomic", "mode", "fs"];
+  // A file that is replaced by a rename has none of its bytes overwritten.
+  const isReplaced = pathIn(target) !== undefined && options?.atomic !== false;
+  const harmless = isReplaced ? ["maxOverwrite"] : ["seekable"];
+  return checkSettings(endian, options, "a file", takes, harmless);
 }
 
 function openTarget(
@@ -80,7 +99,8 @@ export async function writeFile<E extends Endian, R>(
   build: Build<E, R>,
   options?: FileOptions,
 ): Promise<Awaited<R>> {
-  const settings = checkCall(endian, build, options);
+  checkFunction("build", build);
+  const settings = checkFileCall(target, endian, options);
   return await run(await driveAsync(open(target, settings, options, false)), endian, build);
 }
 
@@ -91,7 +111,8 @@ export function writeFileSync<E extends Endian, R>(
   build: Build<E, R>,
   options?: FileOptions,
 ): R {
-  const settings = checkCall(endian, build, options);
+  checkFunction("build", build);
+  const settings = checkFileCall(target, endian, options);
   const output = driveSync(open(target, settings, options, true));
   return run(output, endian, (w) => {
     const result = build(w);
@@ -115,7 +136,9 @@ export async function openFile<E extends Endian>(
   endian: E,
   options?: FileOptions,
 ): Promise<Writer<E>> {
-  const output = await driveAsync(open(target, checkSettings(endian, options), options, false));
+  const output = await driveAsync(
+    open(target, checkFileCall(target, endian, options), options, false),
+  );
   const { life } = output.fragment;
   if (!life.failed) return new Writer(output, endian);
   await output.abandon(life.failure);

@@ -76,7 +76,14 @@ export async function writeS3<E extends Endian, R>(
   build: Build<E, R>,
   options?: S3Options,
 ): Promise<Awaited<R>> {
-  const settings = checkCall(endian, build, options);
+  const settings = checkCall(
+    endian,
+    build,
+    options,
+    "writeS3",
+    ["partSize", "equalParts", "concurrency", "onComplete"],
+    ["fsync", "flush", "atomic", "maxOverwrite"],
+  );
   const {
     client,
     partSize: targetPartSize = DEFAULT_PART_SIZE,

@@ -57,6 +57,8 @@ export interface HandleOptions {
   readonly fsync?: boolean;
 }
 
+export const HANDLE_OPTIONS = ["position", "truncate", "fsync"];
+
 export function checkHandleOptions(options: HandleOptions | undefined): HandleOptions {
   const { position, truncate, fsync } = checkOptions(options);
   return {

@@ -25,6 +25,10 @@ export interface OpenedInput extends Input, AsyncDisposable {
 
 const DONE = /* @__PURE__ */ Promise.resolve();
 
+function cancellerOf(origin: Origin): AbortController | undefined {
+  return origin.isLocal ? undefined : new AbortController();
+}
+
 export class InputRange implements Input, CopiesItself {
   readonly #origin: Origin;
   readonly #start: number;
@@ -49,16 +53,47 @@ export class InputRange implements Input, CopiesItself {
   async bytes(): Promise<Uint8Array<ArrayBuffer>> {
     const origin = this.#origin;
     if (this.size > SMALL_READ)
-      return origin.counted(origin.read(allocate(this.size), this.#start));
-    return (await origin.counted(origin.view(this.#start, this.#end))).slice();
+      return origin.awaited(origin.read(allocate(this.size), this.#start));
+    return (await origin.awaited(origin.view(this.#start, this.#end))).slice();
   }
 
-  async *[ASYNC_ITERATOR](): AsyncIterator<Uint8Array<ArrayBuffer>> {
-    this.#origin.checkOpen();
-    for (const reading of this.#origin.chunks(this.#start, this.#end, true)) {
-      this.#origin.checkOpen();
-      yield await this.#origin.counted(reading);
+  // Not a generator, whose `return` would wait behind the read that a stream has begun in advance.
+  [ASYNC_ITERATOR](): AsyncIterableIterator<Uint8Array<ArrayBuffer>> {
+    const origin = this.#origin;
+    const controller = cancellerOf(origin);
+    const chunks = origin.chunks(this.#start, this.#end, true, controller?.signal);
+    const begun = new Set<unknown>();
+    let isOver = false;
+    function stop(value?: unknown): Promise<IteratorReturnResult<unknown>> {
+      isOver = true;
+      controller?.abort();
+      for (const reading of begun) origin.awaitedReads.delete(reading);
+      return Promise.resolve({ done: true, value });
     }
+    return {
+      async next() {
+        if (isOver) return stop();
+        origin.checkOpen();
+        const { done, value: reading } = chunks.next();
+        if (done) return stop();
+        begun.add(reading);
+        try {
+          return { done: false, value: await origin.awaited(reading) };
+        } catch (error) {
+          const isWanted = !isOver;
+          const end = await stop();
+          if (isWanted) throw error;
+          return end;
+        } finally {
+          begun.delete(reading);
+        }
+      },
+      return: stop,
+      throw: (error) => stop().then(() => Promise.reject(error)),
+      [ASYNC_ITERATOR]() {
+        return this;
+      },
+    };
   }
 
   *[COPY_TO](output: Output): Steps {
@@ -71,10 +106,13 @@ export class InputRange implements Input, CopiesItself {
       const message = `writing into ${origin.name} would destroy the bytes to be read: use editFile`;
       throw fragment.error("ERR_CONFLICT", message);
     }
+    const controller = cancellerOf(origin);
     try {
       fragment.life.checkHealthy();
-      if (this.size > 0) yield* copyRange(output, origin, this.#start, this.#end);
+      if (this.size > 0)
+        yield* copyRange(output, origin, this.#start, this.#end, controller?.signal);
     } catch (error) {
+      controller?.abort();
       throw fragment.life.failHere(error);
     }
   }
@@ -94,14 +132,22 @@ export class OpenedRange extends InputRange implements OpenedInput {
 }
 
 /** Leaves the bytes to the sink if that can get them for itself, and reads only what must be seen. */
-function* copyRange(output: Output, origin: Origin, start: number, end: number): Steps {
+function* copyRange(
+  output: Output,
+  origin: Origin,
+  start: number,
+  end: number,
+  cancel: AbortSignal | undefined,
+): Steps {
   const { store, life, regions, isFloating, position } = output.fragment;
   store.reserve(end - start);
   const isTaken = !isFloating && store.ranges?.accepts(origin, start, end - start, position);
   if (!store.keepsBytes || (isTaken && regions.checksums().length === 0))
     return yield* refer(output, new Reference(origin, start, end - start, undefined));
   const isSmall = end - start <= SMALL_READ;
-  for (const reading of isSmall ? [origin.view(start, end)] : origin.chunks(start, end, false)) {
+  for (const reading of isSmall
+    ? [origin.view(start, end, cancel)]
+    : origin.chunks(start, end, false, cancel)) {
     const bytes = yield* life.outcomeOf<Uint8Array>(reading);
     yield* isTaken
       ? refer(output, new Reference(origin, start, bytes.length, bytes))

@@ -16,14 +16,19 @@ interface Window {
   readonly start: number;
   readonly end: number;
   bytes: Uint8Array | Promise<Uint8Array> | undefined;
+  readonly cancel?: AbortSignal;
 }
 
 /** The file or object behind an `Input` and its slices, as it was when it was opened. */
 export abstract class Origin {
   /** What tells the file from all others, if it is one. */
   fileId: string | undefined = undefined;
-  /** How many of the user's own reads are under way. */
-  pendingCount = 0;
+  /** Set once the library has written to the file, which a coarse clock may not show. */
+  isStale = false;
+  /** Whether reads end soon by themselves, so that there is no need to cancel them. */
+  readonly isLocal: boolean = false;
+  /** The reads that the user has begun, and still waits for. */
+  readonly awaitedReads = new Set<unknown>();
   protected closing: Promise<void> | undefined = undefined;
   private windows: Window[] = [];
 
@@ -35,8 +40,11 @@ export abstract class Origin {
     readonly chunkSize: number,
   ) {}
 
-  /** Fills `into`, and then makes sure that the bytes have not changed since they were opened. */
-  protected abstract fetch(into: Uint8Array, position: number): Promise<void>;
+  /**
+   * Fills `into`, and then makes sure that the bytes have not changed since they were opened.
+   * `cancel` fires when nobody needs them any more.
+   */
+  protected abstract fetch(into: Uint8Array, position: number, cancel?: AbortSignal): Promise<void>;
   protected abstract release(): Promise<void>;
 
   changed(): WriterError {
@@ -48,13 +56,13 @@ export abstract class Origin {
       throw site.error("ERR_STATE", `the input ${this.name} is closed`);
   }
 
-  /** Counts a read of the user's until it has settled. */
-  async counted<T>(reading: T | Promise<T>): Promise<T> {
-    this.pendingCount++;
+  /** Lists a read of the user's in `awaitedReads` until it has settled. */
+  async awaited<T>(reading: T | Promise<T>): Promise<T> {
+    this.awaitedReads.add(reading);
     try {
       return await reading;
     } finally {
-      this.pendingCount--;
+      this.awaitedReads.delete(reading);
     }
   }
 
@@ -64,10 +72,10 @@ export abstract class Origin {
     return this.closing?.catch(ignore) ?? (this.closing = this.release());
   }
 
-  async read<B extends Uint8Array>(into: B, position: number): Promise<B> {
+  async read<B extends Uint8Array>(into: B, position: number, cancel?: AbortSignal): Promise<B> {
     this.checkOpen();
     try {
-      if (into.length > 0) await this.fetch(into, position);
+      if (into.length > 0) await this.fetch(into, position, cancel);
     } finally {
       this.checkOpen(); // A read that `close` has cut off fails for that reason.
     }
@@ -75,37 +83,48 @@ export abstract class Origin {
   }
 
   /** Gives a short range in memory that others share. A series of such reads is read ahead. */
-  view(start: number, end: number): Uint8Array | Promise<Uint8Array> {
+  view(start: number, end: number, cancel?: AbortSignal): Uint8Array | Promise<Uint8Array> {
     this.checkOpen();
-    const window = this.windowFor(start, end);
+    if (this.isStale) throw this.changed();
+    const window = this.windowFor(start, end, cancel);
     const { bytes } = window;
-    if (bytes === undefined) return this.read(allocate(end - start), start);
+    if (bytes === undefined) return this.read(allocate(end - start), start, cancel);
     // At the end there is nothing to read ahead, and the input may stay open for long.
     if (end === this.size) window.bytes = undefined;
     const [from, to] = [start - window.start, end - window.start];
-    return isThenable(bytes)
-      ? bytes.then((all) => all.subarray(from, to))
-      : bytes.subarray(from, to);
+    if (!isThenable(bytes)) return bytes.subarray(from, to);
+    return bytes.then(
+      (all) => all.subarray(from, to),
+      (error) => {
+        if (!window.cancel?.aborted || cancel?.aborted) throw error;
+        return this.view(start, end, cancel); // The read was another caller's, who has given up.
+      },
+    );
   }
 
   /**
    * Gives a range in chunks, and reads one ahead. Unless the caller `keeps` them, a chunk is
    * overwritten once the next is asked for.
    */
-  *chunks(start: number, end: number, keeps: boolean): Generator<Promise<Uint8Array<ArrayBuffer>>> {
+  *chunks(
+    start: number,
+    end: number,
+    keeps: boolean,
+    cancel?: AbortSignal,
+  ): Generator<Promise<Uint8Array<ArrayBuffer>>, undefined> {
     const buffers: Uint8Array<ArrayBuffer>[] = [];
     let ahead: Promise<Uint8Array<ArrayBuffer>> | undefined;
     for (let turn = 0; start < end; start += this.chunkSize, turn ^= 1) {
       const byteCount = min(this.chunkSize, end - start);
       const into = keeps ? allocate(byteCount) : (buffers[turn] ??= allocate(byteCount));
       const current = ahead;
-      ahead = markHandled(this.read(into.subarray(0, byteCount), start));
+      ahead = markHandled(this.read(into.subarray(0, byteCount), start, cancel));
       if (current !== undefined) yield current;
     }
     if (ahead !== undefined) yield ahead;
   }
 
-  private windowFor(start: number, end: number): Window {
+  private windowFor(start: number, end: number, cancel?: AbortSignal): Window {
     const { windows } = this;
     for (const window of windows)
       if (window.start <= start && end <= window.end && window.bytes !== undefined) return window;
@@ -114,8 +133,8 @@ export abstract class Origin {
     if (index >= 0) {
       const [last] = windows.splice(index, 1);
       const reach = start + min(MAX_WINDOW, 4 * (last.end - last.start));
-      window = { start, end: min(this.size, max(end, reach)), bytes: undefined };
-      const reading = (window.bytes = this.read(allocate(window.end - start), start));
+      window = { start, end: min(this.size, max(end, reach)), bytes: undefined, cancel };
+      const reading = (window.bytes = this.read(allocate(window.end - start), start, cancel));
       reading.then(
         (bytes) => (window.bytes &&= bytes),
         () => (window.bytes = undefined),

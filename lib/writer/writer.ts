@@ -5,6 +5,7 @@ import type { Bytes, TypedArray } from "../base/bytes";
 import { checkAttached, copy, isTypedArray, toBytes } from "../base/bytes";
 import type { Endian } from "../base/endian";
 import { brand, invalid, type Site } from "../base/errors";
+import { ABOUT_FILES } from "../base/option-names";
 import { driveAsync, isThenable, markHandled } from "../base/steps";
 import { type BitWriter, writeBits } from "../bits/bit-writer";
 import type { ChecksumAlgorithm } from "../checksum/algorithms";
@@ -32,7 +33,7 @@ import type { DeferredSection, DeferredSectionOptions } from "../section/deferre
 import { SectionRoom, writeRoom } from "../section/deferred-section";
 import { type SectionFragment, SectionState } from "../section/section-state";
 import type { SyncAccessHandleLike } from "../sink/access-handle-sink";
-import type { FileHandleLike, HandleOptions } from "../sink/handle";
+import { type FileHandleLike, HANDLE_OPTIONS, type HandleOptions } from "../sink/handle";
 import type { Sink } from "../sink/sink";
 import { toSink } from "../sink/to-sink";
 import { BaseSlot, checkUnresolved } from "../slot/base-slot";
@@ -837,7 +838,7 @@ function outputFor(
   options?: WriterOptions & HandleOptions,
 ): Output {
   if (target instanceof Output) return target as Output;
-  const settings = checkSettings(endian, options);
+  const settings = checkSettings(endian, options, "a Writer", HANDLE_OPTIONS, ["seekable"]);
   return openOutput(toSink(target, options, false) as Sink, settings);
 }
 
@@ -931,7 +932,7 @@ export class Section<E extends Endian = Endian> extends Writer<E> {
 brand(Section, "a section");
 
 function sectionAlone(endian: Endian, options: SectionOptions | undefined): SectionState {
-  const settings = checkSettings(endian, options);
+  const settings = checkSettings(endian, options, "a section", ["name"], ABOUT_FILES);
   const name = checkName(options?.name);
   return SectionState.alone(openSection(settings, name), name);
 }
