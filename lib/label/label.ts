@@ -1,5 +1,6 @@
 import { checkFunction, checkName } from "../base/arguments";
 import { brand, invalid, type Site, WriterError } from "../base/errors";
+import { marked } from "../base/marked-text";
 import { dropsPromise } from "../base/steps";
 import { add, type Exact, subtract, toExact } from "./exact";
 import type { Term } from "./solver";
@@ -105,7 +106,7 @@ export class Label {
    * noncharacter U+FDD0, by which a writer refuses it as text.
    */
   toString(): string {
-    return `${valueOf(this) ?? `‹${nameOf(this) ?? "label"}: not known yet›\ufdd0`}`;
+    return `${valueOf(this) ?? marked(`${nameOf(this) ?? "label"}: not known yet`)}`;
   }
 
   /** The value, for `JSON.stringify`. Past 2^53 and while unknown, it is what `toString` gives. */

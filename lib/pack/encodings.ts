@@ -1,5 +1,6 @@
 import { swapBytes } from "../base/bytes";
 import { invalid, type Site, WriterError } from "../base/errors";
+import { MARK } from "../base/marked-text";
 import { platform } from "../base/platform";
 
 /** How text becomes bytes. `"utf16"` follows the writer's byte order and has no byte order mark. */
@@ -26,13 +27,12 @@ export const SHORT_TEXT = 40;
 // eslint-disable-next-line @typescript-eslint/unbound-method -- it is given its `this`
 const { charCodeAt } = String.prototype;
 
-/** How the text of an unknown label ends. U+FDD0 is a noncharacter, so no real text has this pair. */
-const UNKNOWN_LABEL_END = "›\ufdd0";
-const UNKNOWN_LABEL = "the text holds a label that is not known yet: use delay or digits";
+const UNKNOWN_LABEL =
+  "the text holds a label that is not known yet: use delay or digits; or it holds a slot: use its value, or make the slot with digits";
 
 /** Looks for the rarer character first, which is the faster search. */
 function holdsUnknownLabel(text: string): boolean {
-  return text.includes("\ufdd0") && text.includes(UNKNOWN_LABEL_END);
+  return text.includes("\ufdd0") && text.includes(MARK);
 }
 
 /**
@@ -81,7 +81,7 @@ function storeCharacters(
       bytes[offset++] = 0xc0 | (code >> 6);
     } else {
       if ((code & 0xf800) !== 0xd800) {
-        if (code === 0xfdd0 && text.endsWith(UNKNOWN_LABEL_END, i + 1)) return -1;
+        if (code === 0xfdd0 && text.endsWith(MARK, i + 1)) return -1;
         bytes[offset++] = 0xe0 | (code >> 12);
       } else {
         code = text.codePointAt(i++) as number;
@@ -223,7 +223,7 @@ const utf16: Charset = {
     const low = little ? 0 : 1;
     for (let i = 0; i < length; i++, offset += 2) {
       const code = charCodeAt.call(text, i);
-      if (code === 0xfdd0 && text.endsWith(UNKNOWN_LABEL_END, i + 1)) return -1;
+      if (code === 0xfdd0 && text.endsWith(MARK, i + 1)) return -1;
       bytes[offset + low] = code;
       bytes[offset + 1 - low] = code >> 8;
     }

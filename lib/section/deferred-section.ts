@@ -1,6 +1,7 @@
 import { checkByte, checkCount, checkFlag, checkName, checkOptions } from "../base/arguments";
 import { min } from "../base/builtins";
 import { brand } from "../base/errors";
+import { markAsText } from "../base/marked-text";
 import type { Fragment } from "../fragment/fragment";
 import type { Place } from "../fragment/place";
 import { Placeholder } from "../fragment/placeholder";
@@ -133,6 +134,7 @@ export class SectionRoom extends Placeholder implements Destination {
   }
 }
 brand(SectionRoom, "a deferred section");
+markAsText(SectionRoom, () => "a deferred section");
 Object.defineProperty(SectionRoom.prototype, Symbol.toStringTag, { value: "DeferredSection" });
 
 /** The fragment is ready. */

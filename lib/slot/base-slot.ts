@@ -1,5 +1,6 @@
 import { checkByte, checkFlag, checkName, checkOptions } from "../base/arguments";
 import { brand, invalid, type Site, type WriterError } from "../base/errors";
+import { markAsText } from "../base/marked-text";
 import type { Checksum } from "../checksum/checksum";
 import type { Family } from "../fragment/family";
 import type { Fragment } from "../fragment/fragment";
@@ -90,6 +91,7 @@ export abstract class BaseSlot {
   abstract visitClosed(start: number, end: number, visit: FirstLook): void;
 }
 brand(BaseSlot, "a slot");
+markAsText(BaseSlot, (slot) => slot.describe());
 
 export function checkSlot(slot: unknown, fragment: Fragment): BaseSlot {
   if (!(slot instanceof BaseSlot)) throw invalid("expected a slot", slot, fragment);

@@ -1,6 +1,7 @@
 import { checkCount, checkInteger } from "../base/arguments";
 import { BitSet } from "../base/bit-set";
 import { floor, max, min } from "../base/builtins";
+import { markAsText } from "../base/marked-text";
 import { schedule, type Waiter, type Waiters, withWaiter } from "../base/task-queue";
 import type { Checksum } from "../checksum/checksum";
 import type { Family } from "../fragment/family";
@@ -226,6 +227,7 @@ class Table {
     return new TableEntry(table, index);
   }
 }
+markAsText(Table, () => "a table");
 
 /** The fragment is ready. */
 export function writeTable(
