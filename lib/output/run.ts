@@ -42,3 +42,6 @@ export class Slice implements Run {
 
   release(): void {}
 }
+
+/** Either runs stay in the queue for now, or this is called and awaited after each piece of them. */
+export type RunPace = "hold" | (() => unknown);

@@ -76,11 +76,11 @@ export function closePrefix(fragment: Fragment, region: OpenRegion, codec: Codec
       store.checkPinned(bodySize);
       store.fill(0, shift);
       const offset = position + width - cursor.base;
-      cursor.bytes.copyWithin(offset + shift, offset, offset + bodySize);
+      if (store.keepsBytes) cursor.bytes.copyWithin(offset + shift, offset, offset + bodySize);
       body = anchors.close(width + shift, shift);
     }
-    if (bytes === undefined) codec.put(cursor.view, position - cursor.base, size, little);
-    else store.patch(position, bytes);
+    if (bytes !== undefined) store.patch(position, bytes);
+    else if (store.keepsBytes) codec.put(cursor.view, position - cursor.base, size, little);
   }
   const start = position + width + shift;
   if (region.note) Object.assign(region.note, { length: start - position, value: size });

@@ -12,7 +12,7 @@ import { queueTick, Unawaited } from "./unawaited";
 /** Regions nest at most this deep. The call stack has room for that, with some to spare. */
 const MAX_DEPTH = 1024;
 const OUT_OF_ORDER =
-  "regions closed out of order: await an asynchronous region before the next call";
+  "regions closed out of order: await an asynchronous region before the next call, and give tasks that run at the same time a section each";
 
 /** `V` if a callback that returns `R` is synchronous, and else a promise of it. */
 export type Outcome<R, V> = 0 extends 1 & R

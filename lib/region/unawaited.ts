@@ -60,7 +60,7 @@ function tickBeforeMicrotasks(): void {
 }
 
 function notAwaited(call: string): string {
-  return `${call} is asynchronous and was not awaited: await it before the next call`;
+  return `${call} is asynchronous and was not awaited: await it before the next call, and give tasks that run at the same time a section each`;
 }
 
 /** The asynchronous calls of one output whose promises nobody has looked at. */

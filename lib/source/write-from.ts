@@ -45,7 +45,8 @@ export interface CopiesItself {
   [COPY_TO](output: Output): Steps;
 }
 
-const COPYING = "writeFrom is still running: await it before the next write";
+const COPYING =
+  "writeFrom is still running: await it before the next write, and give tasks that run at the same time a section each";
 
 export function* writeFrom(output: Output, source: Source): Steps<Range> {
   const { fragment } = output;

@@ -3,7 +3,6 @@ import { refuseOptions } from "../base/arguments";
 import { type Bytes, toBytes } from "../base/bytes";
 import { invalid, isUnplaced, nowhere, placed } from "../base/errors";
 import { attempt, drive, driveAsync, isThenable, type Steps } from "../base/steps";
-import type { Fragment } from "../fragment/fragment";
 import { placeIn } from "../fragment/place";
 import type { MemoryStore } from "../output/store/memory-store";
 import { type Range, rangeFrom } from "../region/range";
@@ -62,7 +61,7 @@ export interface RunsItself {
 }
 
 const TRANSFORMING =
-  "through is still running: write only to the writer that its callback gets, and await it if it gives a promise";
+  "through is still running: write only to the writer that its callback gets, and await it if it gives a promise; give tasks that run at the same time a section each";
 
 /** Writes what `transform` makes of the bytes that `build` writes to the writer from `open`. */
 export function through(
@@ -73,7 +72,7 @@ export function through(
   options: ThroughOptions | undefined,
 ): TransformedRange | Promise<TransformedRange> {
   const { fragment } = outer;
-  const writeBody: WriteBody = (sink) => runBody(fragment, open(sink), build);
+  const writeBody: WriteBody = (sink) => runBody(outer, open(sink), build);
   let stream: StreamTransform | undefined;
   let body: Steps<Output>;
   try {
@@ -131,13 +130,19 @@ function* inRegion(
 }
 
 /** Runs `build` on the transform's input. Whichever of the two outputs fails takes the other along. */
-function* runBody(outer: Fragment, writer: Writer, build: (w: Writer) => unknown): Steps<Output> {
+function* runBody(outer: Output, writer: Writer, build: (w: Writer) => unknown): Steps<Output> {
   const { output: input } = writer;
-  const { life } = input.fragment;
-  const unlink = outer.life.onFailure((error) => life.fail(error));
-  life.onFailure((error) => outer.life.fail(error));
+  const { life, store } = input.fragment;
+  const unlink = outer.fragment.life.onFailure((error) => life.fail(error));
+  life.onFailure((error) => outer.fragment.life.fail(error));
   try {
-    yield input.run(build, writer);
+    // A synchronous transform may wait for `outer` only if `build` gives a promise anyway.
+    store.paceRuns("hold");
+    const running = input.run(build, writer);
+    const pace = (): unknown => outer.isPilingUp && outer.drain();
+    // A failure of this call is kept, and `running` reports it.
+    if (isThenable(running)) void drive(attempt(() => store.paceRuns(pace)));
+    yield running;
     return input;
   } finally {
     unlink();

@@ -82,6 +82,11 @@ export class Output<F extends Fragment = Fragment> {
     return store.needsDrain || backlog?.isUrgent === true || this.pacer?.needsDrain === true;
   }
 
+  /** Whether bytes pile up in memory, here or further out, unless the caller drains. */
+  get isPilingUp(): boolean {
+    return this.fragment.store.isPilingUp || this.pacer?.isPilingUp === true;
+  }
+
   /** Returns nothing if there is nothing to wait for. */
   drain(): Promise<void> | undefined {
     const { backlog, store } = this.fragment;

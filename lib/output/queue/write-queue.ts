@@ -5,7 +5,7 @@ import type { Reference } from "../../source/reference";
 import { PatchLog } from "../disk/patch-log";
 import type { TempSpace } from "../disk/temp-space";
 import type { LifeCycle } from "../life-cycle";
-import { Padding, type Run } from "../run";
+import { Padding, type Run, type RunPace } from "../run";
 import type { SinkStore } from "../store/sink-store";
 import { PIECE } from "../store/store";
 import { Channel } from "./channel";
@@ -30,6 +30,10 @@ const MAX_EXEMPT = 16 * MIB;
 export class WriteQueue {
   /** True while a call to the sink is under way. */
   busy = false;
+  /** What to do while many bytes wait in runs, which take no memory until they are delivered. */
+  runPace: RunPace | undefined = undefined;
+  /** While a section is being sent run by run: the position where it ends. */
+  sectionEnd = 0;
   private readonly pending = new PendingWrites();
   private readonly channel: Channel;
   private readonly blockingChannel: Channel | undefined;
@@ -63,6 +67,11 @@ export class WriteQueue {
 
   get isBehind(): boolean {
     return this.blocking || this.queuedBytes >= min(HIGH_WATER, this.maxBuffered / 4);
+  }
+
+  /** Whether memory grows unless the caller waits: it is behind, and has no way to block. */
+  get isPilingUp(): boolean {
+    return this.isBehind && this.blockingChannel === undefined;
   }
 
   send(item: PendingWrite): void {
@@ -169,6 +178,16 @@ export class WriteQueue {
     return min(BLOCKING_WATER, this.maxBuffered / 2);
   }
 
+  /** Pages that wait behind the runs do take memory, so then there is no time to lose. */
+  private get hasManyRuns(): boolean {
+    const { bufferedBytes, blockingWater } = this;
+    const queuedBytes = this.queuedBytes + max(0, this.sectionEnd - this.end);
+    return (
+      queuedBytes - bufferedBytes > blockingWater &&
+      bufferedBytes - this.exemptBytes <= blockingWater
+    );
+  }
+
   private startLog(): PatchLog {
     // Only where patches are merged by reading does a longer log save I/O.
     this.log =
@@ -183,7 +202,10 @@ export class WriteQueue {
     this.busy = true;
     try {
       for (let item; !this.life.failed && (item = this.postponed ?? this.pending.first);) {
+        const pace = this.hasManyRuns ? this.runPace : undefined;
+        if (pace === "hold" && this.life.ended === undefined) break;
         yield* this.deliverPiece(item, this.channel);
+        if (typeof pace === "function") yield pace();
         this.channel.end = 0;
         this.blocking = false;
         this.owner.delivered(this.deliveredBytes);

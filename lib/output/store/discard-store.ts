@@ -16,7 +16,7 @@ export class DiscardStore extends Store {
     private readonly settings: PageSettings,
     private readonly space: TempSpace,
   ) {
-    super(owner, owner.cursor.base, 64 * 1024, settings.maxBuffered);
+    super(owner, owner.cursor.base, 64 * 1024, Infinity);
     this.keepsBytes = false;
     this.startWith(this.borrowed);
     this.fitPage(0);

@@ -7,7 +7,7 @@ import { Lease, Spool, SpooledRun } from "../disk/spool";
 import type { TempSpace } from "../disk/temp-space";
 import { SinkDriver } from "../queue/sink-driver";
 import { WriteQueue } from "../queue/write-queue";
-import { Padding, type Run } from "../run";
+import { Padding, type Run, type RunPace } from "../run";
 import { PIECE, Store } from "./store";
 
 const FIRST_PAGE = 4096;
@@ -63,6 +63,15 @@ export class SinkStore extends Store {
     return this.queue.isBehind;
   }
 
+  override get isPilingUp(): boolean {
+    return this.queue.isPilingUp;
+  }
+
+  override paceRuns(pace: RunPace): void {
+    this.queue.runPace = pace;
+    if (pace !== "hold") this.queue.go();
+  }
+
   override lease(): Lease {
     return new Lease(this.spool);
   }
@@ -79,7 +88,9 @@ export class SinkStore extends Store {
 
   override appendRuns(runs: readonly Run[], byteCount: number): void {
     if (!(runs[0] instanceof Padding) || runs.length > 1) this.queue.makeWay();
+    if (runs.length > 1) this.queue.sectionEnd = this.cursor.position + byteCount;
     super.appendRuns(runs, byteCount);
+    this.queue.sectionEnd = 0;
   }
 
   override overwrite(position: number, run: Run): void {

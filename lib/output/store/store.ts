@@ -9,7 +9,7 @@ import type { RangeTaker } from "../../sink/sink";
 import { type Cursor, NO_PAGE } from "../cursor";
 import type { Lease } from "../disk/spool";
 import { IN_CALLBACK, type LifeCycle } from "../life-cycle";
-import { Padding, type Run } from "../run";
+import { Padding, type Run, type RunPace } from "../run";
 import { PatchBuffer } from "./patch-buffer";
 import type { PageSettings } from "./sink-store";
 
@@ -80,6 +80,14 @@ export abstract class Store {
   get needsDrain(): boolean {
     return false;
   }
+
+  /** Whether bytes pile up in memory unless the caller drains. A real file blocks instead. */
+  get isPilingUp(): boolean {
+    return false;
+  }
+
+  /** Slows down the delivery of many bytes that become final at once. */
+  paceRuns(_pace: RunPace): void {}
 
   /** A way to keep leaving bytes in reach of `peek`; none if they always are. */
   lease(): Lease | undefined {
@@ -193,7 +201,7 @@ export abstract class Store {
     this.reserve(byteCount);
     try {
       for (const run of runs) {
-        if (this.owner.anchors.pinnedAt === Infinity && this.keepRun(run)) continue;
+        if (!this.isPinned && this.keepRun(run)) continue;
         for (let done = 0; done < run.length;) {
           const space = this.spaceFor(run.length - done);
           run.read(done, cursor.bytes, cursor.offset, space);
@@ -260,7 +268,12 @@ export abstract class Store {
 
   /** The position up to which `seal` lets go. */
   protected get sealEnd(): number {
-    return min(this.cursor.position, this.owner.anchors.pinnedAt);
+    return this.isPinned ? this.owner.anchors.pinnedAt : this.cursor.position;
+  }
+
+  /** Whether the page holds the body of a variable-size prefix, which may still have to move. */
+  private get isPinned(): boolean {
+    return this.keepsBytes && this.owner.anchors.pinnedAt < Infinity;
   }
 
   /** Starts the page at `base`, with the bytes from there on. A page that `isTaken` is replaced. */
