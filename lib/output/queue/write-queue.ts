@@ -183,7 +183,7 @@ export class WriteQueue {
     const { bufferedBytes, blockingWater } = this;
     const queuedBytes = this.queuedBytes + max(0, this.sectionEnd - this.end);
     return (
-      queuedBytes - bufferedBytes > blockingWater &&
+      queuedBytes - bufferedBytes > blockingWater / 4 &&
       bufferedBytes - this.exemptBytes <= blockingWater
     );
   }
