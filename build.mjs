@@ -7,7 +7,7 @@ import { fileURLToPath } from "node:url";
 import { rollup } from "rollup";
 import ts from "typescript";
 
-const ENTRIES = ["index", "web", "s3/index", "inspect/index"];
+const ENTRIES = ["index", "web", "s3/index", "inspect/index", "zip/index"];
 
 const read = (path) => fs.readFileSync(path, "utf8");
 

@@ -71,4 +71,26 @@ export default defineConfig(
     },
   },
   importsPointDown,
+  {
+    // It is the model of a format library, so it gets no more than one outside the package would.
+    files: ["lib/zip/**"],
+    rules: {
+      "no-restricted-imports": [
+        "error",
+        {
+          patterns: [
+            {
+              regex: "^(?!\\./|\\.\\./(web|index|base/option-names)$)",
+              message: "backpatch/zip uses only the public API.",
+            },
+            {
+              regex: "^\\.\\./index$",
+              message: "This code must run in a browser.",
+              allowTypeImports: true,
+            },
+          ],
+        },
+      ],
+    },
+  },
 );

@@ -2,7 +2,13 @@
 import { resolve } from "node:path";
 import { Extractor, ExtractorConfig, ExtractorLogLevel } from "@microsoft/api-extractor";
 
-const entries = { index: "index", web: "web", s3: "s3/index", inspect: "inspect/index" };
+const entries = {
+  index: "index",
+  web: "web",
+  s3: "s3/index",
+  inspect: "inspect/index",
+  zip: "zip/index",
+};
 const quiet = { logLevel: ExtractorLogLevel.None };
 
 for (const [name, path] of Object.entries(entries)) {

@@ -44,7 +44,7 @@ it("satisfies publint", () => {
   expect(run(root, tool("publint"), "run", tarball, "--strict")).not.toMatch(/Errors|Warnings/);
 });
 
-it("has right types for all four entry points, under every module resolution", () => {
+it("has right types for all five entry points, under every module resolution", () => {
   // Through a file, as the tool exits before a pipe has taken all of its report.
   run(folder, "sh", "-c", '"$0" "$1" --format json >types.json', tool("attw"), tarball);
   const { analysis } = JSON.parse(fs.readFileSync(join(folder, "types.json"), "utf8"));
@@ -53,6 +53,7 @@ it("has right types for all four entry points, under every module resolution", (
     "./web",
     "./s3",
     "./inspect",
+    "./zip",
     "./package.json",
   ]);
   expect(analysis.problems).toEqual([]);

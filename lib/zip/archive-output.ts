@@ -1,0 +1,126 @@
+import { crc32, type Section, type Source, type Writer, WriterError } from "../web";
+import { blankLocalFields, deferLocalFields, type Field, FLAGS, type Header } from "./records";
+import { isLarge, localFields, resolveLocalFields, type Totals } from "./records";
+import { writeCentralHeader, writeDataDescriptor, writeEnd, writeLocalHeader } from "./records";
+
+/** What is known of a new entry before its content. */
+export interface Plan {
+  readonly name: string;
+  readonly header: Header;
+  /** The size of the content, if that is known. */
+  readonly size: number | undefined;
+  /** Whether the sizes may turn out to need ZIP64. */
+  readonly keepsRoom: boolean;
+}
+
+/** What the content gives once it has all been taken. */
+export interface Tally {
+  readonly crc: number;
+  readonly size: number;
+}
+
+/**
+ * Puts entries into the writer one at a time, and gathers the central directory. An entry's bytes
+ * are the same whichever method writes it.
+ */
+export class ArchiveOutput {
+  private readonly directory: Section<"le">;
+  private entryCount = 0;
+  /** Where the last entry has ended. */
+  private position: number;
+
+  constructor(readonly w: Writer<"le">) {
+    this.position = w.position;
+    this.directory = w.section();
+  }
+
+  /** Writes an entry whose data is at hand. */
+  writeWhole({ header, size, keepsRoom }: Plan, data: Uint8Array, totals: Totals): void {
+    const { w } = this;
+    const position = this.startEntry();
+    const hasDescriptor = header.flags & FLAGS.dataDescriptor;
+    const fields = hasDescriptor
+      ? blankLocalFields(header, position, size ?? 0)
+      : localFields(header, position, totals, keepsRoom);
+    writeLocalHeader(w, header, fields);
+    w.subregion("file data", () => w.bytes(data));
+    if (hasDescriptor) writeDataDescriptor(w, totals);
+    this.endEntry(header, position, totals);
+  }
+
+  /** Writes an entry whose data is still to come. `tally` must be complete once `data` has ended. */
+  async writeStreamed(plan: Plan, data: Source, tally: Tally): Promise<void> {
+    const { w } = this;
+    const { header } = plan;
+    const position = this.startEntry();
+    const hasDescriptor = header.flags & FLAGS.dataDescriptor;
+    const slots = hasDescriptor ? undefined : deferLocalFields(w, plan.keepsRoom);
+    writeLocalHeader(w, header, slots ?? blankLocalFields(header, position, plan.size ?? 0));
+    const { length } = await w.subregion("file data", () => w.writeFrom(data));
+    const totals = checked(plan, { crc: tally.crc, compressedSize: length, size: tally.size });
+    if (slots === undefined) {
+      writeDataDescriptor(w, totals);
+    } else {
+      w.resolve(slots.crc, totals.crc);
+      resolveLocalFields(w, slots, localFields(header, position, totals, plan.keepsRoom));
+    }
+    this.endEntry(header, position, totals);
+  }
+
+  /**
+   * Stores a source by handing it to the writer, which can leave an input's bytes where they are.
+   * It gives the CRC, except under `measure`.
+   */
+  async writeStored(plan: Plan, source: Source): Promise<number | undefined> {
+    const { w } = this;
+    const { header } = plan;
+    const position = this.startEntry();
+    const slots = deferLocalFields(w, plan.keepsRoom);
+    writeLocalHeader(w, header, slots);
+    const { length } = await w.subregion("file data", () =>
+      w.checksum(slots.crc, crc32, () => w.writeFrom(source)),
+    );
+    const totals = checked(plan, { crc: 0, compressedSize: length, size: length });
+    resolveLocalFields(w, slots, localFields(header, position, totals, plan.keepsRoom));
+    this.endEntry(header, position, { ...totals, crc: slots.crc });
+    return slots.crc.value as number | undefined;
+  }
+
+  /** Gives the position of the next local header. */
+  startEntry(): number {
+    const strayCount = this.w.position - this.position;
+    if (strayCount === 0) return this.position;
+    throw new WriterError(
+      "ERR_STATE",
+      `${strayCount} bytes were written into the archive but not into an entry: write to the writer that add gives its callback`,
+    );
+  }
+
+  /** Lists the entry that has been written from `position` on. */
+  endEntry(header: Header, position: number, totals: Totals<Field>): void {
+    writeCentralHeader(this.directory, header, position, totals);
+    this.entryCount++;
+    this.position = this.w.position;
+  }
+
+  /** Writes all that follows the last entry. */
+  end(comment: Uint8Array): void {
+    const { w } = this;
+    this.startEntry();
+    const directory = w.subregion("central directory", () => w.append(this.directory));
+    writeEnd(w, this.entryCount, directory, comment);
+  }
+
+  /** Fails the writer, since an archive that breaks off must never be taken for a whole one. */
+  abort(reason: unknown): void {
+    void this.directory.abort(reason);
+    void this.w.abort(reason);
+  }
+}
+
+/** The header was laid out for the size that the content stated. */
+function checked({ name, size, keepsRoom }: Plan, totals: Totals): Totals {
+  if ((size ?? totals.size) === totals.size && (keepsRoom || !isLarge(totals))) return totals;
+  const message = `the content of "${name}" has ${totals.size} bytes, but its size was ${size}`;
+  throw new WriterError("ERR_CONFLICT", message);
+}

@@ -1,0 +1,10 @@
+/**
+ * Writes ZIP archives whose entries are writers, and copies entries from existing ones.
+ *
+ * @module backpatch/zip
+ */
+export type { AddOptions, CopyOptions, ZipOptions } from "./options";
+export type { BlobLike } from "./blob-input";
+export { readZip, type ZipArchive } from "./read-zip";
+export type { ZipEntry } from "./existing-entry";
+export { writeZip, type ZipContent, type ZipWriter } from "./write-zip";
