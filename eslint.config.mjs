@@ -2,7 +2,8 @@ import js from "@eslint/js";
 import { defineConfig } from "eslint/config";
 import tseslint from "typescript-eslint";
 
-// A folder of lib/ imports values only from those after it. See docs/architecture.md.
+// A folder of lib/ imports values only from those after it, and from "output" on, types too.
+// See docs/architecture.md.
 const layers = [
   "inspect",
   "s3",
@@ -32,8 +33,8 @@ const importsPointDown = layers.map((layer, index) => {
   const patterns = [
     {
       regex: `^((\\.\\./)+(${above.join("|")})(/|$)|backpatch)`,
-      message: "Values are imported only from below.",
-      allowTypeImports: true,
+      message: "This layer imports only from those below it.",
+      allowTypeImports: index < layers.indexOf("output"),
     },
   ];
   if (layer !== "node" && layer !== "s3") {

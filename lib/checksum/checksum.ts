@@ -91,11 +91,16 @@ export class Checksum extends Place implements Waiter {
     this.proceed();
   }
 
-  /** See {@link Fragment.leaving}. */
-  leaving(end: number): void {
+  /** While the region is open: looks for a placeholder to wait for in the bytes before `end`. */
+  lookAhead(end: number): void {
+    if (this.length < 0 && this.blocker === undefined) this.locate().look(end);
+  }
+
+  /** The bytes before `end` are about to leave memory: hashes those that are final, and keeps the rest. */
+  beforeLeaving(end: number): void {
     const { fragment, position } = this.locate();
     const { store } = fragment;
-    if (this.length < 0 && this.blocker === undefined) this.look(max(end, fragment.position));
+    this.lookAhead(max(end, fragment.position));
     const reach = this.clamp(end - position);
     if (reach <= 0) return;
     if (reach === this.length) fragment.removeChecksum(this);
@@ -120,9 +125,7 @@ export class Checksum extends Place implements Waiter {
 
   /** Hashes the rest of a final region, and resolves the slot. */
   catchUp(scratch: () => Uint8Array): Steps | undefined {
-    const { store, cursor } = this.fragment;
-    if (store.hasSink || this.locate().position + this.hashed < cursor.base)
-      return this.readRest(scratch());
+    if (!this.fragment.store.isAtHand(this.position + this.hashed)) return this.readRest(scratch());
     this.resolve();
   }
 

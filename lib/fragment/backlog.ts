@@ -1,7 +1,7 @@
 import type { Steps } from "../base/steps";
 import { union } from "../base/union";
 import type { Checksum } from "../checksum/checksum";
-import { PIECE } from "../output/store/store";
+import { PIECE } from "../output/run";
 import type { Fragment } from "./fragment";
 
 /** Checksums that may have to wait for the sink, and so are left to the next call that can wait. */

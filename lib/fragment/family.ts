@@ -1,4 +1,4 @@
-import type { LifeCycle } from "../output/life-cycle";
+import type { LifeCycle } from "../base/life-cycle";
 import type { SinkExtras } from "../sink/sink";
 
 /**

@@ -7,7 +7,9 @@ import type { Checksum } from "../checksum/checksum";
 import type { Label } from "../label/label";
 import type { LayoutRecorder } from "../layout/recorder";
 import type { Cursor } from "../output/cursor";
-import { LifeCycle } from "../output/life-cycle";
+import type { OpenRegion } from "../region/open-region";
+import { LifeCycle } from "../base/life-cycle";
+import type { StoreOwner } from "../output/store/owner";
 import type { Store } from "../output/store/store";
 import type { RegionStack } from "../region/region-stack";
 import { AnchorStack } from "./anchor";
@@ -20,7 +22,7 @@ import { pathOf, type Scope } from "./scope";
 
 /** What a fragment is, beyond its store. */
 export interface FragmentSetup {
-  readonly cursor: Cursor;
+  readonly cursor: Cursor<OpenRegion>;
   readonly family: Family;
   readonly layout: LayoutRecorder | undefined;
   readonly scope?: Scope;
@@ -33,8 +35,8 @@ export interface FragmentSetup {
  * checksums that wait for those: an output, a section, or the input of a transform. Every feature
  * is built on this one mechanism.
  */
-export class Fragment<S extends Store = Store> implements Site {
-  readonly cursor: Cursor;
+export class Fragment<S extends Store = Store> implements Site, StoreOwner {
+  readonly cursor: Cursor<OpenRegion>;
   readonly life: LifeCycle;
   readonly family: Family;
   readonly layout: LayoutRecorder | undefined;
@@ -46,19 +48,24 @@ export class Fragment<S extends Store = Store> implements Site {
   /** Of a section: the least common multiple of its `align` calls. */
   alignment = 1;
   backlog: Backlog | undefined = undefined;
-  /** The regions whose callbacks are running. The `Output` around the fragment sets this. */
-  regions!: RegionStack;
+  /** The regions whose callbacks are running. */
+  readonly regions: RegionStack;
   /** The checksums whose regions have closed, and that still need bytes from here. */
   private checksums: Set<Checksum> | undefined = undefined;
   private hasSkippedChecksum = false;
 
-  constructor(setup: FragmentSetup, makeStore: (owner: Fragment) => S) {
+  constructor(
+    setup: FragmentSetup,
+    Regions: new (fragment: Fragment) => RegionStack,
+    makeStore: (owner: Fragment) => S,
+  ) {
     this.cursor = setup.cursor;
     this.life = new LifeCycle(setup.cursor, this);
     this.family = setup.family;
     this.layout = setup.layout;
     this.scope = setup.scope;
     this.anchors = new AnchorStack(this, setup.zero);
+    this.regions = new Regions(this);
     this.store = makeStore(this);
     if (setup.zero) this.layout?.mark(setup.zero, new Place(this.anchors.root, 0, undefined));
   }
@@ -87,6 +94,11 @@ export class Fragment<S extends Store = Store> implements Site {
 
   get hasChecksums(): boolean {
     return this.checksums !== undefined && this.checksums.size > 0;
+  }
+
+  /** The checksums whose regions have closed, and that still need bytes from here. */
+  listChecksums(): Checksum[] {
+    return [...(this.checksums ?? [])];
   }
 
   error(code: ErrorCode, message: string): WriterError {
@@ -173,11 +185,13 @@ export class Fragment<S extends Store = Store> implements Site {
     return (this.backlog ??= new Backlog());
   }
 
-  /** The cursor is at its limit, and the bytes before `end`, perhaps none, are about to leave memory. */
-  leaving(end: number): void {
-    for (const checksum of this.regions.checksums()) checksum.leaving(end);
-    if (end <= this.store.start) return; // A closed one has nothing to look for.
-    for (const checksum of this.checksums ?? []) checksum.leaving(end);
+  atCursorLimit(): void {
+    for (const checksum of this.regions.checksums()) checksum.lookAhead(this.position);
+  }
+
+  beforeLeaving(end: number): void {
+    for (const checksum of this.regions.checksums()) checksum.beforeLeaving(end);
+    for (const checksum of this.checksums ?? []) checksum.beforeLeaving(end);
   }
 
   /**
@@ -189,11 +203,7 @@ export class Fragment<S extends Store = Store> implements Site {
     if (child.backlog !== undefined) this.useBacklog().adopt(child.backlog);
     const { checksums } = child;
     child.checksums = undefined;
-    if (checksums !== undefined) {
-      const needLeases = room !== undefined && this.store.hasSink ? [...checksums] : [];
-      this.checksums = union(this.checksums ?? new Set(), checksums);
-      for (const checksum of needLeases) checksum.leaving(this.cursor.base);
-    }
+    if (checksums !== undefined) this.checksums = union(this.checksums ?? new Set(), checksums);
     if (child.hasSkippedChecksum) this.noteSkippedChecksum();
   }
 

@@ -3,7 +3,7 @@ import { WriterError } from "../base/errors";
 import { yieldToEventLoop } from "../base/event-loop";
 import { attempt, drive, driveAsync, ignore } from "../base/steps";
 import type { Changes } from "../output/disk/changes";
-import type { LifeCycle } from "../output/life-cycle";
+import type { LifeCycle } from "../base/life-cycle";
 import { contentInTheWay, type HandleOptions } from "../sink/handle";
 import { setExtras, type Sink } from "../sink/sink";
 import { SMALL_READ } from "../source/origin";

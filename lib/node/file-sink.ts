@@ -2,7 +2,7 @@ import { checkCount, checkOptions } from "../base/arguments";
 import { invalid, WriterError } from "../base/errors";
 import { checkOptionNames } from "../base/option-names";
 import { drive, driveAsync, driveSync, type Steps, wait } from "../base/steps";
-import type { LifeCycle } from "../output/life-cycle";
+import type { LifeCycle } from "../base/life-cycle";
 import type { FileHandleLike, HandleAdapter, HandleOptions } from "../sink/handle";
 import { checkHandleOptions, contentInTheWay, HANDLE_OPTIONS, isFileHandle } from "../sink/handle";
 import { extrasOf, type Io, setExtras, type Sink } from "../sink/sink";

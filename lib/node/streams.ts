@@ -9,7 +9,7 @@ import { drive, driveSync, ignore } from "../base/steps";
 import type { Build } from "../entry/run";
 import type { StreamAdapter, StreamOptions } from "../entry/streams";
 import { adaptWebStream, writeStreamWith } from "../entry/streams";
-import type { LifeCycle } from "../output/life-cycle";
+import type { LifeCycle } from "../base/life-cycle";
 import { setExtras, type Sink } from "../sink/sink";
 import { closeEventOf, isEnded, type NodeStream, StreamFeeder } from "../sink/stream-feeder";
 import type { StreamSettings, WebWritable } from "../sink/web-stream-sink";

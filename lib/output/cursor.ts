@@ -1,10 +1,9 @@
 import { EMPTY, Page } from "../base/bytes";
-import type { OpenRegion } from "../region/open-region";
 
 export const NO_PAGE = new Page(EMPTY);
 
 /** The page that values are written into. This is all that the hot path touches. */
-export class Cursor {
+export class Cursor<Region = unknown> {
   bytes: Uint8Array<ArrayBuffer> = NO_PAGE.bytes;
   view: DataView = NO_PAGE.view;
   offset = 0;
@@ -15,10 +14,13 @@ export class Cursor {
   /** How much of the page may be used. */
   capacity = 0;
 
-  /** Changes whenever the cursor is shut. While it stands, so do the page and the right to write. */
+  /** If `epoch` is unchanged, the page is the same and the writer is still open. */
   epoch = 0;
-  /** The record that the next region takes. The open regions are those around it. */
-  nextRegion: OpenRegion | undefined = undefined;
+  /**
+   * The record that the next region will use. It is here so that `prefixed` needs only the cursor;
+   * nothing in this folder looks at it.
+   */
+  nextRegion: Region | undefined = undefined;
 
   /** The position that the page's first byte has, or would have. */
   base = -1;

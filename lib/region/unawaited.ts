@@ -1,6 +1,6 @@
 import { platform } from "../base/platform";
 import { ignore, NativePromise } from "../base/steps";
-import type { LifeCycle } from "../output/life-cycle";
+import type { LifeCycle } from "../base/life-cycle";
 
 /**
  * A promise that notices its first subscriber. `await`, `then` and `Promise.all` all begin by

@@ -1,10 +1,8 @@
 import { allocate, EMPTY } from "../base/bytes";
 import { WriterError } from "../base/errors";
 import { drive, type Steps } from "../base/steps";
-import type { LifeCycle } from "../output/life-cycle";
-import type { Reference } from "../source/reference";
-import { setExtras, type Sink } from "../sink/sink";
-import type { Origin } from "../source/origin";
+import type { LifeCycle } from "../base/life-cycle";
+import { setExtras, type Sink, type SourceRange } from "../sink/sink";
 import { ObjectOrigin } from "./object-origin";
 import { MAX_PARTS, MIN_PART_SIZE, type PartSizer, type PartSizes, tooManyParts } from "./parts";
 import type { Upload } from "./upload";
@@ -91,7 +89,7 @@ export class S3Sink implements Sink {
     await this.upload.abort();
   }
 
-  private canCopyFrom(origin: Origin): boolean {
+  private canCopyFrom(origin: object): boolean {
     const { client, canCopy } = this.upload;
     const isReachable = origin instanceof ObjectOrigin && origin.client === client;
     return canCopy && isReachable && origin.canBeCopied;
@@ -135,7 +133,7 @@ export class S3Sink implements Sink {
     return ++this.partCount;
   }
 
-  private *take({ origin, start, length }: Reference): Steps {
+  private *take({ origin, start, length }: SourceRange): Steps {
     if (this.pending?.origin !== origin || this.pending.end !== start)
       yield* this.placePending(false);
     const range = (this.pending ??= { origin: origin as ObjectOrigin, start, end: start });

@@ -109,15 +109,15 @@ class End implements Destination {
     const { fragment: host } = at;
     const { body, name } = section;
     const own = body?.fragment.store;
-    const extents = own instanceof SectionStore ? own.takeExtentsFor(host.store) : undefined;
-    const runs = extents === undefined ? section.takeRuns() : [];
+    const placed = own instanceof SectionStore ? own.takePlacedRunsFor(host.store) : undefined;
+    const runs = placed === undefined ? section.takeRuns() : [];
     if (body !== undefined) {
       host.store.reserve(size);
       body.fragment.anchors.root.moveTo(at.anchor, at.position, at.scope);
       host.adopt(body.fragment, size);
     }
-    if (extents === undefined) host.store.appendRuns(runs, size);
-    else (host.store as SectionStore).appendExtents(extents, size);
+    if (placed === undefined) host.store.appendRuns(runs, size);
+    else (host.store as SectionStore).appendPlacedRuns(placed, size);
     host.layout?.absorb(body?.fragment.layout, name, at, size);
   }
 }

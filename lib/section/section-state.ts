@@ -6,11 +6,13 @@ import { describeWait, type Label, sectionStart, setLabel } from "../label/label
 import { type Term, whenSettled, ZERO } from "../label/solver";
 import { LayoutRecorder } from "../layout/recorder";
 import type { Cursor } from "../output/cursor";
+import type { OpenRegion } from "../region/open-region";
 import type { Run } from "../output/run";
 import type { MemoryStore } from "../output/store/memory-store";
 import { SectionStore } from "../output/store/section-store";
 import type { SectionMemory } from "../output/store/slab";
 import type { FixedCodec } from "../pack/pack";
+import { RegionStack } from "../region/region-stack";
 import { patchLabel } from "../value/label-fields";
 import type { Output } from "../writer/output";
 
@@ -36,7 +38,7 @@ export class SectionState extends Placeholder implements Waiter {
   /** With `pointer`, a plain integer, `parent` must be ready, and gets that field. */
   constructor(
     parent: Fragment,
-    readonly cursor: Cursor,
+    readonly cursor: Cursor<OpenRegion>,
     readonly name: string | undefined,
     readonly memory?: SectionMemory,
     private readonly pointer?: FixedCodec,
@@ -127,7 +129,11 @@ export class SectionState extends Placeholder implements Waiter {
     const { cursor, start: zero, name, fragment: parent } = this;
     const layout = parent.layout && new LayoutRecorder();
     const setup = { cursor, family: parent.family, layout, zero, scope: nest(name) };
-    const fragment = new Fragment<SectionStore>(setup, (owner) => new SectionStore(owner, memory));
+    const fragment = new Fragment<SectionStore>(
+      setup,
+      RegionStack,
+      (owner) => new SectionStore(owner, memory),
+    );
     if (this.stage === "appended") {
       fragment.life.end(APPENDED);
       fragment.life.complete();

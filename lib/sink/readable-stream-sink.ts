@@ -1,7 +1,7 @@
 import { WriterError } from "../base/errors";
 import { platform } from "../base/platform";
 import { drive } from "../base/steps";
-import type { LifeCycle } from "../output/life-cycle";
+import type { LifeCycle } from "../base/life-cycle";
 import { setExtras, type Sink } from "./sink";
 
 type Chunk = Uint8Array<ArrayBuffer>;

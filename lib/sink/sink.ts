@@ -1,7 +1,5 @@
 import type { MaybePromise, Steps } from "../base/steps";
-import type { LifeCycle } from "../output/life-cycle";
-import type { Reference } from "../source/reference";
-import type { Origin } from "../source/origin";
+import type { LifeCycle } from "../base/life-cycle";
 
 /**
  * Where a writer's bytes go. Any method may return a promise, and the writer makes one call at a
@@ -33,12 +31,19 @@ export interface Io {
   read(into: Uint8Array, position: number): Steps | void;
 }
 
+/** A range of the file or object `origin`, which a sink may know how to reach. */
+export interface SourceRange {
+  readonly origin: object;
+  readonly start: number;
+  readonly length: number;
+}
+
 /** The part of a sink that gets ranges of an input without their bytes passing through the writer. */
 export interface RangeTaker {
   /** Whether it would take this range at `position`, whole or in pieces. */
-  accepts(origin: Origin, start: number, byteCount: number, position: number): boolean;
+  accepts(origin: object, start: number, byteCount: number, position: number): boolean;
   /** Acts as a write of those bytes at the cursor, which is at the end. */
-  take(reference: Reference): MaybePromise<void>;
+  take(range: SourceRange): MaybePromise<void>;
 }
 
 /** What built-in sinks offer beyond the public contract. Their `finish` includes a flush. */

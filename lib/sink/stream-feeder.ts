@@ -1,4 +1,4 @@
-import type { LifeCycle } from "../output/life-cycle";
+import type { LifeCycle } from "../base/life-cycle";
 
 /** A writable stream of Node, `readable-stream`, `streamx` or `minipass`. Each has some of this. */
 export interface NodeStream {

@@ -1,7 +1,7 @@
 import { hasMethods } from "../base/arguments";
 import { WriterError } from "../base/errors";
 import { ignore } from "../base/steps";
-import type { LifeCycle } from "../output/life-cycle";
+import type { LifeCycle } from "../base/life-cycle";
 import { setExtras, type Sink } from "./sink";
 
 /** The part of a web `WritableStream` of bytes that the library uses. */

@@ -4,7 +4,7 @@ import type { Origin } from "./origin";
 
 /** A range of an input that the sink gets for itself. It has bytes only for a checksum to see. */
 export class Reference implements Run {
-  readonly isReference = true;
+  readonly source = this;
 
   constructor(
     readonly origin: Origin,

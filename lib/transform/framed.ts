@@ -1,7 +1,7 @@
 import { checkFunction, checkOptions, checkPositive } from "../base/arguments";
 import type { Bytes } from "../base/bytes";
 import { drive, isThenable, NativePromise, type Steps, toNative } from "../base/steps";
-import type { LifeCycle } from "../output/life-cycle";
+import type { LifeCycle } from "../base/life-cycle";
 import { setExtras, type Sink } from "../sink/sink";
 import { copyChunk } from "../source/write-from";
 import type { Output } from "../writer/output";

@@ -2,7 +2,7 @@ import { hasMethods } from "../base/arguments";
 import { nowhere, WriterError } from "../base/errors";
 import { platform } from "../base/platform";
 import { driveAsync, ignore } from "../base/steps";
-import type { LifeCycle } from "../output/life-cycle";
+import type { LifeCycle } from "../base/life-cycle";
 import { closeEventOf, isEnded, type NodeStream, StreamFeeder } from "../sink/stream-feeder";
 import type { WebWritable } from "../sink/web-stream-sink";
 import { type Chunks, chunksOf, type WebReadable } from "../source/chunks";

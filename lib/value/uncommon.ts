@@ -6,7 +6,7 @@ import type { Fragment } from "../fragment/fragment";
 import { placeIn } from "../fragment/place";
 import { Label } from "../label/label";
 import { valueOf } from "../label/solver";
-import { IN_CALLBACK } from "../output/life-cycle";
+import { IN_CALLBACK } from "../base/life-cycle";
 import { type Codec, type FixedCodec, type LateField, putExactly } from "../pack/pack";
 import { encode } from "./encode";
 import { LabelRow } from "./label-fields";

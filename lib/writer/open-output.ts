@@ -11,6 +11,8 @@ import { DiscardStore } from "../output/store/discard-store";
 import { MemoryStore } from "../output/store/memory-store";
 import { SinkStore } from "../output/store/sink-store";
 import type { Store } from "../output/store/store";
+import type { OpenRegion } from "../region/open-region";
+import { RegionStack } from "../region/region-stack";
 import { extrasOf, type Sink } from "../sink/sink";
 import type { Settings } from "./options";
 import { Output } from "./output";
@@ -27,13 +29,13 @@ function observed<S extends Store>(
   const layout = observer || (section && platform.hasLayouts) ? new LayoutRecorder() : undefined;
   const family = new Family(section === undefined);
   const setup = {
-    cursor: new Cursor(start),
+    cursor: new Cursor<OpenRegion>(start),
     family,
     layout,
     scope: section?.scope,
     zero: section?.zero,
   };
-  const fragment = new Fragment(setup, makeStore);
+  const fragment = new Fragment(setup, RegionStack, makeStore);
   family.startWith(fragment.life, signal !== undefined);
   observer?.observe(() => (layout as LayoutRecorder).snapshot(fragment, start, fragment.fixedEnd));
   if (signal !== undefined) fragment.life.failOnAbort(signal);
@@ -76,15 +78,16 @@ export function openSection(settings: Settings, name?: string): Output<Fragment<
 /** The input of a transform in `outer`. It acts as a pipe, to `sink` or else to memory. */
 export function openTransformInput(outer: Output, sink: Sink | undefined): Output {
   const { family, scope } = outer.fragment;
-  const setup = { cursor: new Cursor(0), family, layout: undefined, scope };
+  const setup = { cursor: new Cursor<OpenRegion>(0), family, layout: undefined, scope };
   const settings = { ...outer.settings, onProgress: undefined };
   const memory = outer.sectionMemory;
-  const fragment = new Fragment<Store>(setup, (owner) =>
+  const fragment = new Fragment<Store>(setup, RegionStack, (owner) =>
     sink === undefined
       ? new MemoryStore(owner, false).borrowPage()
       : new SinkStore(owner, sink, settings, memory.space, false),
   );
   const input = new Output(fragment, settings, memory);
-  input.outer = outer;
+  input.isTransformInput = true;
+  if (sink !== undefined) input.pacer = outer;
   return input;
 }

@@ -4,7 +4,7 @@ import { MAX_SAFE_INTEGER, min } from "../base/builtins";
 import { invalid } from "../base/errors";
 import { checkOptionNames } from "../base/option-names";
 import type { LayoutObserver } from "../layout/types";
-import type { PageSettings } from "../output/store/sink-store";
+import type { PageSettings } from "../output/store/owner";
 
 /** Options that every entry point takes. */
 export interface WriterOptions {

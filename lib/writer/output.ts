@@ -6,7 +6,7 @@ import { Place } from "../fragment/place";
 import { Label } from "../label/label";
 import { TempSpace } from "../output/disk/temp-space";
 import { SectionMemory } from "../output/store/slab";
-import { RegionStack } from "../region/region-stack";
+import type { RegionStack } from "../region/region-stack";
 import type { SectionFragment } from "../section/section-state";
 import type { Settings } from "./options";
 import { checkResolved } from "./unresolved";
@@ -28,8 +28,12 @@ export class Output<F extends Fragment = Fragment> {
   bigView: Writer<"be"> | undefined = undefined;
   /** Whether `run` is in charge, and so reports a failure. */
   isRun = false;
-  /** For a transform's input: the output that its bytes go on to. */
-  outer: Output | undefined = undefined;
+  isTransformInput = false;
+  /**
+   * For the input of a stream or of `framed`: the output that the result goes to. `drain` waits for
+   * that too, since a synchronous transform never keeps its own input waiting.
+   */
+  pacer: Output | undefined = undefined;
   /** While a transform is writing here: waits for the output that it has ready or under way. */
   collect: (() => Steps) | undefined = undefined;
   private startLabel: Label | undefined = undefined;
@@ -46,7 +50,7 @@ export class Output<F extends Fragment = Fragment> {
     private readonly forSections: SectionMemory | TempSpace | undefined,
     readonly seekable = fragment.store.seekable,
   ) {
-    this.regions = fragment.regions = new RegionStack(fragment);
+    this.regions = fragment.regions;
   }
 
   get sectionMemory(): SectionMemory {
@@ -174,11 +178,6 @@ export class Output<F extends Fragment = Fragment> {
     }
   }
 
-  /** A synchronous transform never keeps its input waiting, so that goes by the outer output's pace. */
-  private get pacer(): Output | undefined {
-    return this.fragment.store.hasSink ? this.outer : undefined;
-  }
-
   private *drainAfter(steps: Steps): Steps {
     const { life, store } = this.fragment;
     yield* steps;
@@ -230,7 +229,7 @@ export class Output<F extends Fragment = Fragment> {
     fragment.settle();
     yield* fragment.backlog?.run(fragment) ?? [];
     fragment.life.checkHealthy();
-    checkResolved(fragment, this.outer !== undefined);
+    checkResolved(fragment, this.isTransformInput);
     yield* fragment.store.finish() ?? [];
   }
 

@@ -15,6 +15,7 @@ import { derive, deriveSync } from "../derive/derive";
 import { floatingError, type Fragment } from "../fragment/fragment";
 import type { Integer, Label } from "../label/label";
 import { Cursor } from "../output/cursor";
+import type { OpenRegion } from "../region/open-region";
 import { storeElements } from "../pack/elements";
 import type { Encoding } from "../pack/encodings";
 import { f16, f32, f64, quickF16, quickF32 } from "../pack/float";
@@ -65,7 +66,7 @@ const DONE = Promise.resolve();
  * output never finishes.
  */
 export class Writer<E extends Endian = Endian> implements AsyncDisposable {
-  /** @internal */ readonly cursor: Cursor;
+  /** @internal */ readonly cursor: Cursor<OpenRegion>;
   /** @internal */ readonly little: boolean;
   /** @internal A small section has none until it needs one. */
   private opened: Output | undefined = undefined;

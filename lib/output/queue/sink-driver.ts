@@ -1,8 +1,14 @@
 import { invalid, WriterError } from "../../base/errors";
 import { ignore, type Steps, wait } from "../../base/steps";
-import { borrowsBytes, extrasOf, type Io, type Sink, type SinkExtras } from "../../sink/sink";
-import type { LifeCycle } from "../life-cycle";
-import type { Reference } from "../../source/reference";
+import {
+  borrowsBytes,
+  extrasOf,
+  type Io,
+  type Sink,
+  type SinkExtras,
+  type SourceRange,
+} from "../../sink/sink";
+import type { LifeCycle } from "../../base/life-cycle";
 
 /** Drives a sink by position: it seeks only when it must, and calls no more after a failure. */
 export class SinkDriver implements Io {
@@ -31,10 +37,10 @@ export class SinkDriver implements Io {
     this.position = position;
   }
 
-  *take(reference: Reference, position: number): Steps {
+  *take(range: SourceRange, position: number): Steps {
     yield* this.seek(position);
-    yield this.extras.ranges?.take(reference);
-    this.position = position + reference.length;
+    yield this.extras.ranges?.take(range);
+    this.position = position + range.length;
   }
 
   *read(into: Uint8Array, position: number): Steps {

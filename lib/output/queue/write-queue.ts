@@ -1,13 +1,10 @@
 import { max, min } from "../../base/builtins";
 import { copy, type Page } from "../../base/bytes";
 import { drive, driveSync, type Steps } from "../../base/steps";
-import type { Reference } from "../../source/reference";
 import { PatchLog } from "../disk/patch-log";
 import type { TempSpace } from "../disk/temp-space";
-import type { LifeCycle } from "../life-cycle";
-import { Padding, type Run, type RunPace } from "../run";
-import type { SinkStore } from "../store/sink-store";
-import { PIECE } from "../store/store";
+import type { LifeCycle } from "../../base/life-cycle";
+import { Padding, PIECE, type Run, type RunPace } from "../run";
 import { Channel } from "./channel";
 import type { PendingCall, PendingPatches, PendingRun, PendingWrite } from "./pending-writes";
 import { PendingWrites } from "./pending-writes";
@@ -22,6 +19,18 @@ const BLOCKING_WATER = 6 * MIB;
 const PADDING_COST = 16;
 /** So many bytes of small sections may wait in pages without counting toward `maxBuffered`. */
 const MAX_EXEMPT = 16 * MIB;
+
+/** All that a queue knows of the store that fills it. */
+export interface QueueOwner {
+  /** Whether no placeholder is open in a range, and no patch to it is still in the store. */
+  isFinal(start: number, end: number): boolean;
+  /** The sink is done with a page, which may be used again. */
+  recycle(page: Page): void;
+  /** More bytes have reached the sink, `byteCount` in all. */
+  delivered(byteCount: number): void;
+  /** The queue has stopped working, and no call to the sink is under way. */
+  caughtUp(): void;
+}
 
 /**
  * Takes pages, runs and patches to the sink in order, one call at a time, while the writer goes on.
@@ -53,7 +62,7 @@ export class WriteQueue {
   constructor(
     private readonly driver: SinkDriver,
     private readonly life: LifeCycle,
-    private readonly owner: SinkStore,
+    private readonly owner: QueueOwner,
     private readonly space: TempSpace,
     private readonly maxBuffered: number,
     /** The position after the last byte that was sent. */
@@ -275,12 +284,12 @@ export class WriteQueue {
     const { start, run } = item;
     const { isZeroFrom } = this.driver.extras;
     const isHole = run instanceof Padding && run.byte === 0 && isZeroFrom?.(start);
-    const { isReference } = run;
-    const end = isHole || isReference ? item.end : min(item.end, start + PIECE);
+    const { source } = run;
+    const end = isHole || source ? item.end : min(item.end, start + PIECE);
     // Of a hole only the last byte is written, which gives the file its length.
     const from = isHole ? end - 1 : start;
-    const steps = isReference
-      ? this.driver.take(run as Reference, start)
+    const steps = source
+      ? this.driver.take(source, start)
       : channel.writeRun(run, from - item.origin, from, end);
     item.start = end;
     this.queuedBytes -= end - start;

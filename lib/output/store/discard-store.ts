@@ -1,23 +1,22 @@
 import { grow, Page } from "../../base/bytes";
 import type { Steps } from "../../base/steps";
-import type { Fragment } from "../../fragment/fragment";
 import type { TempSpace } from "../disk/temp-space";
 import type { Run } from "../run";
+import type { PageSettings, StoreOwner } from "./owner";
 import { borrowPage, returnPage } from "./page-pool";
-import type { PageSettings } from "./sink-store";
 import { Store } from "./store";
 
 /** The store of an output that is only measured. It passes for one that can seek and read. */
 export class DiscardStore extends Store {
+  override readonly keepsBytes = false;
   private readonly borrowed = borrowPage();
 
   constructor(
-    owner: Fragment,
+    owner: StoreOwner,
     private readonly settings: PageSettings,
     private readonly space: TempSpace,
   ) {
     super(owner, owner.cursor.base, 64 * 1024, Infinity);
-    this.keepsBytes = false;
     this.startWith(this.borrowed);
     this.fitPage(0);
   }
@@ -61,7 +60,7 @@ export class DiscardStore extends Store {
 
   private skipTo(end: number): void {
     this.turnPage(end, false);
-    this.owner.leaving(this.start);
+    this.owner.atCursorLimit();
     this.report(this.settings.onProgress, end - this.start);
   }
 }

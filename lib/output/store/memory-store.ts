@@ -1,8 +1,8 @@
 import { max } from "../../base/builtins";
 import { grow, Page } from "../../base/bytes";
 import type { Steps } from "../../base/steps";
-import type { Fragment } from "../../fragment/fragment";
-import { type Run, Slice } from "../run";
+import { type Run, ArrayRun } from "../run";
+import type { StoreOwner } from "./owner";
 import { borrowPage, returnPage } from "./page-pool";
 import { Store, WINDOW } from "./store";
 
@@ -14,7 +14,7 @@ export class MemoryStore extends Store {
   private borrowed: Page | undefined = undefined;
 
   /** `showsAccess` is false for a store that has to pass for a pipe. */
-  constructor(owner: Fragment, showsAccess = true) {
+  constructor(owner: StoreOwner, showsAccess = true) {
     super(owner, 0, WINDOW, Infinity);
     this.seekable = this.readable = showsAccess;
   }
@@ -49,13 +49,13 @@ export class MemoryStore extends Store {
 
   /** The same, for a store that has not borrowed its page. */
   takeRuns(): Run[] {
-    const run = new Slice(this.cursor.bytes, 0, this.cursor.offset);
+    const run = new ArrayRun(this.cursor.bytes, 0, this.cursor.offset);
     this.dropPage();
     return [run];
   }
 
   protected seal(): void {
-    this.owner.leaving(0);
+    this.owner.atCursorLimit();
   }
 
   protected largerPage(needed: number): Page {

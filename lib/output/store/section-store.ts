@@ -2,34 +2,34 @@ import { binarySearch } from "../../base/binary-search";
 import { max, min } from "../../base/builtins";
 import { allocate, Page } from "../../base/bytes";
 import type { Steps } from "../../base/steps";
-import type { Fragment } from "../../fragment/fragment";
 import { Block, type Spillable } from "../disk/block";
-import { Padding, type Run } from "../run";
+import { Padding, PIECE, type Run } from "../run";
+import type { StoreOwner } from "./owner";
 import type { SectionMemory } from "./slab";
-import { PIECE, Store } from "./store";
+import { Store } from "./store";
 
 /** A page this small never spills, or many sections in turns would go to disk a value at a time. */
 const LEAST_PAGE = 1024;
 
 /** From this size on, a section that is appended to a smaller one is not copied. */
 const LEAST_NESTED = 4096;
-/** Nested extents are flattened once a search has to go this deep. */
+/** Nested lists of runs are flattened once a search has to go this deep. */
 const MAX_NESTING = 16;
 
-/** Bytes that lie before the page: a run, or all the extents of a section that was appended. */
-interface Extent {
+/** A run that lies before the page, with its position; or all the runs of an appended section. */
+interface PlacedRun {
   readonly start: number;
-  readonly content: Block | Padding | Extent[];
+  readonly content: Block | Padding | PlacedRun[];
 }
 
-interface FlatExtent extends Extent {
+interface FlatPlacedRun extends PlacedRun {
   readonly content: Block | Padding;
 }
 
-function flatten(extents: readonly Extent[]): FlatExtent[] {
-  const flat: FlatExtent[] = [];
-  for (const rest = [...extents]; rest.length > 0;) {
-    const { start, content } = rest.pop() as Extent;
+function flatten(placed: readonly PlacedRun[]): FlatPlacedRun[] {
+  const flat: FlatPlacedRun[] = [];
+  for (const rest = [...placed]; rest.length > 0;) {
+    const { start, content } = rest.pop() as PlacedRun;
     if (!Array.isArray(content)) flat.push({ start, content });
     else for (const inner of content) rest.push({ ...inner, start: start + inner.start });
   }
@@ -42,11 +42,11 @@ function flatten(extents: readonly Extent[]): FlatExtent[] {
  */
 export class SectionStore extends Store implements Spillable {
   /** What lies before the page, in order. */
-  private extents: Extent[] = [];
+  private placed: PlacedRun[] = [];
   private isInSlab = true;
 
   constructor(
-    owner: Fragment,
+    owner: StoreOwner,
     private readonly memory: SectionMemory,
   ) {
     super(owner, 0, memory.blockSize, Infinity);
@@ -60,29 +60,29 @@ export class SectionStore extends Store implements Spillable {
   }
 
   *abort(): Steps {
-    for (const { content } of flatten(this.extents)) content.release();
+    for (const { content } of flatten(this.placed)) content.release();
     yield this.forget();
   }
 
   /**
-   * If `host` is a smaller section, takes the bytes out as one extent for its `appendExtents`. A byte
+   * If `host` is a smaller section, takes the bytes out as one list for its `appendPlacedRuns`. A byte
    * is then copied only into a section of twice the size, however long a chain of sections is.
    */
-  takeExtentsFor(host: Store): Extent[] | undefined {
+  takePlacedRunsFor(host: Store): PlacedRun[] | undefined {
     const isLarger = this.cursor.position > max(LEAST_NESTED, host.cursor.position);
     if (!isLarger || !(host instanceof SectionStore) || host.memory !== this.memory) return;
-    if (host.owner.isFloating) return;
+    if (host.isPinned) return;
     this.flushPatches();
     this.sealPage(this.isHalfFull);
-    const { extents } = this;
+    const { placed } = this;
     this.forget();
-    return extents;
+    return placed;
   }
 
-  appendExtents(content: Extent["content"], byteCount: number): void {
+  appendPlacedRuns(content: PlacedRun["content"], byteCount: number): void {
     this.leaveSlab();
     this.seal();
-    this.extents.push({ start: this.cursor.base, content });
+    this.placed.push({ start: this.cursor.base, content });
     this.turnPage(this.cursor.base + byteCount, false);
     this.trim();
   }
@@ -92,7 +92,7 @@ export class SectionStore extends Store implements Spillable {
     const { cursor } = this;
     this.flushPatches();
     if (!this.isInSlab) this.sealPage(true);
-    const runs: Run[] = flatten(this.extents).map(({ content }) => content);
+    const runs: Run[] = flatten(this.placed).map(({ content }) => content);
     if (this.isInSlab) runs.push(this.memory.slab.shareOf(cursor));
     this.forget();
     return runs;
@@ -115,21 +115,21 @@ export class SectionStore extends Store implements Spillable {
     const { cursor, sealEnd } = this;
     if (sealEnd > cursor.base) {
       const content = new Block(this.memory, undefined, sealEnd - cursor.base).spill(cursor.bytes);
-      this.extents.push({ start: cursor.base, content });
+      this.placed.push({ start: cursor.base, content });
     } else if (cursor.offset > 0) return;
     this.memory.account(this, 0);
     this.turnPage(sealEnd, true);
   }
 
   protected seal(): void {
-    this.owner.leaving(0);
+    this.owner.atCursorLimit();
     this.sealPage(this.isHalfFull);
   }
 
   protected largerPage(needed: number): Page {
     const { cursor, pageSize } = this;
     // After a full page, another is likely. After a spill, the section starts small again.
-    const last = this.extents.at(-1)?.content;
+    const last = this.placed.at(-1)?.content;
     const isBusy = last instanceof Block && last.length > pageSize / 2;
     const wanted = isBusy ? pageSize : min(pageSize, max(2 * needed, LEAST_PAGE));
     const page = new Page(this.memory.take(needed > pageSize ? 2 * needed : wanted));
@@ -142,21 +142,21 @@ export class SectionStore extends Store implements Spillable {
   protected override keepRun(run: Run): boolean {
     const isOurs = run instanceof Padding || (run instanceof Block && run.pool === this.memory);
     if (!isOurs || run.length < min(PIECE, this.pageSize)) return false;
-    this.appendExtents(run, run.length);
+    this.appendPlacedRuns(run, run.length);
     return true;
   }
 
   protected override readOffPage(position: number, into: Uint8Array): number {
-    const { start, content } = this.extentAt(position, false);
+    const { start, content } = this.runAt(position, false);
     const byteCount = min(into.length, start + content.length - position);
     this.life.guard(() => content.read(position - start, into, 0, byteCount));
     return byteCount;
   }
 
   protected override patchBehindPage(position: number, bytes: Uint8Array, byteCount: number): void {
-    if (this.extents.length === 0) return super.patchBehindPage(position, bytes, byteCount);
+    if (this.placed.length === 0) return super.patchBehindPage(position, bytes, byteCount);
     for (let from = 0; from < byteCount;) {
-      const { start, content } = this.extentAt(position + from, true);
+      const { start, content } = this.runAt(position + from, true);
       const run = content as Block;
       const to = min(byteCount, start + run.length - position);
       run.write(position + from - start, bytes, from, to);
@@ -169,20 +169,20 @@ export class SectionStore extends Store implements Spillable {
     return this.sealEnd - this.cursor.base > this.cursor.bytes.length / 2;
   }
 
-  /** The extent around `position`. Padding gets bytes of its own, a piece at a time, if `toPatch`. */
-  private extentAt(position: number, toPatch: boolean): FlatExtent {
-    for (let list = this.extents, origin = 0, depth = 0; depth < MAX_NESTING; depth++) {
+  /** The run around `position`. Padding gets bytes of its own, a piece at a time, if `toPatch`. */
+  private runAt(position: number, toPatch: boolean): FlatPlacedRun {
+    for (let list = this.placed, origin = 0, depth = 0; depth < MAX_NESTING; depth++) {
       const index = binarySearch(list, 0, ({ start }) => origin + start > position) - 1;
       const { start, content } = list[index];
       if (Array.isArray(content)) [list, origin] = [content, origin + start];
       else if (content instanceof Block || !toPatch) return { start: origin + start, content };
       else list.splice(index, 1, ...this.splitPadding(start, content, position - origin - start));
     }
-    this.extents = flatten(this.extents);
-    return this.extentAt(position, toPatch);
+    this.placed = flatten(this.placed);
+    return this.runAt(position, toPatch);
   }
 
-  private splitPadding(start: number, { byte, length }: Padding, offset: number): Extent[] {
+  private splitPadding(start: number, { byte, length }: Padding, offset: number): PlacedRun[] {
     const size = min(PIECE / 4, this.pageSize);
     const from = offset - (offset % size);
     const to = min(from + size, length);
@@ -201,7 +201,7 @@ export class SectionStore extends Store implements Spillable {
     if (length === 0) return;
     const bytes = takesPage ? cursor.bytes : cursor.bytes.slice(0, length);
     if (takesPage) memory.account(this, 0);
-    this.extents.push({ start: cursor.base, content: new Block(memory, bytes, length) });
+    this.placed.push({ start: cursor.base, content: new Block(memory, bytes, length) });
     this.turnPage(sealEnd, takesPage);
   }
 
@@ -219,7 +219,7 @@ export class SectionStore extends Store implements Spillable {
 
   private forget(): void {
     this.isInSlab = false;
-    this.extents = [];
+    this.placed = [];
     this.memory.account(this, 0);
     this.dropPage();
   }

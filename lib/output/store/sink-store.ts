@@ -1,30 +1,24 @@
 import { max, min } from "../../base/builtins";
 import { allocate, copy, Page } from "../../base/bytes";
 import { attempt, drive, type Steps } from "../../base/steps";
-import type { Fragment } from "../../fragment/fragment";
 import type { Sink } from "../../sink/sink";
 import { Lease, Spool, SpooledRun } from "../disk/spool";
 import type { TempSpace } from "../disk/temp-space";
 import { SinkDriver } from "../queue/sink-driver";
-import { WriteQueue } from "../queue/write-queue";
-import { Padding, type Run, type RunPace } from "../run";
-import { PIECE, Store } from "./store";
+import { type QueueOwner, WriteQueue } from "../queue/write-queue";
+import { Padding, PIECE, type Run, type RunPace } from "../run";
+import type { PageSettings, StoreOwner } from "./owner";
+import { Store } from "./store";
 
 const FIRST_PAGE = 4096;
 /** Pages kept for reuse, in bytes. */
 const SPARE_LIMIT = 8 * 1024 * 1024;
 
-export interface PageSettings {
-  readonly pageSize: number;
-  readonly maxBuffered: number;
-  readonly onProgress: ((byteCount: number) => void) | undefined;
-}
-
 /**
  * Fills one page at a time and sends each to a sink. If the sink cannot seek, the bytes from the
  * first open placeholder on are held back in the spool.
  */
-export class SinkStore extends Store {
+export class SinkStore extends Store implements QueueOwner {
   private readonly spool: Spool;
   private readonly driver: SinkDriver;
   private readonly queue: WriteQueue;
@@ -39,7 +33,7 @@ export class SinkStore extends Store {
   private finished = false;
 
   constructor(
-    owner: Fragment,
+    owner: StoreOwner,
     sink: Sink,
     private readonly settings: PageSettings,
     private readonly space: TempSpace,
@@ -49,7 +43,6 @@ export class SinkStore extends Store {
     const { pageSize, maxBuffered } = settings;
     super(owner, owner.cursor.base, min(pageSize, Math.ceil(maxBuffered / 8)), maxBuffered);
     this.driver = new SinkDriver(sink, this.life, this.start);
-    this.hasSink = true;
     this.ranges = this.driver.extras.ranges;
     this.seekable = sink.seek !== undefined;
     this.readable = this.seekable && sink.read !== undefined;
@@ -70,6 +63,11 @@ export class SinkStore extends Store {
   override paceRuns(pace: RunPace): void {
     this.queue.runPace = pace;
     if (pace !== "hold") this.queue.go();
+  }
+
+  /** Never, since the page's size must not decide whether a caller has to wait. */
+  override isAtHand(): boolean {
+    return false;
   }
 
   override lease(): Lease {
@@ -140,7 +138,6 @@ export class SinkStore extends Store {
     }
   }
 
-  /** Whether no placeholder is open in a range, and no patch to it is still gathered here. */
   isFinal(start: number, end: number): boolean {
     return this.owner.firstOpen(start, end) === end && !this.hasBufferedPatches(start, end);
   }
@@ -151,12 +148,10 @@ export class SinkStore extends Store {
       sparePages.push(page);
   }
 
-  /** More bytes have reached the sink, `byteCount` in all. */
   delivered(byteCount: number): void {
     this.report(this.settings.onProgress, byteCount);
   }
 
-  /** The sink has caught up, after keeping the queue waiting. */
   caughtUp(): void {
     if (!this.hasPaused || this.queue.busy || this.life.ended !== undefined) return;
     this.hasPaused = false;
@@ -168,12 +163,12 @@ export class SinkStore extends Store {
     const { queue, cursor } = this;
     const { end } = queue;
     if (end < cursor.base && this.owner.firstOpen(end, cursor.base) > end)
-      this.leave(cursor.base, undefined);
+      this.sealUpTo(cursor.base);
     return queue.isBehind ? this.life.until(() => !queue.isBehind) : undefined;
   }
 
   protected seal(): void {
-    this.leave(this.sealEnd, undefined);
+    this.sealUpTo(this.sealEnd);
   }
 
   /** The first page grows to its size, so a small output costs little memory. */
@@ -190,11 +185,11 @@ export class SinkStore extends Store {
   }
 
   protected override keepRun(run: Run): boolean {
-    const isShort = run.length < min(2 * this.pageSize, PIECE) && !run.isReference;
+    const isShort = run.length < min(2 * this.pageSize, PIECE) && !run.source;
     if (run.length === 0 || (isShort && (run instanceof Padding || this.queue.exempt(run.length))))
       return false;
     this.seal();
-    this.leave(this.cursor.base + run.length, run);
+    this.sending(() => this.passOn(run));
     return true;
   }
 
@@ -227,34 +222,58 @@ export class SinkStore extends Store {
     if (this.ownsSpace) this.space.close();
   }
 
-  /** Lets go of the bytes from the page's base up to `end`: the page's own, or those of `run`. */
-  private leave(end: number, run: Run | undefined): void {
-    const { life, cursor, queue, spool } = this;
+  /** Runs `work`, which adds to the queue, and then starts the sink on that. */
+  private sending(work: () => void): void {
+    const { life, queue } = this;
     life.checkHealthy();
     life.guardCallback(() => {
       this.flushPatches();
-      const { base } = cursor;
-      this.leavingRun = run;
-      this.owner.leaving(end);
-      this.leavingRun = undefined;
-      const finalEnd = this.seekable ? end : this.owner.firstOpen(queue.end, end);
-      const heldEnd = min(finalEnd, base);
-      if (heldEnd > queue.end)
-        this.sendRun(new SpooledRun(spool, queue.end, heldEnd - queue.end), heldEnd);
-      this.heldBack.cover(finalEnd, end);
-      if (run !== undefined) {
-        spool.writeRun(base, run);
-        if (finalEnd > base) this.sendRun(run, finalEnd);
-        else run.release();
-        this.turnPage(end, false);
-      } else if (end > base) {
-        spool.write(base, cursor.bytes, end - base);
-        this.turnPage(end, finalEnd > base && this.sendPage(finalEnd - base));
-      }
-      // A staging sink cannot send a part on while a patch to it is still here.
+      work();
+      // A sink that keeps parts until they are final, as S3's does, needs their patches at once.
       if (this.driver.extras.settle) queue.sendPatches();
       queue.go();
     });
+  }
+
+  /** Takes the page's bytes before `end` out of the page. */
+  private sealUpTo(end: number): void {
+    this.sending(() => {
+      const { cursor } = this;
+      const { base } = cursor;
+      this.owner.beforeLeaving(end);
+      const finalEnd = this.holdBackUpTo(end);
+      if (end <= base) return;
+      this.spool.write(base, cursor.bytes, end - base);
+      this.turnPage(end, finalEnd > base && this.sendPage(finalEnd - base));
+    });
+  }
+
+  /** Adds a run behind the page, which is empty, without copying it there. */
+  private passOn(run: Run): void {
+    const { base } = this.cursor;
+    const end = base + run.length;
+    this.leavingRun = run;
+    this.owner.beforeLeaving(end);
+    this.leavingRun = undefined;
+    const finalEnd = this.holdBackUpTo(end);
+    this.spool.writeRun(base, run);
+    if (finalEnd > base) this.sendRun(run, finalEnd);
+    else run.release();
+    this.turnPage(end, false);
+  }
+
+  /**
+   * Gives the position up to which the sink may have the bytes before `end`. It sends those among
+   * them that were held back, and has the spool keep the rest.
+   */
+  private holdBackUpTo(end: number): number {
+    const { queue } = this;
+    const finalEnd = this.seekable ? end : this.owner.firstOpen(queue.end, end);
+    const heldEnd = min(finalEnd, this.cursor.base);
+    if (heldEnd > queue.end)
+      this.sendRun(new SpooledRun(this.spool, queue.end, heldEnd - queue.end), heldEnd);
+    this.heldBack.cover(finalEnd, end);
+    return finalEnd;
   }
 
   private sendRun(run: Run, end: number): void {

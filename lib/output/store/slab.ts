@@ -3,7 +3,7 @@ import { copy, Page } from "../../base/bytes";
 import { type Cursor, NO_PAGE } from "../cursor";
 import { BlockPool } from "../disk/block";
 import type { TempSpace } from "../disk/temp-space";
-import { type Run, Slice } from "../run";
+import { type Run, ArrayRun } from "../run";
 import { WINDOW } from "./store";
 
 const BUDGET = 64 * 1024 * 1024;
@@ -23,7 +23,7 @@ export class SectionMemory extends BlockPool {
 }
 
 /** The bytes of a small section, which lie in a slab. */
-class Share extends Slice {
+class SlabRun extends ArrayRun {
   constructor(
     private readonly slab: Slab,
     readonly page: Page,
@@ -50,7 +50,7 @@ export class Slab {
   private page = NO_PAGE;
   private used = 0;
   /** The free shares, by the `clz32` of their capacity less one. */
-  private readonly free: (Share[] | undefined)[] = [];
+  private readonly free: (SlabRun[] | undefined)[] = [];
 
   constructor(private readonly maxShare: number) {}
 
@@ -74,10 +74,10 @@ export class Slab {
 
   /** The cursor's bytes. Releasing them frees the share, which the cursor must have left by then. */
   shareOf({ page, base, position, capacity }: Cursor): Run {
-    return new Share(this, page, 0 - base, position, capacity + base);
+    return new SlabRun(this, page, 0 - base, position, capacity + base);
   }
 
-  recycle(share: Share): void {
+  recycle(share: SlabRun): void {
     if (this.packCount === 0) (this.free[clz32(share.capacity - 1)] ??= []).push(share);
   }
 

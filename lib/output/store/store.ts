@@ -3,21 +3,18 @@ import { copy, LOST_MEMORY, type Page } from "../../base/bytes";
 import { WriterError } from "../../base/errors";
 import { yieldToEventLoop } from "../../base/event-loop";
 import type { Steps } from "../../base/steps";
-import type { Fragment } from "../../fragment/fragment";
 import type { FixedCodec } from "../../pack/pack";
 import type { RangeTaker } from "../../sink/sink";
 import { type Cursor, NO_PAGE } from "../cursor";
 import type { Lease } from "../disk/spool";
-import { IN_CALLBACK, type LifeCycle } from "../life-cycle";
-import { Padding, type Run, type RunPace } from "../run";
+import { IN_CALLBACK, type LifeCycle } from "../../base/life-cycle";
+import { Padding, PIECE, type Run, type RunPace } from "../run";
+import type { PageSettings, StoreOwner } from "./owner";
 import { PatchBuffer } from "./patch-buffer";
-import type { PageSettings } from "./sink-store";
 
 const MAX_POSITION = MAX_SAFE_INTEGER;
 /** The hot path gets at most this many bytes at a time, so the owner looks up at least this often. */
 export const WINDOW = 1024 * 1024;
-/** Bytes that are not in the page are moved in pieces of this size. */
-export const PIECE = 256 * 1024;
 const PATCH_BUFFER_SIZE = 16 * 1024;
 /** `drain` lets the event loop turn this often, even if the sink never keeps it waiting. */
 const YIELD_EVERY = 4 * 1024 * 1024;
@@ -35,9 +32,8 @@ export abstract class Store {
   /** What the output can do, or passes for being able to. */
   seekable = true;
   readable = true;
-  /** False if the output is only measured. */
-  keepsBytes = true;
-  hasSink = false;
+  /** False if bytes are only counted, so that nothing needs to be read, hashed or moved. */
+  readonly keepsBytes: boolean = true;
   /** Says which ranges of an input may come as a `Reference`, if any may. */
   ranges: RangeTaker | undefined = undefined;
   private patchBuffer: PatchBuffer | undefined = undefined;
@@ -45,7 +41,7 @@ export abstract class Store {
   private reported = 0;
 
   constructor(
-    protected readonly owner: Fragment,
+    protected readonly owner: StoreOwner,
     start: number,
     protected readonly pageSize: number,
     /** How large the body of a variable-size prefix may get. */
@@ -88,6 +84,11 @@ export abstract class Store {
 
   /** Slows down the delivery of many bytes that become final at once. */
   paceRuns(_pace: RunPace): void {}
+
+  /** Whether the bytes from `position` on can be taken straight from the page, in place of `read`. */
+  isAtHand(position: number): boolean {
+    return position >= this.cursor.base;
+  }
 
   /** A way to keep leaving bytes in reach of `peek`; none if they always are. */
   lease(): Lease | undefined {
@@ -162,7 +163,7 @@ export abstract class Store {
     const { cursor, pageSize } = this;
     if (cursor.offset + byteCount <= cursor.capacity || byteCount > min(pageSize, WINDOW)) return;
     if (cursor.offset + byteCount > pageSize) this.seal();
-    else this.owner.leaving(this.start);
+    else this.owner.atCursorLimit();
     this.fitPage(cursor.offset + byteCount);
   }
 
@@ -272,7 +273,7 @@ export abstract class Store {
   }
 
   /** Whether the page holds the body of a variable-size prefix, which may still have to move. */
-  private get isPinned(): boolean {
+  protected get isPinned(): boolean {
     return this.keepsBytes && this.owner.anchors.pinnedAt < Infinity;
   }
 

@@ -1,7 +1,6 @@
-import { onAbort } from "../base/abort";
-import { type ErrorCode, placed, type Site } from "../base/errors";
-import { ignore, isThenable, NativePromise, type Steps, wait } from "../base/steps";
-import type { Cursor } from "./cursor";
+import { onAbort } from "./abort";
+import { type ErrorCode, placed, type Site } from "./errors";
+import { ignore, isThenable, NativePromise, type Steps, wait } from "./steps";
 
 export const IN_CALLBACK = "the writer was called from its own pack, sink, algorithm or onProgress";
 
@@ -26,7 +25,7 @@ export class LifeCycle {
   private announceChange: () => void = ignore;
 
   constructor(
-    private readonly cursor: Cursor,
+    private readonly cursor: { readonly position: number; shut(): void },
     private readonly site: Site,
   ) {}
 
