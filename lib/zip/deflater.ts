@@ -32,7 +32,7 @@ const WINDOW_SIZE = 32 * 1024;
 /** zlib finds no match in the last 262 bytes of its window. */
 const LOOKAHEAD = 262;
 /** Up to this size, a trip to the thread pool costs more than deflating. */
-const ON_THE_SPOT = 1024;
+const ON_THE_SPOT = 4096;
 
 /** Data that does not compress grows, under zlib by about 1 byte in 3,300. */
 export function maxDeflatedSize(size: number): number {

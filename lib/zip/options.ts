@@ -9,7 +9,7 @@ export interface ZipOptions {
   readonly level?: number;
   /** The archive's comment, of up to 65,535 bytes. */
   readonly comment?: string | Uint8Array;
-  /** How many pieces are deflated at a time. No byte depends on it. Default: the cores, up to 4. */
+  /** How many pieces are deflated at a time. No byte depends on it. The default fills up to 4 cores. */
   readonly concurrency?: number;
   /** Whether the DOS times are in UTC, so that no byte depends on the time zone. Default false. */
   readonly utc?: boolean;
@@ -59,6 +59,8 @@ interface Host {
   readonly process?: { getBuiltinModule?(id: string): unknown };
 }
 
+/** With these waiting in the thread pool, a core need not idle until this thread hands it the next. */
+const SPARE_PIECES = 2;
 const MAX_ALIGN = 32768;
 const MAX_DATE = 8.64e15;
 export const FILE_TYPE = 0o170000;
@@ -112,7 +114,7 @@ export function checkZipOptions(options: ZipOptions | undefined): Settings {
     comment: commentBytes,
     concurrency:
       concurrency === undefined
-        ? Math.min(coreCount(), 4)
+        ? Math.min(coreCount(), 4) + SPARE_PIECES
         : checkInteger("concurrency", concurrency, 1, Number.MAX_SAFE_INTEGER),
     utc: checkFlag("utc", utc),
     dataDescriptors: checkFlag("dataDescriptors", dataDescriptors),

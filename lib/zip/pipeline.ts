@@ -71,7 +71,7 @@ export class Pipeline {
     private readonly concurrency: number,
   ) {
     this.deflater = new Deflater(concurrency);
-    this.maxAhead = Math.min(4 * (concurrency + 1) * PIECE_SIZE, MAX_AHEAD);
+    this.maxAhead = Math.min(2 * (concurrency + 2) * PIECE_SIZE, MAX_AHEAD);
   }
 
   /** Adds content that is in memory. With `isOwn`, nobody else can change `bytes`. */
