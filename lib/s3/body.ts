@@ -3,26 +3,26 @@ import { nowhere } from "../base/errors";
 import { attempt, drive } from "../base/steps";
 import { chunksOf } from "../source/chunks";
 
-/** Fills `into` from the body of an answer, and says whether that had exactly so many bytes. */
+/**
+ * Hands the chunks of an answer's body to `take`, and says whether that took them all. It throws if
+ * the body breaks off. Whatever happens, the body keeps no connection afterwards.
+ */
 export async function readBody(
   body: unknown,
-  into: Uint8Array,
   signal: AbortSignal,
+  take: (bytes: Uint8Array) => boolean,
 ): Promise<boolean> {
   const chunks = chunksOf(body ?? [], nowhere);
   const cancel = (): void => void drive(attempt(() => chunks.cancel(undefined)));
   signal.addEventListener("abort", cancel);
   let isRead = false;
   try {
-    for (let offset = 0; ;) {
-      signal.throwIfAborted();
+    signal.throwIfAborted();
+    for (;;) {
       const next = (await chunks.next()) as IteratorResult<unknown>;
+      signal.throwIfAborted();
       isRead = next.done === true;
-      if (isRead) return offset === into.length;
-      const bytes = toBytes(next.value);
-      if (offset + bytes.length > into.length) return false;
-      into.set(bytes, offset);
-      offset += bytes.length;
+      if (isRead || !take(toBytes(next.value))) return isRead;
     }
   } finally {
     signal.removeEventListener("abort", cancel);

@@ -12,7 +12,7 @@ import type {
 } from "@aws-sdk/client-s3";
 import { HeadObjectCommand } from "@aws-sdk/client-s3";
 import { checkFlag, checkFunction, checkInteger, checkOptions } from "../base/arguments";
-import { checkPositive, hasMethods, refuseOptions } from "../base/arguments";
+import { checkPositive, hasMethods } from "../base/arguments";
 import type { Endian } from "../base/endian";
 import { invalid, WriterError } from "../base/errors";
 import { type Build, checkCall, run } from "../entry/run";
@@ -20,7 +20,9 @@ import { type OpenedInput, OpenedRange } from "../source/input";
 import { openOutput } from "../writer/open-output";
 import type { WriterOptions } from "../writer/options";
 import { ObjectOrigin } from "./object-origin";
+import { checkSource, checkTarget, HARMLESS_TO_UPLOADS, S3_OPTIONS } from "./parameters";
 import { DEFAULT_PART_SIZE, MAX_PART_SIZE, MIN_PART_SIZE, PartSizer } from "./parts";
+import { untilAborted } from "./requests";
 import { S3Sink } from "./s3-sink";
 import { Upload } from "./upload";
 import "../node/install";
@@ -31,7 +33,10 @@ export type { Input, OpenedInput } from "../source/input";
 export interface S3Target
   extends
     Omit<PutObjectCommandInput, "Body" | "ContentLength" | "ContentMD5">,
-    Pick<S3Options, "partSize" | "equalParts" | "concurrency" | "onComplete"> {
+    Pick<
+      S3Options,
+      "partSize" | "equalParts" | "concurrency" | "onComplete" | "uploadId" | "onUploadId"
+    > {
   /** The client that sends the requests. It retries as you have configured it. */
   readonly client: S3Client;
 }
@@ -64,11 +69,28 @@ export interface S3Options extends WriterOptions {
   readonly onComplete?: (
     response: PutObjectCommandOutput | CompleteMultipartUploadCommandOutput,
   ) => unknown;
+  /**
+   * Resumes the multipart upload of an earlier try: `build` runs again, and the parts that the server
+   * has already are not sent. An id that the server does not know starts a new upload.
+   */
+  readonly uploadId?: string | undefined;
+  /**
+   * Gets the id of the multipart upload, new or resumed, and is awaited before any part is sent. With
+   * this or `uploadId`, a failure leaves the upload open.
+   */
+  readonly onUploadId?: (uploadId: string) => unknown;
+}
+
+/** Options of {@link openS3Input}. */
+export interface S3InputOptions {
+  /** Cancels the opening and all reads, which then fail with the signal's reason. */
+  readonly signal?: AbortSignal;
 }
 
 /**
  * Writes an object, and gives what `build` returns. Each part is uploaded as soon as it is final,
- * so only parts with open placeholders stay in memory. Any failure aborts the upload.
+ * so only parts with open placeholders stay in memory. A failure aborts the upload, unless
+ * there is an `uploadId` or an `onUploadId`.
  */
 export async function writeS3<E extends Endian, R>(
   target: S3Target,
@@ -76,34 +98,31 @@ export async function writeS3<E extends Endian, R>(
   build: Build<E, R>,
   options?: S3Options,
 ): Promise<Awaited<R>> {
-  const settings = checkCall(
-    endian,
-    build,
-    options,
-    "writeS3",
-    ["partSize", "equalParts", "concurrency", "onComplete"],
-    ["fsync", "flush", "atomic", "maxOverwrite"],
-  );
+  checkTarget(target, checkOptions(options));
+  const settings = checkCall(endian, build, options, "writeS3", S3_OPTIONS, HARMLESS_TO_UPLOADS);
   const {
     client,
     partSize: targetPartSize = DEFAULT_PART_SIZE,
     concurrency: targetConcurrency = 4,
     equalParts: targetEqualParts,
     onComplete: targetOnComplete,
+    uploadId: targetUploadId,
+    onUploadId: targetOnUploadId,
     ...params
-  } = checkObjectName(target);
-  // These describe or place one request's body, so a multipart upload would drop them in silence.
-  const aboutBody = /^(Body|ContentLength|ContentMD5|WriteOffsetBytes|Checksum(?!Algorithm$).*)$/;
-  const misplaced = Object.keys(params).filter((name) => aboutBody.test(name));
-  refuseOptions(params, "writeS3", misplaced);
+  } = target;
   const {
     partSize = targetPartSize,
     concurrency = targetConcurrency,
     equalParts = targetEqualParts,
     onComplete = targetOnComplete,
+    uploadId = targetUploadId,
+    onUploadId = targetOnUploadId,
   } = checkOptions(options);
   if (onComplete !== undefined) checkFunction("onComplete", onComplete);
-  const upload = new Upload(client, params);
+  if (onUploadId !== undefined) checkFunction("onUploadId", onUploadId);
+  if (uploadId !== undefined && (typeof uploadId !== "string" || uploadId === ""))
+    throw invalid("uploadId must be an id that onUploadId gave, or undefined", uploadId);
+  const upload = new Upload(client, params, { uploadId, onUploadId });
   const { maxBuffered } = settings;
   const sizer = new PartSizer(
     checkInteger("partSize", partSize, MIN_PART_SIZE, MAX_PART_SIZE),
@@ -111,7 +130,9 @@ export async function writeS3<E extends Endian, R>(
     maxBuffered,
   );
   const sink = new S3Sink(upload, sizer, checkPositive("concurrency", concurrency), maxBuffered);
-  const result = await run(openOutput(sink, settings), endian, build);
+  const output = openOutput(sink, settings);
+  const { family } = output.fragment;
+  const result = await upload.precondition.watch(family, () => run(output, endian, build));
   if (upload.response !== undefined) await onComplete?.(upload.response);
   return result;
 }
@@ -127,22 +148,22 @@ export async function writeS3<E extends Endian, R>(
  * await writeS3({ client, Bucket, Key: "all" }, "be", (w) => w.u64(part.size).writeFrom(part));
  * ```
  */
-export async function openS3Input(source: S3Source): Promise<OpenedInput> {
-  const { client, ...params } = checkObjectName(source);
-  refuseOptions(params, "openS3Input: use slice", ["Range", "PartNumber"]);
-  const found = await client.send(new HeadObjectCommand(params));
+export function openS3Input(source: S3Source): Promise<OpenedInput>;
+/** Opens an object under a `signal`, which cancels the opening and all reads. */
+export function openS3Input(source: S3Source, options?: S3InputOptions): Promise<OpenedInput>;
+export async function openS3Input(source: S3Source, given?: S3InputOptions): Promise<OpenedInput> {
+  // `sources.map(openS3Input)` passes an index.
+  const options = checkOptions(typeof given === "number" ? undefined : given);
+  checkSource(source, options);
+  const { client, ...params } = source;
+  const { signal } = options;
+  if (signal !== undefined && !hasMethods(signal, "addEventListener"))
+    throw invalid("signal must be an AbortSignal", signal);
+  const found = await untilAborted([signal], (own) =>
+    client.send(new HeadObjectCommand(params), own),
+  );
   if (!found.ETag || !Number.isSafeInteger(found.ContentLength)) {
     throw new WriterError("ERR_SINK", `S3 gave no ETag or no size for "${params.Key}"`);
   }
-  return new OpenedRange(new ObjectOrigin(client, params, found));
-}
-
-function checkObjectName<T extends Pick<S3Source, "client" | "Bucket" | "Key">>(object: T): T {
-  if (!hasMethods(object?.client, "send"))
-    throw invalid("client must be an S3Client", object?.client);
-  for (const name of ["Bucket", "Key"] as const) {
-    const value = object[name];
-    if (typeof value !== "string" || value === "") throw invalid(`${name} must be a name`, value);
-  }
-  return object;
+  return new OpenedRange(new ObjectOrigin(client, params, found, signal));
 }

@@ -1,11 +1,14 @@
-import { GetObjectCommand, HeadObjectCommand } from "@aws-sdk/client-s3";
+import { HeadObjectCommand } from "@aws-sdk/client-s3";
 import type { HeadObjectCommandInput, HeadObjectCommandOutput } from "@aws-sdk/client-s3";
 import type { S3Client, UploadPartCopyCommandInput } from "@aws-sdk/client-s3";
-import { setMaxListeners } from "node:events";
-import { WriterError } from "../base/errors";
+import type { Site } from "../base/errors";
+import type { Family } from "../fragment/family";
+import { Fragment } from "../fragment/fragment";
 import { Origin } from "../source/origin";
-import { discardBody, readBody } from "./body";
-import { type SendOptions, statusOf } from "./requests";
+import { download } from "./download";
+import { MIN_PART_SIZE } from "./parts";
+import { type Send, type SendOptions, type Signals, statusOf } from "./requests";
+import { untilAborted, withOwnSignal } from "./requests";
 
 type Params = HeadObjectCommandInput;
 
@@ -20,6 +23,16 @@ const CHUNK_SIZE = 8 * 1024 * 1024;
  */
 const UNSAFE_KEY = /[%?]|(^|\/)\.{0,2}(\/|$)/;
 
+/** Each is told when `writeFrom` is given an object or a slice of one, and by which writers. */
+export const sourceListeners = new Set<(origin: ObjectOrigin, writers: Family) => void>();
+
+const copyingClients = new WeakSet<S3Client>();
+
+/** Whether `client` has opened an object that an upload might have the server copy. */
+export function hasOpenedCopySource(client: S3Client): boolean {
+  return copyingClients.has(client);
+}
+
 /** An object on S3, pinned to the version or the ETag that it had when it was opened. */
 export class ObjectOrigin extends Origin {
   private readonly closed = new AbortController();
@@ -27,13 +40,15 @@ export class ObjectOrigin extends Origin {
 
   constructor(
     readonly client: S3Client,
-    private readonly params: Params,
-    private readonly found: HeadObjectCommandOutput,
+    readonly params: Params,
+    readonly found: HeadObjectCommandOutput,
+    /** The user's. Unlike `close`, it also ends the requests that an upload makes for this object. */
+    private readonly signal: AbortSignal | undefined,
   ) {
     super(`"s3://${params.Bucket}/${params.Key}"`, found.ContentLength as number, CHUNK_SIZE);
     // Without versioning, every object that ever has this key is the version "null".
     this.versionId = params.VersionId ?? (found.VersionId === "null" ? undefined : found.VersionId);
-    setMaxListeners(0, this.closed.signal);
+    if (this.canBeCopied && this.size >= MIN_PART_SIZE) copyingClients.add(client);
   }
 
   /** Whether a copy can be trusted to name this object. An access point's name has another form. */
@@ -43,53 +58,52 @@ export class ObjectOrigin extends Origin {
     );
   }
 
+  /** Every use of an input starts here, and `writeFrom` gives its writer's fragment as the site. */
+  override checkOpen(site?: Site): void {
+    super.checkOpen(site);
+    if (this.signal?.aborted) throw this.signal.reason;
+    if (site instanceof Fragment) for (const tell of sourceListeners) tell(this, site.family);
+  }
+
   /** Sends a request that copies a range. Not every server heeds the pin: `verify` afterwards. */
-  copy<T>(start: number, end: number, send: (source: CopySource) => Promise<T>): Promise<T> {
-    return this.pinned((params) => {
-      const path = `${params.Bucket}/${params.Key}`.split("/").map(encodeURIComponent).join("/");
-      const query = params.VersionId ? `?versionId=${encodeURIComponent(params.VersionId)}` : "";
-      return send({
-        CopySource: path + query,
-        CopySourceRange: `bytes=${start}-${end - 1}`,
-        CopySourceIfMatch: this.found.ETag,
-        CopySourceSSECustomerAlgorithm: params.SSECustomerAlgorithm,
-        CopySourceSSECustomerKey: params.SSECustomerKey,
-        CopySourceSSECustomerKeyMD5: params.SSECustomerKeyMD5,
-        ExpectedSourceBucketOwner: params.ExpectedBucketOwner,
-        ...(params.RequestPayer && { RequestPayer: params.RequestPayer }),
-      });
+  copy<T>(
+    start: number,
+    end: number,
+    { abortSignal }: SendOptions,
+    send: (source: CopySource, options: SendOptions) => Promise<T>,
+  ): Promise<T> {
+    // The upload waits for a copy that it has cancelled, so that no part arrives after its abort.
+    return withOwnSignal([abortSignal, this.signal], (options) =>
+      this.pinned((params) => send(this.copySource(params, start, end), options)),
+    ).catch((error: unknown) => {
+      throw this.signal?.aborted ? this.signal.reason : error;
     });
   }
 
-  /** Throws unless the object still stands. */
-  async verify(options: SendOptions): Promise<void> {
-    const now = await this.standing((params) =>
-      this.client.send(new HeadObjectCommand(params), options),
-    );
-    const { ETag, LastModified } = this.found;
-    const isSame = now.ETag === ETag && now.LastModified?.getTime() === LastModified?.getTime();
-    if (!isSame || now.ContentLength !== this.size) throw this.changed();
+  /** Throws unless the object still stands, if only as an old version. */
+  verify(options: SendOptions): Promise<void> {
+    return this.checkSame(options, (own) => this.pinned((params) => this.head(params, own)));
+  }
+
+  /** Throws unless the object is still the one that its key names. */
+  verifyCurrent(options: SendOptions): Promise<void> {
+    return this.checkSame(options, (own) => this.head(this.params, own));
   }
 
   /** Reads a range, even after `close`: an upload may need the edges of what it copies. */
-  async download(into: Uint8Array, position: number, options: SendOptions): Promise<void> {
-    const range = `${position}-${position + into.length - 1}`;
-    const { Body, ETag, ContentRange } = await this.standing((params) => {
-      const input = { ...params, Range: `bytes=${range}`, IfMatch: this.found.ETag };
-      return this.client.send(new GetObjectCommand(input), options);
-    });
-    // A server that ignores the range names none. It sends the whole object, which is too long.
-    const [, given = range, size = this.size] =
-      /^bytes (.+)\/(\d+)$/.exec(ContentRange ?? "") ?? [];
-    const isSame = (ETag ?? this.found.ETag) === this.found.ETag && Number(size) === this.size;
-    if (!isSame || given !== range) discardBody(Body);
-    else if (await readBody(Body, into, options.abortSignal)) return;
-    if (!isSame) throw this.changed();
-    throw new WriterError("ERR_SINK", `S3 did not send bytes ${range} of ${this.name}`);
+  download(into: Uint8Array, position: number, ...signals: Signals): Promise<void> {
+    return untilAborted([...signals, this.signal], (options) =>
+      download(this, into, position, options),
+    );
   }
 
-  protected fetch(into: Uint8Array, position: number): Promise<void> {
-    return this.download(into, position, { abortSignal: this.closed.signal });
+  /** Sends a request that reads the object, and fails with `ERR_CONFLICT` if that is gone. */
+  get<T>(send: (params: Params) => Promise<T>): Promise<T> {
+    return this.standing(this.pinned((params) => send({ ...params, IfMatch: this.found.ETag })));
+  }
+
+  protected fetch(into: Uint8Array, position: number, cancel?: AbortSignal): Promise<void> {
+    return this.download(into, position, this.closed.signal, cancel);
   }
 
   protected release(): Promise<void> {
@@ -109,10 +123,39 @@ export class ObjectOrigin extends Origin {
     }
   }
 
-  /** `pinned`, for a request that fails in these ways only if the object is replaced or removed. */
-  private standing<T>(send: (params: Params) => Promise<T>): Promise<T> {
-    return this.pinned(send).catch((error: unknown) => {
+  /** For a request that fails in these ways only if the object is replaced or removed. */
+  private standing<T>(request: Promise<T>): Promise<T> {
+    return request.catch((error: unknown) => {
       throw [404, 412, 416].includes(statusOf(error) ?? 0) ? this.changed() : error;
     });
+  }
+
+  private head(params: Params, options: SendOptions): Promise<HeadObjectCommandOutput> {
+    return this.client.send(new HeadObjectCommand(params), options);
+  }
+
+  private async checkSame(
+    options: SendOptions,
+    head: Send<HeadObjectCommandOutput>,
+  ): Promise<void> {
+    const now = await this.standing(untilAborted([options.abortSignal, this.signal], head));
+    const { ETag, LastModified } = this.found;
+    const isSame = now.ETag === ETag && now.LastModified?.getTime() === LastModified?.getTime();
+    if (!isSame || now.ContentLength !== this.size) throw this.changed();
+  }
+
+  private copySource(params: Params, start: number, end: number): CopySource {
+    const path = `${params.Bucket}/${params.Key}`.split("/").map(encodeURIComponent).join("/");
+    const query = params.VersionId ? `?versionId=${encodeURIComponent(params.VersionId)}` : "";
+    return {
+      CopySource: path + query,
+      CopySourceRange: `bytes=${start}-${end - 1}`,
+      CopySourceIfMatch: this.found.ETag,
+      CopySourceSSECustomerAlgorithm: params.SSECustomerAlgorithm,
+      CopySourceSSECustomerKey: params.SSECustomerKey,
+      CopySourceSSECustomerKeyMD5: params.SSECustomerKeyMD5,
+      ExpectedSourceBucketOwner: params.ExpectedBucketOwner,
+      ...(params.RequestPayer && { RequestPayer: params.RequestPayer }),
+    };
   }
 }

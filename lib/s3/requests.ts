@@ -1,5 +1,5 @@
-import { setMaxListeners } from "node:events";
 import * as timers from "node:timers";
+import { onAbort } from "../base/abort";
 import { WriterError } from "../base/errors";
 
 // Taken once, as a test runner may fake them later.
@@ -9,12 +9,56 @@ const { setTimeout, clearTimeout } = timers;
 const GRACE_MS = 4000;
 
 export type SendOptions = { abortSignal: AbortSignal };
-type Send<T> = (options: SendOptions) => Promise<T>;
+export type Signals = (AbortSignal | undefined)[];
+export type Send<T> = (options: SendOptions) => Promise<T>;
+
+/** What the SDK adds to the error of a request. */
+type Failed = { $metadata?: { httpStatusCode?: number; attempts?: number } } | undefined;
 
 /** The HTTP status of an error. It has none unless the server has answered. */
 export function statusOf(error: unknown): number | undefined {
-  return (error as { $metadata?: { httpStatusCode?: number } } | undefined)?.$metadata
-    ?.httpStatusCode;
+  return (error as Failed)?.$metadata?.httpStatusCode;
+}
+
+/** Whether the client sent the request more than once before it gave this error. */
+export function wasRetried(error: unknown): boolean {
+  return ((error as Failed)?.$metadata?.attempts ?? 1) > 1;
+}
+
+/**
+ * Gives `send` a signal that fires when one of `signals` does. Requests that run at the same time
+ * must not share a signal: an old SDK listens through `onabort`, which holds one listener.
+ */
+export async function withOwnSignal<T>(signals: Signals, send: Send<T>): Promise<T> {
+  for (const signal of signals) if (signal?.aborted) throw signal.reason;
+  const own = new AbortController();
+  const removers = signals.map(
+    (signal) => signal && onAbort(signal, () => own.abort(signal.reason)),
+  );
+  try {
+    return await send({ abortSignal: own.signal });
+  } finally {
+    for (const remove of removers) remove?.();
+  }
+}
+
+/** Cancels `send` when one of `signals` fires, and rejects with its reason even if the client is deaf. */
+export function untilAborted<T>(signals: Signals, send: Send<T>): Promise<T> {
+  return withOwnSignal(signals, (options) => {
+    const { abortSignal } = options;
+    return new Promise<T>((resolve, reject) => {
+      abortSignal.addEventListener("abort", () => reject(abortSignal.reason));
+      Promise.resolve(send(options)).then(resolve, reject);
+    });
+  });
+}
+
+/** Waits so many milliseconds, or rejects as soon as `signal` fires. */
+export function pause(duration: number, signal: AbortSignal): Promise<void> {
+  let timer: NodeJS.Timeout | undefined;
+  const wait = (): Promise<void> =>
+    new Promise((resolve) => (timer = setTimeout(resolve, duration)));
+  return untilAborted([signal], wait).finally(() => clearTimeout(timer));
 }
 
 /**
@@ -24,17 +68,13 @@ export function statusOf(error: unknown): number | undefined {
 export class Requests {
   private readonly cancelled = new AbortController();
 
-  constructor() {
-    setMaxListeners(0, this.cancelled.signal); // Each request in flight listens.
-  }
-
   cancel(): void {
     this.cancelled.abort();
   }
 
   /** Sends a request that `cancel` stops at once. */
   untilCancelled<T>(send: Send<T>): Promise<T> {
-    return this.patiently(() => send({ abortSignal: this.cancelled.signal }));
+    return this.patiently(() => withOwnSignal([this.cancelled.signal], send));
   }
 
   /** Sends a request that `cancel` stops only when its grace is over. */
@@ -47,20 +87,16 @@ export class Requests {
   async cleanUp<T>(send: Send<T>): Promise<T> {
     const { signal } = this.cancelled;
     const overdue = new AbortController();
+    const giveUp = (): void => overdue.abort(new WriterError("ERR_SINK", "S3 does not answer"));
     let timer: NodeJS.Timeout | undefined;
-    const startGrace = (): void => void (timer = setTimeout(() => overdue.abort(), GRACE_MS));
+    const startGrace = (): void => void (timer = setTimeout(giveUp, GRACE_MS));
     if (signal.aborted) startGrace();
-    else signal.addEventListener("abort", startGrace);
+    const removeListener = onAbort(signal, startGrace);
     try {
-      return await new Promise<T>((resolve, reject) => {
-        Promise.resolve(send({ abortSignal: overdue.signal })).then(resolve, reject);
-        overdue.signal.addEventListener("abort", () =>
-          reject(new WriterError("ERR_SINK", "S3 does not answer")),
-        );
-      });
+      return await untilAborted([overdue.signal], send);
     } finally {
       clearTimeout(timer);
-      signal.removeEventListener("abort", startGrace);
+      removeListener();
     }
   }
 }

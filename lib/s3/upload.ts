@@ -1,13 +1,15 @@
 import { AbortMultipartUploadCommand, CompleteMultipartUploadCommand } from "@aws-sdk/client-s3";
-import { CreateMultipartUploadCommand, PutObjectCommand } from "@aws-sdk/client-s3";
-import { UploadPartCommand, UploadPartCopyCommand } from "@aws-sdk/client-s3";
+import { CreateMultipartUploadCommand, ListPartsCommand } from "@aws-sdk/client-s3";
+import { PutObjectCommand, UploadPartCommand, UploadPartCopyCommand } from "@aws-sdk/client-s3";
 import type { CompletedPart, CompleteMultipartUploadCommandOutput } from "@aws-sdk/client-s3";
 import type { PutObjectCommandInput, PutObjectCommandOutput, S3Client } from "@aws-sdk/client-s3";
 import { allocate } from "../base/bytes";
 import { WriterError } from "../base/errors";
 import { ignore } from "../base/steps";
-import type { ObjectOrigin } from "./object-origin";
+import { hasOpenedCopySource, type ObjectOrigin } from "./object-origin";
+import { conditionHeaders, Precondition } from "./precondition";
 import { Requests, statusOf } from "./requests";
+import { checksumOf, etagOf, StoredParts } from "./stored-parts";
 
 type LastResponse = PutObjectCommandOutput | CompleteMultipartUploadCommandOutput;
 type Identity = Pick<
@@ -15,6 +17,24 @@ type Identity = Pick<
   "Bucket" | "Key" | "RequestPayer" | "ExpectedBucketOwner"
 >;
 type Secret = "Algorithm" | "Key" | "KeyMD5";
+type Algorithm = PutObjectCommandInput["ChecksumAlgorithm"];
+
+/** With either of these, a multipart upload outlives a failure. */
+export interface Resumption {
+  readonly uploadId: string | undefined;
+  readonly onUploadId: ((uploadId: string) => unknown) | undefined;
+}
+
+/** A multipart upload that exists. */
+interface Started {
+  readonly UploadId: string;
+  /** Of the checksum that each part is to have, as announced when the upload was created. */
+  readonly algorithm: Algorithm;
+  /** Whether the server has shown that it keeps these checksums. Ceph 16 ignores them. */
+  keepsChecksums: boolean;
+  /** Set if the upload is resumed. */
+  readonly stored?: StoredParts;
+}
 
 /** How a server says that it will not copy, now or later. */
 const REFUSALS = [400, 403, 404, 405, 412, 416, 501];
@@ -25,32 +45,46 @@ export class Upload {
   response: LastResponse | undefined;
   /** False once the server has refused a copy. */
   canCopy = true;
+  readonly precondition: Precondition;
   /** The objects that the server has copied from. */
   private readonly sources = new Set<ObjectOrigin>();
   private readonly requests = new Requests();
   private readonly parts: CompletedPart[] = [];
-  private started: Promise<{ UploadId: string; params: PutObjectCommandInput }> | undefined;
+  private started: Promise<Started> | undefined;
 
   constructor(
     readonly client: S3Client,
     private readonly params: PutObjectCommandInput,
-  ) {}
-
-  async putWhole(Body: Uint8Array): Promise<void> {
-    const command = new PutObjectCommand({ ...this.params, Body });
-    this.accept(await this.requests.patiently((options) => this.client.send(command, options)));
+    private readonly resumption: Resumption,
+  ) {
+    this.precondition = new Precondition(client, params, this.requests);
   }
 
+  async putWhole(Body: Uint8Array): Promise<void> {
+    const response = await this.precondition.store((conditions) => {
+      const command = new PutObjectCommand({ ...this.params, ...conditions, Body });
+      command.middlewareStack.add(conditionHeaders(conditions), { step: "build" });
+      return this.requests.patiently((options) => this.client.send(command, options));
+    });
+    this.accept(response);
+    // The object is stored, so nothing may fail the call any more.
+    const { uploadId } = this.resumption;
+    if (uploadId !== undefined) await this.remove(uploadId).catch(ignore);
+  }
+
+  /** Sends a part, unless an earlier try has. */
   async putPart(PartNumber: number, Body: Uint8Array): Promise<void> {
-    const { UploadId, params } = await (this.started ??= this.start());
-    const { ChecksumAlgorithm } = params;
+    const started = await (this.started ??= this.start());
+    const { UploadId, algorithm: ChecksumAlgorithm } = started;
+    const stored = started.stored?.find(PartNumber, Body);
+    if (stored && this.recordIfUsable(PartNumber, stored, started)) return;
     const input = { ...this.partParams, UploadId, PartNumber, ChecksumAlgorithm, Body };
     const command = new UploadPartCommand(input);
     const result = await this.requests.untilCancelled((options) =>
       this.client.send(command, options),
     );
     if (!result.ETag) throw new WriterError("ERR_SINK", `part ${PartNumber} got no ETag`);
-    this.record(PartNumber, result, params);
+    this.record(PartNumber, result, started);
   }
 
   /** Has the server make a part of a range, or else downloads and uploads it. */
@@ -60,18 +94,20 @@ export class Upload {
     start: number,
     end: number,
   ): Promise<void> {
-    const { UploadId, params } = await (this.started ??= this.start());
+    const started = await (this.started ??= this.start());
+    const { UploadId } = started;
     try {
-      const { CopyPartResult } = await this.requests.untilCancelled((options) =>
-        origin.copy(start, end, (source) => {
+      const { CopyPartResult } = await this.requests.untilCancelled((cancel) =>
+        origin.copy(start, end, cancel, (source, options) => {
           const input = { ...this.partParams, ...source, UploadId, PartNumber };
           return this.client.send(new UploadPartCopyCommand(input), options);
         }),
       );
       // Without an ETag, the server has hidden an error under the status 200, or has not copied.
       if (CopyPartResult?.ETag) {
-        this.sources.add(origin);
-        return this.record(PartNumber, CopyPartResult, params);
+        if (this.recordIfUsable(PartNumber, CopyPartResult, started))
+          return void this.sources.add(origin);
+        this.canCopy = false;
       }
     } catch (error) {
       // Any status will do, as the SDK reports an error that it finds under 200 as 503. If the source
@@ -84,24 +120,38 @@ export class Upload {
   }
 
   async download(origin: ObjectOrigin, into: Uint8Array, position: number): Promise<Uint8Array> {
-    await this.requests.untilCancelled((options) => origin.download(into, position, options));
+    await this.requests.untilCancelled(({ abortSignal }) =>
+      origin.download(into, position, abortSignal),
+    );
     return into;
   }
 
   /** The checks that must pass after the last copy, and before `complete`. */
   get sourceChecks(): (() => Promise<void>)[] {
-    return [...this.sources].map(
-      (origin) => () => this.requests.untilCancelled((options) => origin.verify(options)),
-    );
+    return [...this.sources].map((origin) => async () => {
+      if (await this.precondition.isAbout(origin)) return; // That makes a stricter check.
+      await this.requests.untilCancelled((options) => origin.verify(options));
+    });
   }
 
   async complete(): Promise<void> {
-    const { UploadId } = await (this.started ??= this.start());
-    const { IfMatch, IfNoneMatch } = this.params;
-    const MultipartUpload = { Parts: this.parts };
-    const input = { ...this.partParams, UploadId, MultipartUpload, IfMatch, IfNoneMatch };
-    const command = new CompleteMultipartUploadCommand(input);
-    this.accept(await this.requests.patiently((options) => this.client.send(command, options)));
+    const { UploadId, stored } = await (this.started ??= this.start());
+    const input = { ...this.partParams, UploadId, MultipartUpload: { Parts: this.parts } };
+    try {
+      const response = await this.precondition.store((conditions) => {
+        const command = new CompleteMultipartUploadCommand({ ...input, ...conditions });
+        command.middlewareStack.add(conditionHeaders(conditions), { step: "build" });
+        return this.requests.patiently((options) => this.client.send(command, options));
+      });
+      this.accept(response);
+    } catch (error) {
+      if ((error as Error)?.name !== "InvalidPart" || !stored?.exceeds(this.parts.length))
+        throw error;
+      // Ceph 16 wants every part to be used, and none can be deleted. Each further try would fail too.
+      await this.remove(UploadId);
+      const reason = "the server will not leave out the parts of an earlier, longer try";
+      throw new WriterError("ERR_SINK", `${reason}: the upload is aborted, so try again`);
+    }
   }
 
   /**
@@ -112,16 +162,29 @@ export class Upload {
     this.requests.cancel();
   }
 
+  /** Removes the upload, unless it is to be resumed. */
   async abort(): Promise<void> {
     const started = await this.started?.catch(() => undefined);
-    if (started !== undefined) await this.remove(started.UploadId);
+    if (started !== undefined && !this.isResumable) await this.remove(started.UploadId);
   }
 
-  private record(PartNumber: number, result: CompletedPart, params: PutObjectCommandInput): void {
-    const checksum = `Checksum${params.ChecksumAlgorithm}` as keyof CompletedPart;
-    const part = { PartNumber, ETag: result.ETag };
-    this.parts[PartNumber - 1] = result[checksum]
-      ? { ...part, [checksum]: result[checksum] }
+  private get isResumable(): boolean {
+    return this.resumption.uploadId !== undefined || this.resumption.onUploadId !== undefined;
+  }
+
+  /** Records a part that was not sent, unless it lacks a checksum without which `complete` would fail. */
+  private recordIfUsable(PartNumber: number, part: CompletedPart, started: Started): boolean {
+    if (started.keepsChecksums && !checksumOf(part, started.algorithm)) return false;
+    this.record(PartNumber, part, started);
+    return true;
+  }
+
+  private record(PartNumber: number, result: CompletedPart, started: Started): void {
+    const checksum = checksumOf(result, started.algorithm);
+    if (checksum) started.keepsChecksums = true;
+    const part = { PartNumber, ETag: etagOf(result) };
+    this.parts[PartNumber - 1] = checksum
+      ? { ...part, [`Checksum${started.algorithm}`]: checksum }
       : part;
   }
 
@@ -139,22 +202,47 @@ export class Upload {
     this.response = response;
   }
 
-  private async start(): Promise<{ UploadId: string; params: PutObjectCommandInput }> {
-    // By default the SDK adds a CRC-32 to each part, and S3 wants that announced.
-    const calculation = await this.client.config?.requestChecksumCalculation?.();
-    const byDefault = calculation === "WHEN_SUPPORTED" ? "CRC32" : undefined;
-    const params = {
-      ...this.params,
-      ChecksumAlgorithm: this.params.ChecksumAlgorithm ?? byDefault,
-    };
-    const { UploadId } = await this.requests.patiently(async (options) => {
+  private async start(): Promise<Started> {
+    const { uploadId, onUploadId } = this.resumption;
+    const started = (uploadId && (await this.resume(uploadId))) || (await this.create());
+    // Even after a failure: the upload stays, and nobody else knows its id.
+    if (onUploadId)
+      await this.requests.cleanUp(() => Promise.resolve(onUploadId(started.UploadId)));
+    return started;
+  }
+
+  private async resume(UploadId: string): Promise<Started | undefined> {
+    const stored = await StoredParts.list((PartNumberMarker) => {
+      const command = new ListPartsCommand({ ...this.partParams, UploadId, PartNumberMarker });
+      return this.requests.untilCancelled((options) => this.client.send(command, options));
+    });
+    if (stored === undefined) return undefined;
+    const algorithm = stored.algorithm(this.params.ChecksumAlgorithm) as Algorithm;
+    return { UploadId, algorithm, keepsChecksums: stored.keepsChecksums, stored };
+  }
+
+  private async create(): Promise<Started> {
+    const algorithm = this.params.ChecksumAlgorithm ?? (await this.defaultAlgorithm());
+    const params = { ...this.params, ChecksumAlgorithm: algorithm };
+    const { UploadId, ChecksumAlgorithm } = await this.requests.patiently(async (options) => {
       const created = await this.client.send(new CreateMultipartUploadCommand(params), options);
       // The call has given up, but the upload is there.
       if (options.abortSignal.aborted) this.remove(created.UploadId).catch(ignore);
       return created;
     });
     if (!UploadId) throw new WriterError("ERR_SINK", "the upload got no UploadId");
-    return { UploadId, params };
+    return { UploadId, algorithm, keepsChecksums: Boolean(algorithm && ChecksumAlgorithm) };
+  }
+
+  /** By default the SDK adds a CRC-32 to each part. If that is announced, the object keeps it. */
+  private async defaultAlgorithm(): Promise<Algorithm> {
+    const calculation = await this.client.config?.requestChecksumCalculation?.();
+    // MinIO cannot copy into an upload that has announced a checksum.
+    if (calculation !== "WHEN_SUPPORTED" || hasOpenedCopySource(this.client)) return undefined;
+    // Under these kinds of encryption a part's ETag is not its MD5, so resuming needs another digest.
+    const { SSECustomerAlgorithm, ServerSideEncryption } = this.params;
+    const hidesMd5 = SSECustomerAlgorithm || ServerSideEncryption?.startsWith("aws:kms");
+    return hidesMd5 && this.isResumable ? "SHA256" : "CRC32";
   }
 
   /** What every request about the object repeats. */

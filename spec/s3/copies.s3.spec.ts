@@ -137,6 +137,41 @@ it("adds to an object from itself, again and again", async () => {
   expect(await content()).toBe(fingerprint(bytes, Buffer.of(1, 2)));
 });
 
+describe.each([
+  { size: 100, Status: undefined },
+  { size: 100, Status: "Enabled" as const },
+  { size: bytes.length, Status: "Enabled" as const },
+])("adding to an object of $size bytes, with versions $Status,", ({ size, Status }) => {
+  const old = bytes.subarray(0, size);
+  async function add(meanwhile: () => unknown) {
+    if (Status) await client.putBucketVersioning({ Bucket, VersioningConfiguration: { Status } });
+    await using input = await stored(old, Key);
+    await writeS3({ client, Bucket, Key }, "be", async (w) => {
+      await w.writeFrom(input);
+      await meanwhile();
+      w.u8(1);
+    });
+  }
+
+  it("works", async () => {
+    await add(() => {});
+    expect(await content()).toBe(fingerprint(old, Buffer.of(1)));
+  });
+
+  it("is ERR_CONFLICT if somebody replaces it, and theirs stays", async () => {
+    await expect(add(() => put(Buffer.of(9), Key))).rejects.toEqual(changed);
+    expect(await content()).toBe(fingerprint(Buffer.of(9)));
+  });
+});
+
+it("adding to a small object is ERR_CONFLICT if it is replaced at the last moment", async () => {
+  await using input = await stored(Buffer.of(1), Key);
+  beforeRequest = (name) =>
+    name === "PutObject" && ((beforeRequest = () => {}), put(Buffer.of(9), Key));
+  await expect(writeS3({ client, Bucket, Key }, "be", sized(input))).rejects.toEqual(changed);
+  expect(await content()).toBe(fingerprint(Buffer.of(9)));
+});
+
 it.each([
   // The key, one that it could be taken for, and whether the server copies it.
   ["100%", "100", false],

@@ -67,7 +67,7 @@ export class MockClient {
     }
   }
 
-  private answer({ name, input }: Request): object {
+  protected answer({ name, input }: Request): object {
     if (name === "HeadObject") return this.objects.head(input);
     if (name === "GetObject") {
       const answer = this.objects.get(input);

@@ -39,6 +39,11 @@ export class MockObjects {
     else this.versions.delete(`${key} ${VersionId}`);
   }
 
+  /** The object that `key` names now. */
+  at(key: string): Version | undefined {
+    return this.current.get(key);
+  }
+
   head({ Key, VersionId }: Params) {
     const { bytes, ...found } = this.find(Key, VersionId, undefined);
     return { ...found, ContentLength: bytes.length };
@@ -46,10 +51,10 @@ export class MockObjects {
 
   get({ Key, VersionId, IfMatch, Range }: Params) {
     const { bytes, ...found } = this.find(Key, VersionId, IfMatch);
-    const [start, last] = parseRange(Range);
+    const [start, last] = Range === undefined ? [0, bytes.length - 1] : parseRange(Range);
     if (start >= bytes.length) throw httpError(416, "InvalidRange");
     const range = bytes.subarray(start, last + 1);
-    const ContentRange = `bytes ${start}-${start + range.length - 1}/${bytes.length}`;
+    const ContentRange = Range && `bytes ${start}-${start + range.length - 1}/${bytes.length}`;
     const half = range.length >>> 1;
     const Body = Readable.from([range.subarray(0, half), range.subarray(half)]);
     this.bodies.push(Body);

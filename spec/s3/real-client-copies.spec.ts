@@ -49,7 +49,7 @@ it.each([
   });
   try {
     const object = { client, Bucket: "bucket", Key: "key" };
-    await using input = await openS3Input(object);
+    await using input = await openS3Input({ ...object, Key: "source" });
     await writeS3(object, "be", (w) => w.writeFrom(input));
     expect(names.join(" ")).toBe("Head Create Copy Get Part Complete");
   } finally {
