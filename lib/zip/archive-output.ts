@@ -68,17 +68,20 @@ export class ArchiveOutput {
   }
 
   /**
-   * Stores a source by handing it to the writer, which can leave an input's bytes where they are.
+   * Stores what `writeData` hands straight to the writer, which can leave an input's bytes in place.
    * It gives the CRC, except under `measure`.
    */
-  async writeStored(plan: Plan, source: Source): Promise<number | undefined> {
+  async writeStored(
+    plan: Plan,
+    writeData: (w: Writer<"le">) => Promise<unknown>,
+  ): Promise<number | undefined> {
     const { w } = this;
     const { header } = plan;
     const position = this.startEntry();
     const slots = deferLocalFields(w, plan.keepsRoom);
     writeLocalHeader(w, header, slots);
     const { length } = await w.subregion("file data", () =>
-      w.checksum(slots.crc, crc32, () => w.writeFrom(source)),
+      w.checksum(slots.crc, crc32, writeData),
     );
     const totals = checked(plan, { crc: 0, compressedSize: length, size: length });
     resolveLocalFields(w, slots, localFields(header, position, totals, plan.keepsRoom));
@@ -111,10 +114,14 @@ export class ArchiveOutput {
     writeEnd(w, this.entryCount, directory, comment);
   }
 
-  /** Fails the writer, since an archive that breaks off must never be taken for a whole one. */
+  /** Gives the directory up. */
   abort(reason: unknown): void {
     void this.directory.abort(reason);
-    void this.w.abort(reason);
+  }
+
+  /** After `abort`, closes a source that will not be read, as any failed writer does. */
+  cancel(source: Source): void {
+    this.directory.writeFrom(source).catch(() => {});
   }
 }
 

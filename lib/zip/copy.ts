@@ -6,7 +6,7 @@ import { EXTRA, findField, u16At, u32At, u64At, withoutFields } from "./extra-fi
 import { checkComment, checkMode, FILE_TYPE, FOLDER, invalid, type Name } from "./options";
 import { REGULAR_FILE } from "./options";
 import { blankLocalFields, FLAGS, type Header, localFields, SIGNATURES, SIZES } from "./records";
-import { UNIX, writeDataDescriptor, writeLocalHeader } from "./records";
+import { MADE_ON_UNIX, UNIX, writeDataDescriptor, writeLocalHeader } from "./records";
 import { concat, EMPTY, encodeText, isAscii, isSame, isUtf8 } from "./text";
 import { dosTimeOf, timestampField } from "./times";
 
@@ -69,7 +69,7 @@ export function changedHeader(record: CentralRecord, changes: Changes, isUtc: bo
     dosTime: time === undefined || isTimeBound ? old.dosTime : dosTimeOf(time, isUtc),
     extra: changeExtra(old.extra),
     ...(mode !== undefined && {
-      versionMadeBy: (UNIX << 8) | (old.versionMadeBy & 0xff),
+      versionMadeBy: Math.max(MADE_ON_UNIX, (UNIX << 8) | (old.versionNeeded & 0xff)),
       externalAttributes: checkMode(mode, type),
     }),
   };

@@ -14,6 +14,8 @@ export interface Directory {
   /** What turns the archive's offsets into positions: the size of a prefix that they leave out. */
   readonly shift: number;
   readonly comment: Uint8Array;
+  /** The position after the comment. */
+  readonly archiveEnd: number;
 }
 
 /** Bytes that look like an end record (4.3.16). */
@@ -99,7 +101,8 @@ async function directoryOf(input: Input, candidate: Candidate): Promise<Director
     if (await isStoredInAnother(input, shift)) {
       return cutShort("its only end record is that of an archive stored in it");
     }
-    return { entryCount, start, end: start + length, shift, comment: record.subarray(SIZES.end) };
+    const comment = record.subarray(SIZES.end);
+    return { entryCount, start, end: start + length, shift, comment, archiveEnd: candidate.end };
   }
   return damagedDirectory("it is not where the end record says");
 }

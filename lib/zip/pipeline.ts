@@ -1,10 +1,11 @@
 // Entries pass two stages, each in call order. Intake takes an entry's content from the caller, in
 // pieces that start to deflate at once. Output writes the oldest entry as its pieces get ready.
 // Intake runs ahead of output by a bounded number of bytes, which is what keeps every core busy.
-import { crc32, framed, type Section, type Source, type Writer, WriterError } from "../web";
+import { crc32, framed, type Section, type Writer, WriterError } from "../web";
 import type { ArchiveOutput, Plan, Tally } from "./archive-output";
 import { crcOf, type Producer } from "./content";
 import { type DeflatePiece, Deflater } from "./deflater";
+import { handled, Monitor } from "./monitor";
 import { EMPTY } from "./text";
 
 const MIB = 1024 * 1024;
@@ -29,8 +30,8 @@ interface Turn {
   next?: Turn;
 }
 
-/** An entry's content between the two stages. */
-class Passage implements Tally {
+/** The pieces of one entry that lie between the two stages, and the tally of all so far. */
+class PieceQueue implements Tally {
   readonly pieces: Piece[] = [];
   /** Whether the last piece has been taken, and so `crc` and `size` are final. */
   isComplete = false;
@@ -49,9 +50,13 @@ class Passage implements Tally {
   }
 }
 
-/** Takes the entries of one archive. A method's promise resolves as that of `add` does. */
+/**
+ * Takes the entries of one archive. A method's promise resolves as that of `add` does. An entry
+ * without `deflate` is stored.
+ */
 export class Pipeline {
   readonly deflater: Deflater;
+  readonly monitor: Monitor;
   private readonly maxAhead: number;
   /** The weight of all pieces between the stages. */
   private ahead = 0;
@@ -62,9 +67,6 @@ export class Pipeline {
   private taking: Section | undefined = undefined;
   /** The newest entry that is not written yet. */
   private lastTurn: Turn | undefined = undefined;
-  private failure: { readonly error: unknown } | undefined = undefined;
-  /** Each is called at the next change of the state above, or of a passage. */
-  private waiters: (() => void)[] = [];
 
   constructor(
     private readonly output: ArchiveOutput,
@@ -72,87 +74,62 @@ export class Pipeline {
   ) {
     this.deflater = new Deflater(concurrency);
     this.maxAhead = Math.min(2 * (concurrency + 2) * PIECE_SIZE, MAX_AHEAD);
+    this.monitor = new Monitor((error) => {
+      this.deflater.cancel();
+      void this.taking?.abort(error);
+      output.abort(error);
+    });
   }
 
   /** Adds content that is in memory. With `isOwn`, nobody else can change `bytes`. */
   addBytes(plan: Plan, bytes: Uint8Array, isOwn: boolean, deflate?: DeflatePiece): Promise<void> {
+    const { monitor } = this;
     try {
-      this.checkHealthy();
-      if (bytes.length <= PIECE_SIZE && this.hasRoom())
-        return this.addWhole(plan, bytes, isOwn, deflate);
+      monitor.checkHealthy();
+      const isWhole = bytes.length <= PIECE_SIZE && this.hasRoom();
+      return isWhole
+        ? this.addWhole(plan, bytes, isOwn, deflate)
+        : this.addLater(plan, bytes, isOwn, deflate);
     } catch (error) {
-      return handled(Promise.reject(this.fail(error)));
+      return handled(Promise.reject(monitor.fail(error)));
     }
-    // A copy would double the memory. The CRC tells if a caller who did not wait reuses the array.
-    const crc = isOwn ? undefined : crcOf(bytes);
-    const checkUnchanged = (taken: number | undefined): void => {
-      if (crc === undefined || taken === undefined || taken === crc) return;
-      const message = `the bytes of "${plan.name}" changed before they were taken: await add first`;
-      throw new WriterError("ERR_CONFLICT", message);
-    };
-    if (deflate === undefined) {
-      return this.addDirect(async () => checkUnchanged(await this.output.writeStored(plan, bytes)));
-    }
-    return this.addInPieces(plan, deflate, async (passage) => {
-      for (let start = 0, size = bytes.length; !passage.isComplete; start += PIECE_SIZE) {
-        await this.until(() => this.mayTake(passage));
-        const piece = new Uint8Array(bytes.subarray(start, start + PIECE_SIZE));
-        this.take(passage, piece, start + PIECE_SIZE >= size);
-      }
-      checkUnchanged(passage.crc);
-    });
   }
 
   /** Adds content that has to be read, or written by a callback. */
   addProduced(plan: Plan, content: Producer, deflate?: DeflatePiece): Promise<void> {
-    const { output } = this;
-    const isCallback = typeof content === "function";
-    const giveUp = isCallback ? undefined : (): void => this.cancel(content);
-    if (!isCallback && deflate === undefined) {
-      return this.addDirect(() => output.writeStored(plan, content), giveUp);
+    if (typeof content === "function") {
+      return this.addInPieces(plan, deflate, (queue) => this.takeFrom(content, plan, queue));
     }
-    const build = isCallback ? content : (entry: Writer<"le">): unknown => entry.writeFrom(content);
-    return this.addInPieces(
-      plan,
-      deflate,
-      (passage) => this.takeFrom(build, plan, passage),
-      giveUp,
-    );
+    // Once `writeFrom` has a source, it closes that after a failure. Until then nobody would.
+    let isHandedOver = false;
+    const copyTo = (w: Writer): Promise<unknown> => ((isHandedOver = true), w.writeFrom(content));
+    const adding =
+      deflate === undefined
+        ? this.addDirect(() => this.output.writeStored(plan, copyTo))
+        : this.addInPieces(plan, deflate, (queue) => this.takeFrom(copyTo, plan, queue));
+    adding.catch(() => isHandedOver || this.output.cancel(content));
+    return adding;
   }
 
   /** Adds an entry that goes from its source to the writer with no stage between, once it is due. */
-  addDirect(write: () => Promise<unknown>, giveUp?: () => void): Promise<void> {
-    let [hasStarted, isWritten] = [false, false];
+  addDirect(write: () => Promise<unknown>): Promise<void> {
+    let isWritten = false;
     this.enqueue(async () => {
-      hasStarted = true;
       await write();
       isWritten = true;
     });
     // Later sources wait meanwhile, since they may share a buffer or a cursor with this one.
-    const written = (): Promise<void> => this.until(() => isWritten);
-    return this.inOrder(written, () => hasStarted || giveUp?.());
+    return this.inOrder(() => this.monitor.until(() => isWritten));
   }
 
   /** Resolves once all content has been taken, also that of calls which come meanwhile. */
   taken(): Promise<void> {
-    return this.until(() => this.intakeCount === 0);
+    return this.monitor.until(() => this.intakeCount === 0);
   }
 
   /** Resolves once all entries are in the writer. */
   written(): Promise<void> {
-    return this.until(() => this.lastTurn === undefined);
-  }
-
-  /** Stops both stages and fails the writer. It gives the first failure. */
-  fail(error: unknown): unknown {
-    if (this.failure === undefined) {
-      this.failure = { error };
-      this.deflater.cancel();
-      void this.taking?.abort(error);
-      this.output.abort(error);
-      this.notify();
-    }
-    return this.failure.error;
+    return this.monitor.until(() => this.lastTurn === undefined);
   }
 
   /** Takes an entry of one piece at once. If nothing is ahead of it, it may be written at once too. */
@@ -162,7 +139,7 @@ export class Pipeline {
     isOwn: boolean,
     deflate?: DeflatePiece,
   ): Promise<void> {
-    const { output } = this;
+    const { output, monitor } = this;
     const isDue = this.lastTurn === undefined && !output.w.needsDrain;
     const own = isOwn || (isDue && deflate === undefined) ? bytes : new Uint8Array(bytes);
     const data = deflate === undefined ? own : deflate(own, true);
@@ -175,58 +152,85 @@ export class Pipeline {
 
     const piece = this.hold(size, data);
     this.enqueue(async () => {
-      if (piece.data === undefined) await this.until(() => piece.data !== undefined);
+      if (piece.data === undefined) await monitor.until(() => piece.data !== undefined);
       await write(piece.data as Uint8Array);
       this.release(piece);
     });
-    return this.hasRoom() ? DONE : handled(this.until(() => this.hasRoom()));
+    return this.hasRoom() ? DONE : handled(monitor.until(() => this.hasRoom()));
+  }
+
+  /** For bytes that there is no room for now. A copy of them all would double the memory. */
+  private addLater(
+    plan: Plan,
+    bytes: Uint8Array,
+    isOwn: boolean,
+    deflate?: DeflatePiece,
+  ): Promise<void> {
+    // The CRC tells if a caller who did not wait has reused the array.
+    const [crc, size] = [isOwn ? undefined : crcOf(bytes), bytes.length];
+    const checkUnchanged = (taken: number | undefined): void => {
+      if (crc === undefined || taken === undefined || taken === crc) return;
+      const message = `the bytes of "${plan.name}" changed before they were taken: await add first`;
+      throw new WriterError("ERR_CONFLICT", message);
+    };
+    if (deflate === undefined) {
+      const copyTo = (w: Writer): Promise<unknown> => w.writeFrom(bytes);
+      return this.addDirect(() => this.output.writeStored(plan, copyTo).then(checkUnchanged));
+    }
+    return this.addInPieces(plan, deflate, async (queue) => {
+      for (let start = 0; !queue.isComplete; start += PIECE_SIZE) {
+        await this.monitor.until(() => this.mayTake(queue));
+        const piece = new Uint8Array(bytes.subarray(start, start + PIECE_SIZE));
+        this.take(queue, piece, start + PIECE_SIZE >= size);
+      }
+      checkUnchanged(queue.crc);
+    });
   }
 
   private addInPieces(
     plan: Plan,
     deflate: DeflatePiece | undefined,
-    takeAll: (passage: Passage) => Promise<unknown>,
-    giveUp?: () => void,
+    takeAll: (queue: PieceQueue) => Promise<unknown>,
   ): Promise<void> {
-    const passage = new Passage(deflate);
-    let hasStarted = false;
-    this.enqueue(() => this.output.writeStreamed(plan, this.dataOf(passage), passage));
-    const work = async (): Promise<void> => {
-      await this.until(() => this.mayTake(passage));
-      hasStarted = true;
-      await takeAll(passage);
-    };
-    return this.inOrder(work, () => hasStarted || giveUp?.());
+    const queue = new PieceQueue(deflate);
+    this.enqueue(() => this.output.writeStreamed(plan, this.dataOf(queue), queue));
+    return this.inOrder(async () => {
+      await this.monitor.until(() => this.mayTake(queue));
+      await takeAll(queue);
+    });
   }
 
   /**
-   * Gives `build` a writer whose bytes become the passage's pieces. That is a transform in a section
+   * Gives `build` a writer whose bytes become the entry's pieces. That is a transform in a section
    * which stays empty, so it has the output's slots, signal and limits without holding up the output.
    */
   private async takeFrom(
     build: (entry: Writer<"le">) => unknown,
     { name }: Plan,
-    passage: Passage,
+    queue: PieceQueue,
   ): Promise<void> {
     const take = (piece: Uint8Array, isLast: boolean): Uint8Array => {
-      this.take(passage, piece, isLast);
+      this.take(queue, piece, isLast);
       return EMPTY;
     };
     const pieces = framed(PIECE_SIZE, (piece, { last }) =>
-      this.mayTake(passage)
+      this.mayTake(queue)
         ? take(piece, last)
-        : this.until(() => this.mayTake(passage)).then(() => take(piece, last)),
+        : this.monitor.until(() => this.mayTake(queue)).then(() => take(piece, last)),
     );
-    const section = this.output.w.section(name);
-    this.taking = section;
+    this.monitor.checkHealthy();
+    const section = (this.taking = this.output.w.section(name));
     await section.through(pieces, build);
     this.taking = undefined;
     void section.abort("the entry has ended"); // The output would miss it otherwise.
   }
 
   /** The entry that is due may always keep every core busy, even if later ones have filled the room. */
-  private mayTake({ isDue, pieces }: Passage): boolean {
-    return this.hasRoom() || (isDue && pieces.length <= this.concurrency);
+  private mayTake({ isDue, pieces }: PieceQueue): boolean {
+    return (
+      this.hasRoom() ||
+      (isDue && pieces.length <= Math.min(this.concurrency, MAX_AHEAD / PIECE_SIZE))
+    );
   }
 
   private hasRoom(): boolean {
@@ -234,66 +238,60 @@ export class Pipeline {
   }
 
   /** `bytes` becomes the pipeline's. */
-  private take(passage: Passage, bytes: Uint8Array, isLast: boolean): void {
-    this.checkHealthy();
-    passage.count(bytes, isLast);
-    passage.pieces.push(this.hold(bytes.length, passage.deflate?.(bytes, isLast) ?? bytes));
-    this.notify();
+  private take(queue: PieceQueue, bytes: Uint8Array, isLast: boolean): void {
+    this.monitor.checkHealthy();
+    queue.count(bytes, isLast);
+    queue.pieces.push(this.hold(bytes.length, queue.deflate?.(bytes, isLast) ?? bytes));
+    this.monitor.notify();
   }
 
   private hold(byteCount: number, data: Uint8Array | Promise<Uint8Array>): Piece {
+    const { monitor } = this;
     const piece: Piece = { weight: byteCount + PIECE_OVERHEAD, data: undefined };
     this.ahead += piece.weight;
     const setData = (ready: Uint8Array): void => {
       piece.data = ready;
-      this.notify();
+      monitor.notify();
     };
-    if ("then" in data) data.then(setData, (error) => this.fail(error));
+    if ("then" in data) data.then(setData, (error) => monitor.fail(error));
     else piece.data = data;
     return piece;
   }
 
   private release(piece: Piece): void {
     this.ahead -= piece.weight;
-    this.notify();
+    this.monitor.notify();
   }
 
-  private async *dataOf(passage: Passage): AsyncGenerator<Uint8Array> {
-    const { pieces } = passage;
-    passage.isDue = true;
-    this.notify();
-    while (!passage.isComplete || pieces.length > 0) {
-      await this.until(() => pieces[0]?.data !== undefined);
+  private async *dataOf(queue: PieceQueue): AsyncGenerator<Uint8Array> {
+    const { pieces } = queue;
+    queue.isDue = true;
+    this.monitor.notify();
+    while (!queue.isComplete || pieces.length > 0) {
+      await this.monitor.until(() => pieces[0]?.data !== undefined);
       yield pieces[0].data as Uint8Array;
       this.release(pieces.shift() as Piece);
     }
   }
 
-  /** Runs `work` once all earlier content has been taken. After a failure, `giveUp` is called. */
-  private inOrder(work: () => Promise<void>, giveUp: () => unknown): Promise<void> {
+  /** The intake: runs `work` once all earlier content has been taken. */
+  private inOrder(work: () => Promise<void>): Promise<void> {
+    const { monitor } = this;
     const run = async (): Promise<void> => {
       try {
         await work();
       } catch (error) {
-        const first = this.fail(error);
-        giveUp();
-        throw first;
-      } finally {
-        this.intakeCount--;
-        this.notify();
+        monitor.fail(error);
       }
+      this.intakeCount--;
+      monitor.notify();
     };
     this.intakeCount++;
-    const taken = this.intake.then(run, run);
-    this.intake = taken;
-    return handled(taken.then(() => this.until(() => this.hasRoom())));
+    this.intake = this.intake.then(run);
+    return handled(this.intake.then(() => monitor.until(() => this.hasRoom())));
   }
 
-  /** Closes a source that will not be read. A writer that has failed does that with any kind. */
-  private cancel(source: Source): void {
-    this.output.w.writeFrom(source).catch(() => {});
-  }
-
+  /** The output: runs `write` once all earlier entries have been written. */
   private enqueue(write: () => Promise<void>): void {
     const [before, turn] = [this.lastTurn, { write }];
     this.lastTurn = turn;
@@ -302,35 +300,16 @@ export class Pipeline {
   }
 
   private async runTurns(turn: Turn | undefined): Promise<void> {
+    const { monitor } = this;
     try {
       for (; turn !== undefined; turn = turn.next) {
-        this.checkHealthy();
+        monitor.checkHealthy();
         await turn.write();
-        this.notify();
+        monitor.notify();
       }
       this.lastTurn = undefined;
     } catch (error) {
-      this.fail(error);
+      monitor.fail(error);
     }
   }
-
-  private async until(holds: () => boolean): Promise<void> {
-    for (this.checkHealthy(); !holds(); this.checkHealthy()) {
-      await new Promise<void>((wake) => this.waiters.push(wake));
-    }
-  }
-
-  private notify(): void {
-    if (this.waiters.length > 0) for (const wake of this.waiters.splice(0)) wake();
-  }
-
-  private checkHealthy(): void {
-    if (this.failure !== undefined) throw this.failure.error;
-  }
-}
-
-/** The failure also rejects `writeZip`, so a caller need not look at this promise. */
-function handled<T>(promise: Promise<T>): Promise<T> {
-  promise.catch(() => {});
-  return promise;
 }

@@ -18,6 +18,8 @@ export interface ZipArchive {
   readonly commentBytes: Uint8Array;
   /** The position at which the archive begins, after a prefix such as a self-extractor. */
   readonly start: number;
+  /** The position at which it ends, before any trailing bytes. */
+  readonly end: number;
 }
 
 const BATCH_SIZE = 1024 * 1024;
@@ -38,8 +40,12 @@ export async function readZip(input: Input | BlobLike | Uint8Array): Promise<Zip
   const entries = await readEntries(source, directory);
   const start = setLimits(entries, directory.start);
   const archive = { entries, comment: decodeText(directory.comment), start };
-  // Like an entry's `nameBytes`, it stays out of what is printed or compared.
-  return Object.defineProperty(archive, "commentBytes", { value: directory.comment }) as never;
+  // Like an entry's `nameBytes`, these stay out of what is printed or compared.
+  const details = {
+    commentBytes: { value: directory.comment },
+    end: { value: directory.archiveEnd },
+  };
+  return Object.defineProperties(archive, details) as ZipArchive & typeof archive;
 }
 
 /** It reads in batches, so that a false size costs no more memory than the entries that are there. */

@@ -57,7 +57,7 @@ export function writeZip<R>(
     const settings = checkZipOptions(options);
     refuseIgnored(options, "writeZip", settings);
     let result: Awaited<R>;
-    // As a region, it keeps the output from finishing before the archive has.
+    // As a region, it keeps the output from finishing early, and fails it if the archive fails.
     const region = w.subregion(async () => (result = await new Archive(w.le, settings).run(build)));
     const writing = region.then(() => result);
     writing.catch(() => {}); // The writer keeps the failure, and reports it when it is finished.
@@ -85,14 +85,15 @@ class Archive {
   async run<R>(build: (zip: ZipWriter) => R): Promise<Awaited<R>> {
     const { pipeline } = this;
     try {
-      const result = await build({ add: this.add.bind(this), copy: this.copy.bind(this) });
+      const zip = { add: this.add.bind(this), copy: this.copy.bind(this) };
+      const result = await pipeline.monitor.outcomeOf(build(zip));
       await pipeline.taken(); // An entry's callback may add further entries.
       this.hasEnded = true;
       await pipeline.written();
       this.output.end(this.settings.comment);
       return result;
     } catch (error) {
-      throw pipeline.fail(error);
+      throw pipeline.monitor.fail(error);
     }
   }
 
