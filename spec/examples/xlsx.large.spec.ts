@@ -1,0 +1,31 @@
+import { exampleArguments } from "../support/example-command";
+import { folderForEachTest } from "../support/folder";
+import { outputOf } from "./example";
+import { python } from "./python";
+
+const folder = folderForEachTest();
+
+/** Runs the example, and gives its peak memory in MiB. */
+function peakOf(rowCount: number) {
+  const report = `process.on("exit", () => console.log(process.resourceUsage().maxRSS))`;
+  const node = ["--import", `data:text/javascript,${report}`, ...exampleArguments("xlsx")];
+  const output = outputOf(process.execPath, [...node, folder.path("x.xlsx"), `${rowCount}`]);
+  return Number(output.split("\n")[1]) / 1024;
+}
+
+describe("the xlsx example", () => {
+  it("writes a million rows in flat memory, and openpyxl reads them all", () => {
+    const [quarter, whole] = [peakOf(250_000), peakOf(1_000_000)];
+    // The XML of the further rows alone is 150 MiB.
+    expect(whole - quarter).toBeLessThan(40);
+    const script = `
+from openpyxl import load_workbook
+for count, row in enumerate(load_workbook(sys.argv[1], read_only=True).active.values, 1):
+    assert count == 1 or row[0] == count - 1
+print(json.dumps([count, row], default=str))`;
+    expect(python(script, folder.path("x.xlsx"))).toEqual([
+      1_000_000,
+      [999_999, "2021-11-25 10:39:00", 920.81, false, "größer 😀"],
+    ]);
+  });
+});
