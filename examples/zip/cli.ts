@@ -7,7 +7,7 @@ import { archive } from "./archive";
 import { counted, describeError, printable } from "./messages";
 import { ProgressBar } from "./progress";
 
-const USAGE = `Usage: npm start -- [--store] [--update] [--jobs N] [FOLDER [OUT.zip]]
+const USAGE = `Usage: npm start -- [--store] [--update | --add] [--jobs N] [FOLDER [OUT.zip]]
 
 Archives the content of FOLDER, and prints the size of each section of the archive.
 
@@ -15,11 +15,13 @@ Archives the content of FOLDER, and prints the size of each section of the archi
   OUT.zip     by default the project's out/FOLDER.zip; - for stdout
   --store     leave files as they are, and do not deflate them
   --update    take the deflated bytes of unchanged files from the earlier OUT.zip
-  --jobs N    deflate N files at a time; by default one for each core
+  --add       add and replace the folder's files in OUT.zip, and keep its other entries
+  --jobs N    deflate on N threads; by default on every core
   -h, --help  show this text
 
 If SOURCE_DATE_EPOCH is set, no time in the archive is later, and all are in UTC.
 Links, devices and unreadable files are skipped, each with a line on stderr.
+--update drops the entries that the folder lacks, and names them there too.
 npm prints a banner on stdout, so silence it when the archive goes there:
 
   npm start --silent -- FOLDER - > OUT.zip`;
@@ -31,6 +33,7 @@ interface Command {
   readonly out: string;
   readonly store: boolean;
   readonly update: boolean;
+  readonly add: boolean;
   readonly jobs: number | undefined;
   readonly sourceDate: number | undefined;
 }
@@ -72,6 +75,7 @@ function parse(args: string[], project: string): Command | "help" {
   const options = {
     store: { type: "boolean" },
     update: { type: "boolean" },
+    add: { type: "boolean" },
     jobs: { type: "string" },
     help: { type: "boolean", short: "h" },
   } as const;
@@ -92,10 +96,13 @@ function parse(args: string[], project: string): Command | "help" {
   const folder = positionals.at(0) ?? join(project, "lib");
   const out = positionals.at(1) ?? defaultOut(folder, project);
   const isStdout = out === STDOUT || out === "/dev/stdout";
-  const [store, update] = [parsed.values.store === true, parsed.values.update === true];
-  if (isStdout && update) throw new Error("--update needs the path of an archive, not stdout");
+  const [store, update, add] = ["store", "update", "add"].map((name) => name in parsed.values);
+  if (update && add) throw new Error("--update drops the entries that --add keeps: choose one");
+  if (isStdout && (update || add)) {
+    throw new Error(`${add ? "--add" : "--update"} needs the path of an archive, not stdout`);
+  }
   if (isStdout && process.stdout.isTTY) throw new Error("stdout is a terminal: redirect it");
-  return { folder, out: isStdout ? STDOUT : out, store, update, jobs, sourceDate };
+  return { folder, out: isStdout ? STDOUT : out, store, update, add, jobs, sourceDate };
 }
 
 function parseJobs(text = ""): number {
@@ -120,9 +127,9 @@ function defaultOut(folder: string, project: string): string {
 async function perform({ folder, out, ...options }: Command, signal: AbortSignal): Promise<void> {
   const bar = new ProgressBar(process.stderr);
   const layout = new Layout();
-  let skippedCount = 0;
+  let [skippedCount, droppedCount] = [0, 0];
   const target = out === STDOUT ? process.stdout : out;
-  const { entryCount, byteLength, reusedCount } = await archive(folder, target, {
+  const { entryCount, byteLength, reusedCount, keptCount } = await archive(folder, target, {
     ...options,
     signal,
     layout,
@@ -132,10 +139,17 @@ async function perform({ folder, out, ...options }: Command, signal: AbortSignal
       bar.clear();
       console.error(`${skipped ? "skipped" : "warning:"} ${name}: ${reason}`);
     },
+    onDrop(name) {
+      droppedCount++;
+      bar.clear();
+      console.error(`dropped ${name}: only the earlier archive had it`);
+    },
   }).finally(() => bar.clear());
 
   const facts = [counted(entryCount, "entry", "entries"), counted(byteLength, "byte", "bytes")];
   if (reusedCount !== undefined) facts.push(`${reusedCount.toLocaleString("en-US")} reused`);
+  if (keptCount !== undefined) facts.push(`${keptCount.toLocaleString("en-US")} kept`);
+  if (droppedCount > 0) facts.push(`${droppedCount.toLocaleString("en-US")} dropped`);
   if (skippedCount > 0) facts.push(`${skippedCount} skipped`);
   const report = `${nameOf(out)}: ${facts.join(", ")}\n\n${layout.toString().trimEnd()}`;
   if (out === STDOUT) console.error(report);

@@ -1,104 +1,56 @@
-import { type Input, type OpenedInput, openInput } from "backpatch";
-import { type DirectoryEntry, findData, readDirectory } from "./directory";
-import type { Notice } from "./folder";
-import { inflatesTo, streamInflatesTo } from "./inflates-to";
-import { describeError, printable } from "./messages";
-import { maxDeflatedSize } from "./records";
+// Relates the archive that --update or --add replaces to the folder.
+import type { Input } from "backpatch";
+import { readZip, type ZipEntry } from "backpatch/zip";
+import type { Listed } from "./folder";
+import { printable } from "./messages";
 
-/** An earlier entry with a file's name and size. Only its bytes can tell if it may be reused. */
-export interface Candidate extends DirectoryEntry {
-  readonly name: Buffer;
+/** What is taken over from the archive that is replaced. */
+export interface Earlier {
+  /** What stands before the archive, such as a self-extractor. */
+  readonly prefix: Input;
+  readonly entries: ZipEntry[];
+  readonly comment: Uint8Array;
+  /** The bytes behind the archive. They are left out, since many readers refuse them. */
+  readonly trailerSize: number;
 }
 
-/**
- * The archive that an update replaces, as a store of deflated bytes. Its faults are warnings, since
- * whatever it cannot give is deflated again.
- */
-export class EarlierArchive {
-  /** How many entries have been found to inflate to their files' bytes. */
-  reusedCount = 0;
-  private input: OpenedInput | undefined = undefined;
-  private entries = new Map<string, DirectoryEntry>();
+/** A name as the folder has it, as the earlier archive has it, or as both do. */
+export interface Pair {
+  readonly listed?: Listed;
+  old?: ZipEntry;
+}
 
-  private constructor(
-    private readonly path: string,
-    private readonly onNotice: (notice: Notice) => void,
-    private readonly signal: AbortSignal | undefined,
-  ) {}
+/** Fails as `readZip` does. */
+export async function readEarlier(file: Input): Promise<Earlier> {
+  const { start, end, entries, commentBytes: comment } = await readZip(file);
+  return { prefix: file.slice(0, start), entries, comment, trailerSize: file.size - end };
+}
 
-  /** An archive that is missing or cannot be read has no entries. */
-  static async open(
-    path: string,
-    onNotice: (notice: Notice) => void,
-    signal?: AbortSignal,
-  ): Promise<EarlierArchive> {
-    const earlier = new EarlierArchive(path, onNotice, signal);
-    try {
-      earlier.input = await openInput(path);
-      earlier.entries = await readDirectory(earlier.input);
-    } catch (error) {
-      if ((error as NodeJS.ErrnoException).code !== "ENOENT") earlier.giveUp(error);
-    }
-    return earlier;
+/** Gives each name once, in the order of the listing or of the entries, and then the other's. */
+export function pairUp(listing: Listed[], entries: ZipEntry[], followsEntries: boolean): Pair[] {
+  const ofFolder: Pair[] = listing.map((listed) => ({ listed }));
+  if (entries.length === 0) return ofFolder;
+  const byName = new Map(listing.map(({ name }, index) => [keyOf(name), ofFolder[index]]));
+  const ofArchive = entries.map((old) => {
+    // The archive may spell the same name in another encoding.
+    const pair = byName.get(keyOf(old.nameBytes)) ?? byName.get(keyOf(old.name)) ?? {};
+    pair.old = old;
+    return pair;
+  });
+  return [...new Set(followsEntries ? ofArchive.concat(ofFolder) : ofFolder.concat(ofArchive))];
+}
+
+/** The files whose names are those of folders too. No reader can extract both. */
+export function clashesIn(pairs: Pair[]): string[] {
+  const names = pairs.map(({ listed, old }) => printable(listed?.name ?? old!.name));
+  const folders = new Set<string>();
+  for (const name of names) {
+    for (const { index } of name.matchAll(/\//g)) folders.add(name.slice(0, index));
   }
+  return names.filter((name) => folders.has(name));
+}
 
-  find(nameBytes: Uint8Array, size: number): Candidate | undefined {
-    const name = Buffer.from(nameBytes);
-    const entry = this.entries.get(name.toString("latin1"));
-    // A padded stream could outgrow the memory and the header fields that this size is given.
-    if (entry?.size !== size || entry.compressedSize > maxDeflatedSize(size)) return undefined;
-    return { name, ...entry };
-  }
-
-  /** Reads a small candidate's bytes, unless they cannot be found. They must pass {@link confirm}. */
-  async read(candidate: Candidate): Promise<Uint8Array | undefined> {
-    try {
-      return await (await findData(this.input!, candidate))?.bytes();
-    } catch (error) {
-      this.giveUp(error);
-      return undefined;
-    }
-  }
-
-  /** Whether the bytes that {@link read} gave inflate to `content`. */
-  async confirm(deflated: Uint8Array, content: Uint8Array): Promise<boolean> {
-    const isSame = await inflatesTo(deflated, content);
-    if (isSame) this.reusedCount++;
-    return isSame;
-  }
-
-  /** Gives a large candidate's bytes if they inflate to `content`, which it reads until they differ. */
-  async match(candidate: Candidate, content: Iterable<Uint8Array>): Promise<Input | undefined> {
-    const data = await findData(this.input!, candidate).catch((error) => void this.giveUp(error));
-    if (data === undefined || !(await streamInflatesTo(data, this.untilAborted(content)))) return;
-    this.reusedCount++;
-    return data;
-  }
-
-  /** For a candidate that has its file's CRC too, and still could not be reused. */
-  warnOfDamage({ name }: Candidate): void {
-    if (this.entries.size === 0) return; // There has been a warning about the whole archive.
-    this.warn(name, "its earlier entry is damaged, so it is deflated again");
-  }
-
-  /** Closing twice is harmless. */
-  async close(): Promise<void> {
-    await this.input?.close();
-  }
-
-  private *untilAborted(chunks: Iterable<Uint8Array>): Generator<Uint8Array> {
-    for (const chunk of chunks) {
-      this.signal?.throwIfAborted();
-      yield chunk;
-    }
-  }
-
-  private giveUp(error: unknown): void {
-    this.entries.clear();
-    this.warn(this.path, `cannot be reused: ${printable(describeError(error))}`);
-  }
-
-  private warn(name: string | Buffer, reason: string): void {
-    if (!this.signal?.aborted) this.onNotice({ skipped: false, name: printable(name), reason });
-  }
+/** One character for each byte, so that names which are not UTF-8 stay apart. */
+function keyOf(name: Uint8Array | string): string {
+  return Buffer.from(name).toString("latin1");
 }

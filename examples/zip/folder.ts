@@ -3,11 +3,15 @@
 import { isUtf8 } from "node:buffer";
 import * as fs from "node:fs";
 import { describeError, printable } from "./messages";
-import type { Entry } from "./format";
 
 const SLASH = Buffer.from("/");
+const BACKSLASH = 0x5c;
 const CHUNK_SIZE = 256 * 1024;
+/** Up to this size a file is read whole, so that others can be read while it is worked on. */
+const SMALL_FILE = 16 * 1024 * 1024;
 const TEMPORARY_NAME = /^\.backpatch-[0-9a-f]+\.tmp$/;
+/** `zip.add` refuses such a name: it is absolute, or has `..`, where a backslash is a separator. */
+const LEADS_OUTSIDE = /^\\|(^|[/\\])\.\.([/\\]|$)/;
 
 // A file may have become a link or a FIFO since it was listed: neither follow it nor wait for it.
 const READ_FLAGS = fs.constants.O_RDONLY | fs.constants.O_NOFOLLOW | fs.constants.O_NONBLOCK;
@@ -25,11 +29,17 @@ export interface Notice {
 
 /** A file or a folder as it was listed. */
 export interface Listed {
+  /** With `/` between its parts, and after a folder's name. */
   readonly name: Buffer;
-  readonly isFolder: boolean;
   readonly mode: number;
   readonly mtimeMs: number;
   readonly size: number;
+}
+
+/** A file or a folder as it is now. A folder has no content. */
+export interface Opened extends Listed {
+  /** The bytes, or chunks that can be read more than once. The next read overwrites either. */
+  readonly content?: Buffer | Iterable<Uint8Array>;
 }
 
 /** What tells one file from another, under whatever name. */
@@ -48,7 +58,7 @@ interface Reading {
 /** The folder being archived. */
 export class Folder {
   private readonly root: Buffer;
-  private readonly buffer = Buffer.allocUnsafeSlow(CHUNK_SIZE);
+  private readonly buffer = Buffer.allocUnsafeSlow(SMALL_FILE + CHUNK_SIZE);
 
   /** Throws unless `path` is a folder that can be read. */
   constructor(
@@ -68,9 +78,10 @@ export class Folder {
     const pending = this.namesIn(Buffer.alloc(0));
     for (let name = pending.pop(); name !== undefined; name = pending.pop()) {
       const path = this.pathOf(name);
-      const stats = this.unlessSkipped(name, () => fs.lstatSync(path, { bigint: true }));
+      const stats = this.unlessSkipped(name, () => fs.lstatSync(path));
       if (stats === undefined) continue;
-      const reason = reasonToSkip(name, stats, output);
+      const isOutput = output !== undefined && isSameFile(path, stats, output);
+      const reason = isOutput ? "the archive itself" : reasonToSkip(name, stats);
       if (reason !== undefined) {
         this.notify(true, name, reason);
         continue;
@@ -84,19 +95,13 @@ export class Folder {
       }
       const caveat = caveatAbout(name);
       if (caveat !== undefined) this.notify(false, name, caveat);
-      yield {
-        name,
-        isFolder,
-        mode: Number(stats.mode),
-        mtimeMs: Number(stats.mtimeMs),
-        size: isFolder ? 0 : Number(stats.size),
-      };
+      yield { name, mode: stats.mode, mtimeMs: stats.mtimeMs, size: isFolder ? 0 : stats.size };
     }
   }
 
-  /** Gives the entry, unless it cannot be read now. A file is open until the generator resumes. */
-  *open(listed: Listed, onRead: (byteCount: number) => void): Generator<Entry> {
-    if (listed.isFolder) {
+  /** Gives the file or folder, unless it cannot be read now. A file is open until the generator resumes. */
+  *open(listed: Listed, onRead: (byteCount: number) => void): Generator<Opened> {
+    if (listed.name.at(-1) === SLASH[0]) {
       yield listed;
       return;
     }
@@ -108,23 +113,30 @@ export class Folder {
       if (!stats.isFile()) return this.notify(true, name, "no longer a regular file");
       const { mode, mtimeMs, size } = stats;
       const reading: Reading = { name, fd, size, onRead, furthest: 0 };
-      const reread = (): Iterable<Uint8Array> => this.read(reading);
-      yield { name, mode, mtimeMs, content: { maxSize: size, chunks: reread(), reread } };
+      yield { name, mode, mtimeMs, size, content: this.contentOf(reading) };
     } finally {
       fs.closeSync(fd);
     }
+  }
+
+  private contentOf(reading: Reading): Opened["content"] {
+    if (reading.size > SMALL_FILE) return { [Symbol.iterator]: () => this.read(reading) };
+    let size = 0;
+    for (const chunk of this.read(reading)) size += chunk.length;
+    return this.buffer.subarray(0, size);
   }
 
   /** Stops at the size that the file had when opened: one that keeps growing has no end. */
   private *read(reading: Reading): Generator<Uint8Array> {
     const { name, fd, size, onRead } = reading;
     for (let position = 0; ;) {
-      const count = this.readAt(name, fd, position);
+      const offset = size > SMALL_FILE ? 0 : position; // A small file's chunks lie end to end.
+      const count = this.readAt(name, fd, offset, position);
       const kept = Math.min(count, size - position);
       position += kept;
       onRead(Math.max(0, position - reading.furthest));
       reading.furthest = Math.max(position, reading.furthest);
-      if (kept > 0) yield this.buffer.subarray(0, kept);
+      if (kept > 0) yield this.buffer.subarray(offset, offset + kept);
       if (count > kept) {
         return this.warnOnce(reading, `it grew while read; the first ${size} bytes are kept`);
       }
@@ -135,9 +147,9 @@ export class Folder {
     }
   }
 
-  private readAt(name: Buffer, fd: number, position: number): number {
+  private readAt(name: Buffer, fd: number, offset: number, position: number): number {
     try {
-      return fs.readSync(fd, this.buffer, 0, CHUNK_SIZE, position);
+      return fs.readSync(fd, this.buffer, offset, CHUNK_SIZE, position);
     } catch (error) {
       throw failure(`cannot read ${printable(name)}`, error);
     }
@@ -178,20 +190,29 @@ export class Folder {
   }
 }
 
-function reasonToSkip(name: Buffer, stats: fs.BigIntStats, output?: FileId): string | undefined {
+/** Numbers can round an inode, and bigints are slow. So those only confirm a match. */
+function isSameFile(path: Buffer, stats: fs.Stats, { dev, ino }: FileId): boolean {
+  if (!stats.isFile() || stats.ino !== Number(ino)) return false;
+  const exact = fs.lstatSync(path, { bigint: true, throwIfNoEntry: false });
+  return exact?.dev === dev && exact.ino === ino;
+}
+
+function reasonToSkip(name: Buffer, stats: fs.Stats): string | undefined {
+  if (name.includes(BACKSLASH) && LEADS_OUTSIDE.test(name.toString("latin1"))) {
+    return "on Windows, its backslash would lead out of the folder";
+  }
   if (stats.isDirectory()) return undefined;
   if (stats.isSymbolicLink()) return "a symbolic link";
   if (stats.isFIFO()) return "a named pipe";
   if (stats.isSocket()) return "a socket";
   if (!stats.isFile()) return "a device";
-  if (stats.dev === output?.dev && stats.ino === output.ino) return "the archive itself";
   const isTemporary = TEMPORARY_NAME.test(name.toString("latin1", name.lastIndexOf(SLASH) + 1));
   return isTemporary ? "the temporary file of an unfinished output" : undefined;
 }
 
 function caveatAbout(name: Buffer): string | undefined {
   if (!isUtf8(name)) return "the name is not UTF-8, and is kept as raw bytes";
-  return name.includes("\\") ? "some readers take a backslash for a separator" : undefined;
+  return name.includes(BACKSLASH) ? "some readers take a backslash for a separator" : undefined;
 }
 
 function failure(what: string, cause: unknown): Error {

@@ -16,15 +16,18 @@ interface Inflated {
   readonly engine: Zlib;
 }
 
-/** For bytes that are in memory. */
-export async function inflatesTo(deflated: Uint8Array, content: Uint8Array): Promise<boolean> {
+/** For bytes that are in memory. Small ones are answered at once. It never fails. */
+export function inflatesTo(deflated: Uint8Array, content: Uint8Array): boolean | Promise<boolean> {
   const room = Math.max(content.length + 1, constants.Z_MIN_CHUNK);
   const options = { info: true, chunkSize: room, maxOutputLength: room };
-  try {
-    const { buffer, engine } = (content.length <= ON_THE_SPOT
-      ? inflateRawSync(deflated, options)
-      : await inflateOnPool(deflated, options)) as unknown as Inflated;
+  function isSame(result: unknown): boolean {
+    const { buffer, engine } = result as Inflated;
     return engine.bytesWritten === deflated.length && buffer.equals(content);
+  }
+  if (content.length > ON_THE_SPOT)
+    return inflateOnPool(deflated, options).then(isSame, () => false);
+  try {
+    return isSame(inflateRawSync(deflated, options));
   } catch {
     return false;
   }

@@ -1,11 +1,11 @@
 // A ZIP archiver. With no arguments it archives lib into out/lib.zip.
 //
-//   npm start -- [--store] [--update] [--jobs N] FOLDER OUT.zip
+//   npm start -- [--store] [--update | --add] [--jobs N] FOLDER OUT.zip
 //   npm start --silent -- FOLDER - > OUT.zip     (--silent keeps npm's banner out of the archive)
 //   npx tsx examples/zip/main.mts --help
 //
-// format.ts, records.ts and deflater.ts are the format. earlier.ts, directory.ts and inflates-to.ts
-// read the archive that --update replaces. The other files make a command of it.
+// The format is `backpatch/zip`, which archive.ts calls. earlier.ts, update.ts and inflates-to.ts
+// serve --update and --add. The other files read the folder and make a command of it.
 import { fileURLToPath } from "node:url";
 import { run } from "./cli.js";
 

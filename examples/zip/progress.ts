@@ -1,10 +1,16 @@
-import type { Progress } from "./archive";
-
 const REDRAW_MS = 100;
 const BAR_WIDTH = 24;
 const ERASE_LINE = "\r\x1b[K";
 /** An entry takes about as long as this many bytes do, so that empty files move the bar too. */
 const ENTRY_WEIGHT = 8192;
+
+/** How far the reading has come. The totals are those of the listing. */
+export interface Progress {
+  entryCount: number;
+  byteCount: number;
+  readonly totalEntries: number;
+  readonly totalBytes: number;
+}
 
 /** The part of a `tty.WriteStream` that the bar uses. */
 export interface Terminal {

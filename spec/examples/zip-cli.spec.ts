@@ -83,6 +83,52 @@ describe("the ZIP command", () => {
       expect(zip(...args)).toMatchObject({ status: 0, stdout, stderr: "" });
     }));
 
+  it("names on stderr what --update drops, and counts what --add keeps", () =>
+    inFolder(async (parent) => {
+      const [root, out] = [makeTree(parent, { a: "x", b: "y" }), join(parent, "x.zip")];
+      zip(root, out);
+      fs.renameSync(join(root, "b"), join(root, "c"));
+      expect(zip("--add", root, out)).toMatchObject({
+        status: 0,
+        stdout: expect.stringMatching(/: 3 entries, \d+ bytes, 1 kept\n/),
+        stderr: "",
+      });
+      expect(zip("--update", root, out)).toMatchObject({
+        status: 0,
+        stdout: expect.stringMatching(/: 2 entries, \d+ bytes, 2 reused, 1 dropped\n/),
+        stderr: "dropped b: only the earlier archive had it\n",
+      });
+      expect(await namesIn(out)).toEqual(["a", "c"]);
+    }));
+
+  it("leaves the archive as it was after Ctrl-C during --add", () =>
+    inFolder(async (parent) => {
+      const out = join(parent, "x.zip");
+      zip("lib/zip", out);
+      const before = fs.readFileSync(out);
+      const root = makeSlowTree(parent);
+      fs.symlinkSync("a", join(root, "link")); // Its line on stderr shows that the run has begun.
+      const child = spawn(process.execPath, [...main, "--add", root, out], { cwd: project });
+      await once(child.stderr, "data");
+      await setTimeout(100);
+      child.kill("SIGINT");
+      expect(await once(child, "close")).toEqual([130, null]);
+      expect(fs.readFileSync(out).equals(before)).toBe(true);
+      expect(fs.readdirSync(parent)).toEqual(["in", "x.zip"]);
+    }));
+
+  it("gives Node's thread pool a thread for each core", () => {
+    const script = "console.log(process.env.UV_THREADPOOL_SIZE - os.availableParallelism())";
+    const args = ["--require", "./examples/zip/thread-pool.cjs", "-e", script];
+    const env = {
+      ...process.env,
+      UV_THREADPOOL_SIZE: undefined,
+      NO_COLOR: "1",
+      FORCE_COLOR: undefined,
+    };
+    expect(run(process.execPath, args, { env }).stdout).toBe("2\n");
+  });
+
   it("explains itself", () => {
     expect(zip("--help")).toMatchObject({
       status: 0,
@@ -101,6 +147,12 @@ describe("the ZIP command", () => {
     [["--jobs", "1e1"], 2, "--jobs takes a whole number from 1 up, got 1e1 (see --help)"],
     [["--jobs", "lib"], 2, "--jobs takes a whole number from 1 up, got lib (see --help)"],
     [["--update", "lib", "-"], 2, "--update needs the path of an archive, not stdout (see --help)"],
+    [["--add", "lib", "-"], 2, "--add needs the path of an archive, not stdout (see --help)"],
+    [
+      ["--add", "--update"],
+      2,
+      "--update drops the entries that --add keeps: choose one (see --help)",
+    ],
     [["a", "b", "c"], 2, "unexpected argument c (see --help)"],
     [[""], 2, "a path is empty (see --help)"],
   ])("refuses %j in one line", (args, status, message) => {

@@ -62,6 +62,14 @@ describe("updating an archive", () => {
     expect(await updateAsFresh()).toEqual({ reusedCount: 4, warnings: [] });
   });
 
+  it("keeps the order while many files wait for a slow comparison", async () => {
+    const small = Array.from({ length: 600 }, (_, i) => [`b${i}`, text(i)]);
+    makeTree(folder.path(), { a: text(8 * MIB), ...Object.fromEntries(small), c: text(MIB) });
+    await create();
+    for (const name of ["b1", "b300", "b300+"]) folder.put(`in/${name}`, "changed");
+    expect(await updateAsFresh()).toEqual({ reusedCount: 599, warnings: [] });
+  });
+
   it("is a fresh run, without a warning, if there is no archive", async () => {
     makeTree(folder.path(), { a: "x" });
     expect(await updateAsFresh()).toEqual({ reusedCount: 0, warnings: [] });
@@ -119,6 +127,16 @@ describe.each([3000, 100_000, LARGE])("updating a file of %d bytes", (size) => {
 
   it("reuses its entry", async () => {
     folder.put("out.zip", await forge(content, deflated));
+    // A fresh run deflates a large file in pieces, and so to other bytes.
+    const outcome = await (size === LARGE ? update() : updateAsFresh());
+    expect(outcome).toEqual({ reusedCount: 1, warnings: [] });
+    expect(folder.read("out.zip").indexOf(deflated)).toBe(30 + 1 + 9);
+  });
+
+  it("gives a fresh run's bytes from an entry of its own, with a new time and mode", async () => {
+    await create();
+    fs.utimesSync(folder.path("in/a"), 1e9, 1e9);
+    fs.chmodSync(folder.path("in/a"), 0o700);
     expect(await updateAsFresh()).toEqual({ reusedCount: 1, warnings: [] });
   });
 
@@ -142,10 +160,8 @@ describe.each([3000, 100_000, LARGE])("updating a file of %d bytes", (size) => {
     ["no deflate stream", () => Buffer.alloc(100, 0xff)],
   ])("does not reuse an entry with the right CRC and %s", async (_, data) => {
     folder.put("out.zip", await forge(content, data()));
-    expect(await update()).toEqual({ reusedCount: 0, warnings: [DAMAGED_ENTRY] });
-    const start = 30 + 1 + 9;
-    expect(folder.read("out.zip").indexOf(deflated)).toBe(start);
-    expect(folder.read("out.zip").indexOf("PK\x01\x02")).toBe(start + deflated.length);
+    expect(await updateAsFresh()).toEqual({ reusedCount: 0, warnings: [DAMAGED_ENTRY] });
+    expect((await readZip(folder.path("out.zip")))[0].content.equals(content)).toBe(true);
   });
 });
 
@@ -170,7 +186,6 @@ describe("updating from an archive that cannot be trusted", () => {
     ["the number of entries", "PK\x06\x06", 39, DAMAGED],
     ["the directory's size", "PK\x06\x06", 47, DAMAGED],
     ["the directory's offset", "PK\x06\x06", 55, DAMAGED],
-    ["the ZIP64 record's offset", "PK\x06\x07", 15, DAMAGED],
   ])("is a fresh run with a warning if %s is huge", async (_, signature, offset, warning) => {
     const bytes = await forge(content, deflateRawSync(content), true);
     bytes[bytes.indexOf(signature) + offset] = 0xff;
@@ -198,6 +213,79 @@ describe("updating from an archive that cannot be trusted", () => {
       expect(String((await readZip(folder.path("out.zip")))[0].content)).toBe(String(content));
     }
   });
+});
+
+describe("what only the earlier archive has", () => {
+  async function droppedBy(options?: ArchiveOptions) {
+    const names: string[] = [];
+    await update({ ...options, onDrop: (name) => names.push(name) });
+    return names;
+  }
+
+  it.each([true, false])("is named if it is an entry (store: %s)", async (store) => {
+    makeTree(folder.path(), {
+      "a/b": "x",
+      changed: "x",
+      "empty/": "",
+      "odd\n": "",
+      same: "x",
+      z: "x",
+    });
+    await create();
+    for (const name of ["a", "empty", "odd\n", "z"]) {
+      fs.rmSync(folder.path(`in/${name}`), { recursive: true });
+    }
+    folder.put("in/a", "now a file");
+    folder.put("in/changed", "y");
+    fs.symlinkSync("same", folder.path("in/z"));
+    expect(await droppedBy({ store })).toEqual(["a/", "a/b", "empty/", "odd\\x0a", "z"]);
+    expect(await droppedBy({ store })).toEqual([]);
+  });
+
+  it("is named if its file goes during the run", async () => {
+    makeTree(folder.path(), { a: "x", b: "x" });
+    await create();
+    const onProgress = () => fs.rmSync(folder.path("in/b"), { force: true });
+    expect(await droppedBy({ onProgress })).toEqual(["b"]);
+  });
+
+  it("is not named by a run that fails, and so drops nothing", async () => {
+    makeTree(folder.path(), { a: "x", gone: "x" });
+    await create();
+    fs.rmSync(folder.path("in/gone"));
+    const [stop, onDrop] = [new AbortController(), jest.fn()];
+    const onProgress = ({ entryCount = 0 }) => entryCount === 2 && stop.abort("enough");
+    await expect(update({ signal: stop.signal, onProgress, onDrop })).rejects.toBe("enough");
+    expect(onDrop).not.toHaveBeenCalled();
+  });
+
+  it.each([
+    ["a prefix", "#!/bin/sh\nexit\n", ""],
+    ["trailing bytes", "", "a signature"],
+    ["both", "x".repeat(100_000), "\0".repeat(512)],
+  ])(
+    "does not stop reuse if it is %s, and the prefix and comment stay",
+    async (_, prefix, tail) => {
+      const comment = Buffer.from("caf\x82", "latin1");
+      makeTree(folder.path(), { a: text(5000), b: text(2 * MIB) });
+      const zip = new ZipFile();
+      for (const name of ["a", "b"]) zip.addFile(folder.path(`in/${name}`), name);
+      zip.end({ forceZip64Format: false, comment: "café" }); // yazl writes it in code page 437.
+      const bytes = await buffer(zip.outputStream);
+      folder.put("out.zip", Buffer.concat([Buffer.from(prefix), bytes, Buffer.from(tail)]));
+      const dropped = `the earlier archive: dropped ${tail.length} bytes behind its end`;
+      for (const warnings of [tail ? [dropped] : [], []]) {
+        expect(await update()).toEqual({ reusedCount: 2, warnings });
+        const updated = folder.read("out.zip");
+        expect(updated.toString("latin1", 0, prefix.length + 2)).toBe(`${prefix}PK`);
+        expect(updated.subarray(-6)).toEqual(Buffer.from([4, 0, ...comment]));
+        expect((await readZip(updated)).map(({ content }) => content.length)).toEqual([
+          5000,
+          2 * MIB,
+        ]);
+      }
+    },
+  );
 });
 
 describe("changes during an update", () => {

@@ -3,8 +3,8 @@ import { randomBytes } from "node:crypto";
 import * as fs from "node:fs";
 import { join } from "node:path";
 import { writeFile } from "backpatch";
+import { writeZip } from "backpatch/zip";
 import { archive } from "../../examples/zip/archive";
-import { writeZip } from "../../examples/zip/format";
 import { MIB } from "../support/large-bytes";
 import { inFolder } from "../support/sinks";
 import { makeTree } from "./zip-reader";
@@ -48,9 +48,8 @@ describe("ZIP64", () => {
 
       fs.rmSync(join(root, "big"));
       await writeFile(out, "le", (w) => {
-        const content = { maxSize: 7, chunks: [Buffer.from("the end")] };
         w.skip(5 * GIB);
-        return writeZip(w, [{ name: Buffer.from("last"), mode: 0o100644, mtimeMs: 0, content }]);
+        return writeZip(w, (zip) => zip.add("last", "the end"));
       });
       expect(await archive(root, out, { update: true })).toMatchObject({ reusedCount: 1 });
       expect(unzip("-p", out, "last")).toBe("the end");
@@ -61,15 +60,9 @@ describe("ZIP64", () => {
       const out = join(parent, "out.zip");
       // The noise repeats at a distance far beyond deflate's window.
       const noise = Array<Uint8Array>(8191).fill(randomBytes(MIB / 2));
-      const entries = Object.entries({ big: noise, last: [Buffer.from("the end")] }).map(
-        ([name, chunks]) => ({
-          name: Buffer.from(name),
-          mode: 0o100644,
-          mtimeMs: 0,
-          content: { maxSize: chunks.length * chunks[0].length, chunks },
-        }),
-      );
-      await writeFile(out, "le", (w) => writeZip(w, entries));
+      const root = makeTree(parent, { last: "the end" });
+      await fs.promises.writeFile(join(root, "big"), noise);
+      await archive(root, out);
 
       expect(unzip("-tq", out)).toMatch("No errors detected");
       expect(figure(out, "big", "uncompressed size")).toBe(4 * GIB - MIB / 2);

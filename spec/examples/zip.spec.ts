@@ -5,11 +5,9 @@ import { createServer } from "node:net";
 import { join } from "node:path";
 import { PassThrough } from "node:stream";
 import { buffer } from "node:stream/consumers";
-import { writeBytes } from "backpatch";
 import { archive, type ArchiveOptions } from "../../examples/zip/archive";
-import { type Entry, writeZip } from "../../examples/zip/format";
 import { ProgressBar } from "../../examples/zip/progress";
-import { bytesOf, hex } from "../support/expect";
+import { hex } from "../support/expect";
 import { MIB } from "../support/large-bytes";
 import { inFolder } from "../support/sinks";
 import { makeTree, namesIn, readZip } from "./zip-reader";
@@ -39,66 +37,6 @@ async function roundTrip(parent: string, options?: ArchiveOptions) {
   const entries = await readZip(out);
   return { entries, names: entries.map(({ name }) => name), notices };
 }
-
-function file(fields: Partial<Entry>): Entry {
-  const content = { maxSize: 9, chunks: [Buffer.from("123456789")] };
-  return { name: Buffer.from("a"), mode: 0o100644, mtimeMs: 0, content, ...fields };
-}
-
-const zipOf = async (entries: Entry[], store = true) =>
-  Buffer.from(await writeBytes("le", (w) => writeZip(w, entries, { store })));
-
-describe("the ZIP format", () => {
-  it("writes an empty archive as the end record alone", async () => {
-    expect(hex(await zipOf([]))).toBe("504b0506" + "00".repeat(18));
-  });
-
-  it("patches the CRC and sizes into the local header", async () => {
-    const bytes = await zipOf([file({ mtimeMs: new Date(2040, 1, 3, 4, 5, 7).getTime() })]);
-    expect(hex(bytes.subarray(0, 31))).toBe(
-      bytesOf("504b0304 1400 0008 0000 a320 4378 2639f4cb 09000000 09000000 0100 0000 61"),
-    );
-  });
-
-  it.each([
-    { maxSize: 2 ** 32 - 2, store: true, isZip64: false },
-    { maxSize: 2 ** 32 - 1, store: true, isZip64: true },
-    { maxSize: 2 ** 32 - MIB, store: false, isZip64: true },
-    { maxSize: 2 ** 31, store: false, isZip64: false },
-  ])("chooses ZIP64 by what the content may come to: %j", async ({ maxSize, store, isZip64 }) => {
-    const content = { maxSize, chunks: [Buffer.from("123456789")] };
-    const [entry] = await readZip(await zipOf([file({ content })], store));
-    expect(entry.content.toString()).toBe("123456789");
-    expect(entry.local.versionNeededToExtract).toBe(isZip64 ? 45 : 20);
-    expect(entry.local.uncompressedSize).toBe(isZip64 ? 0xffffffff : 9);
-    expect(hex(entry.local.extraField).startsWith("010010000900000000000000")).toBe(isZip64);
-  });
-
-  it.each([
-    ["1970", 0, [0x0021, 0x0000]],
-    ["the distant past", -1e17, [0x0021, 0x0000]],
-    ["2200", Date.UTC(2200, 0), [0xff9f, 0xbf7d]],
-    ["the distant future", 1e17, [0xff9f, 0xbf7d]],
-  ])("clamps the DOS time of %s", async (_, mtimeMs, expected) => {
-    const [{ central }] = await readZip(await zipOf([file({ mtimeMs })]));
-    expect([central.lastModFileDate, central.lastModFileTime]).toEqual(expected);
-  });
-
-  it.each(["1969-07-20T20:17:41.000Z", "2024-02-29T12:34:57.000Z"])("keeps %s", async (time) => {
-    const [{ central }] = await readZip(await zipOf([file({ mtimeMs: Date.parse(time) })]));
-    expect(central.getLastModDate().toISOString()).toBe(time);
-  });
-
-  it.each([true, false])("fails if the content does (store: %s)", async (store) => {
-    const cause = new Error("bad sector");
-    function* chunks() {
-      yield randomBytes(MIB);
-      throw cause;
-    }
-    const entry = file({ content: { maxSize: 2 * MIB, chunks: chunks() } });
-    await expect(zipOf([entry], store)).rejects.toBe(cause);
-  });
-});
 
 describe.each([true, false])("archiving a folder (store: %s)", (store) => {
   it("gives yauzl every file and folder, in order", () =>
@@ -183,6 +121,19 @@ describe("what a folder may hold", () => {
         "kept a\\b: some readers take a backslash for a separator",
         "kept caf\\xe9: the name is not UTF-8, and is kept as raw bytes",
       ]);
+    }),
+  );
+
+  onLinux("skips a name that would lead out of the folder on Windows", () =>
+    inFolder(async (parent) => {
+      makeTree(parent, { "..\\up/inner": "", "C:kept": "", "\\root": "", "a/..\\..": "" });
+      const reason = "on Windows, its backslash would lead out of the folder";
+      const onNotice = jest.fn();
+      const summary = await archive(join(parent, "in"), join(parent, "out.zip"), { onNotice });
+      expect(summary).toMatchObject({ entryCount: 2 });
+      expect(onNotice.mock.calls.flat()).toEqual(
+        ["..\\up", "\\root", "a/..\\.."].map((name) => ({ skipped: true, name, reason })),
+      );
     }),
   );
 

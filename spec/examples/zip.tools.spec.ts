@@ -58,6 +58,39 @@ describe("the ZIP example", () => {
     }),
   );
 
+  it.each(["-9", "-0", "-fz", "-fd", "-Z bzip2", "-P secret", "-P secret -fd"])(
+    "adds to an archive from zip %s",
+    (flags) =>
+      inFolder(async (parent) => {
+        const text = randomBytes(50_000).toString("hex");
+        const root = makeTree(parent, { "a/kept": text, replaced: text });
+        const [more, out, copy] = ["more", "out.zip", "copy"].map((name) => join(parent, name));
+        fs.symlinkSync("replaced", join(root, "link"));
+        execFileSync("zip", ["-qry", ...flags.split(" "), out, "."], { cwd: root });
+        fs.mkdirSync(more);
+        for (const name of ["new", "replaced"]) fs.writeFileSync(join(more, name), name);
+
+        expect(await archive(more, out, { add: true })).toMatchObject({ keptCount: 3 });
+        fs.cpSync(more, root, { recursive: true });
+        run("unzip", "-q", "-P", "secret", out, "-d", copy);
+        expect(run("diff", "-r", "--no-dereference", root, copy)).toBe("");
+      }),
+  );
+
+  it.each([{ update: true }, { add: true }])(
+    "keeps a program with its archive running: %j",
+    (mode) =>
+      inFolder(async (parent) => {
+        const root = makeTree(parent, { "__main__.py": "import word", "word.py": "print('old')" });
+        const out = join(parent, "app");
+        run("/usr/bin/python3", "-m", "zipapp", root, "-c", "-p", "/usr/bin/python3", "-o", out);
+        fs.writeFileSync(join(root, "word.py"), "print('new')");
+        await archive(root, out, mode);
+        expect(run(out)).toBe("new\n");
+        expect(run("unzip", "-tq", out)).toMatch("No errors detected");
+      }),
+  );
+
   it("skips a named pipe, and does not wait for its writer", () =>
     inFolder(async (parent) => {
       const [root, out] = [makeTree(parent, { a: "x" }), join(parent, "out.zip")];
