@@ -20,6 +20,7 @@ export interface Descriptor {
   stat(): MaybePromise<FileStats>;
   truncate(length: number): unknown;
   sync(): unknown;
+  chmod(mode: number): unknown;
 }
 
 export function codeOf(error: unknown): unknown {
@@ -69,9 +70,11 @@ export function descriptorOfHandle(handle: FileHandleLike, volume = volumeOf(han
     stat: () => handle.stat(),
     truncate: (length) => handle.truncate(length),
     sync() {
-      if (handle.sync === undefined) throw new WriterError("ERR_SINK", "the handle has no sync");
+      if (handle.sync === undefined)
+        throw new WriterError("ERR_SINK", "the handle has no sync: pass fsync: false");
       return handle.sync();
     },
+    chmod: (mode) => (handle as Partial<fs.promises.FileHandle>).chmod?.(mode),
   };
 }
 
@@ -87,6 +90,7 @@ export function descriptorOfNumber(fd: number, calls: typeof fs = fs): Descripto
     stat: () => calls.fstatSync(fd),
     truncate: (length) => calls.ftruncateSync(fd, length),
     sync: () => calls.fsyncSync(fd),
+    chmod: (mode) => calls.fchmodSync(fd, mode),
   };
 }
 
@@ -100,6 +104,7 @@ export function* writeFully(
   chunks: readonly Uint8Array[],
   position: number | null,
   checkAlive?: () => void,
+  onWritten?: () => void,
 ): Steps {
   const rest = chunks.filter((chunk) => chunk.length > 0);
   for (let next = 0; next < rest.length;) {
@@ -122,6 +127,7 @@ export function* writeFully(
     if (!(Number.isInteger(count) && count > 0 && count <= offered)) {
       throw new WriterError("ERR_SINK", `the file took ${count} of ${offered} bytes`);
     }
+    onWritten?.();
     if (position !== null) position += count;
     while (next < rest.length && count >= rest[next].length) count -= rest[next++].length;
     if (count > 0) rest[next] = rest[next].subarray(count);

@@ -1,27 +1,28 @@
-import { allocate, EMPTY } from "../base/bytes";
+import { allocate } from "../base/bytes";
 import { WriterError } from "../base/errors";
-import { yieldToEventLoop } from "../base/event-loop";
-import { attempt, drive, driveAsync, ignore } from "../base/steps";
-import type { Changes } from "../output/disk/changes";
 import type { LifeCycle } from "../base/life-cycle";
+import { attempt, drive, driveAsync, type Steps } from "../base/steps";
+import type { Commit } from "../sink/commit";
 import { contentInTheWay, type HandleOptions } from "../sink/handle";
-import { setExtras, type Sink } from "../sink/sink";
+import { extrasOf, setExtras, type Sink } from "../sink/sink";
 import { SMALL_READ } from "../source/origin";
-import { codeOf, descriptorOfNumber, writeFully } from "./descriptor";
-import { readersOf } from "./file-id";
-import type { FileOrigin } from "./file-origin";
-import { growsOnOverwrite, IS_EARLY_DENO, isRealFile } from "./probe";
+import { codeOf, readFully } from "./descriptor";
+import type { EditedFile } from "./edited-file";
+import { markStale } from "./file-id";
+import { FileSink } from "./file-sink";
+import { openPath } from "./paths";
+import { growsOnOverwrite } from "./probe";
+import { withEditAdvice } from "./rename";
 
-/** A native file takes writes up to this size at once, since the thread pool would cost more. */
-const SHORT_WRITE = 16 * 1024;
-const SHORT_WRITES_A_TURN = 256;
-
-/** What an edit needs besides the file. */
+/** How an edit is to be made. */
 export interface EditPlan extends HandleOptions {
+  readonly maxOverwrite: number;
+  /** The most that one write adds to the file. */
+  readonly pieceSize: number;
+  /** Whether the file is the system's own, and not a stand-in's. */
+  readonly isReal: boolean;
   /** Whether the file may be in append mode, for all that is known. */
   readonly mayAppend: boolean;
-  /** Throws if the file is no longer the one that the caller named. */
-  checkInPlace(): Promise<void>;
 }
 
 export function notInPlace(name: string): WriterError {
@@ -33,31 +34,33 @@ export function aboutAccess(error: unknown, file: { readonly fd?: number }): unk
   return codeOf(error) === "EBADF" && file.fd !== -1 ? notInPlace("the handle's file") : error;
 }
 
-/** Gathers the new content of a file, and touches the file only in `finish`. */
+/**
+ * The sink of an edit up to its first commit. All that is written waits for that commit, and old
+ * bytes that are copied to their own position are simply not written. After a checkpoint, the output
+ * goes on with a `FileSink`.
+ */
 export class EditSink implements Sink {
   readonly borrowsBytes = true;
   private life!: LifeCycle;
   private cursor = 0;
-  /** The most that our own writes can have made of the file's size. */
-  private ownSize: number;
-  /** From then on there is no way back, so an abort is ignored. */
-  private hasOverwritten = false;
+  /** The new file, if the edit overwrites too much to be made in place. */
+  private replacement: FileSink | undefined;
 
   constructor(
-    private readonly old: FileOrigin,
-    private readonly changes: Changes,
+    private readonly target: EditedFile,
     private readonly plan: EditPlan,
-    folder: string | undefined,
   ) {
-    this.ownSize = old.size;
+    const { old, folder } = target;
     setExtras(this, {
       folder,
+      holdsAll: true,
       attach: (life) => void (this.life = life),
-      isZeroFrom: (position) => position >= changes.end,
+      isZeroFrom: (position) => position >= old.size,
       ranges: {
         accepts: (origin, start, _byteCount, position) => origin === old && start === position,
-        take: ({ length }) => void (changes.end = this.cursor += length),
+        take: ({ length }) => void (this.cursor += length),
       },
+      commit: (commit) => this.commit(commit),
     });
   }
 
@@ -65,130 +68,175 @@ export class EditSink implements Sink {
     this.cursor = position;
   }
 
-  write(bytes: Uint8Array): void {
-    this.changes.write(bytes, this.cursor);
-    this.cursor += bytes.length;
+  /** Only a commit calls this, to overwrite old bytes. */
+  write(bytes: Uint8Array): unknown {
+    return drive(this.target.commits.write(bytes, (this.cursor += bytes.length) - bytes.length));
   }
 
+  /** Reads the old content, and zeros behind it. */
   async read(into: Uint8Array): Promise<number> {
-    const { changes, cursor } = this;
-    for (const piece of changes.pieces(cursor, cursor + into.length)) {
-      const part = into.subarray(piece.start - cursor, piece.end - cursor);
-      if (piece.index !== undefined) changes.read(piece, part);
-      else if (part.length > SMALL_READ) await this.life.race(this.old.read(part, piece.start));
-      else part.set(await this.life.race(this.old.view(piece.start, piece.end)));
-    }
+    const { old, commits } = this.target;
+    const start = this.cursor;
+    const part = into.fill(0).subarray(0, Math.max(0, old.size - start));
+    if (commits.isPatching) await drive(readFully(commits.fileFor(part.length), part, start));
+    else if (part.length > SMALL_READ) await this.life.race(old.read(part, start));
+    else if (part.length > 0) part.set(await this.life.race(old.view(start, start + part.length)));
     this.cursor += into.length;
     return into.length;
   }
 
   async finish(): Promise<void> {
-    const { old, changes, plan } = this;
+    const { target } = this;
+    await drive(target.seal());
+    await drive(target.close());
+    target.commits.claim.release();
+  }
+
+  async abort(): Promise<void> {
+    const { target } = this;
+    try {
+      await this.replacement?.abort();
+      await drive(attempt(() => drive(target.cutBack())));
+      await drive(target.discard());
+    } finally {
+      target.commits.claim.release();
+    }
+  }
+
+  private *commit(commit: Commit): Steps<Sink | void> {
+    const { target, plan } = this;
+    const { old } = target;
     // Whoever waits for that read would have gone on to write the rest.
     if (old.awaitedReads.size > 0)
       throw new WriterError(
         "ERR_STATE",
         "a read of the old file was not awaited before the edit ended",
       );
-    if (changes.end < old.size && plan.truncate === undefined)
-      throw contentInTheWay(old.size, changes.end);
-    await plan.checkInPlace();
-    await old.checkUnchanged();
+    if (commit.end < old.size && plan.truncate === undefined) {
+      const advice = "to keep old bytes, copy them with await w.writeFrom(old), or a slice of it";
+      const { message } = contentInTheWay(old.size, commit.end);
+      throw new WriterError("ERR_SINK", `${advice}. As it is, ${message}`);
+    }
+    yield* target.checkUnchanged();
     this.life.checkHealthy();
-    // No wait lies between this test and the marks, so of two edits at once only one goes on.
+    const size = plan.truncate ? commit.end : Math.max(commit.end, old.size);
+    const changesNothing = size === old.size && !overwritesMore(commit, size, 0);
+    if (changesNothing && !commit.isCheckpoint) return;
+    // No wait lies between this test and the change, so of two edits at once only one goes on.
     if (old.isStale) throw old.changed();
-    const cuts = plan.truncate === true && changes.end < old.size;
-    if (cuts || !changes.isEmpty) {
-      old.isChanging = true;
-      for (const reader of [old, ...readersOf(old.fileId)]) reader.isStale = true;
-      await this.commit(cuts);
-    }
-    await drive(attempt(() => changes.close())); // The edit is made, whatever becomes of its copy.
-    await old.close();
+    target.commits.claim.beginChange();
+    const fitsInPlace = !overwritesMore(commit, old.size, plan.maxOverwrite);
+    return yield* fitsInPlace ? this.changeInPlace(commit, size) : this.replace(commit, size);
   }
 
-  async abort(): Promise<void> {
-    try {
-      this.changes.close();
-    } finally {
-      await this.old.close();
+  /** Extends, overwrites and cuts, in that order. */
+  private *changeInPlace(commit: Commit, size: number): Steps<Sink | void> {
+    const { target, plan } = this;
+    const { old, commits } = target;
+    const { end, isCheckpoint } = commit;
+    const sync = (): unknown => (plan.fsync ?? isCheckpoint) && old.file.sync();
+    const longest = Math.max(old.size, end);
+    old.isChanging = old.isStale = true;
+    markStale(old.fileId);
+    yield* this.extend(commit);
+    // A checkpoint also vouches for the kept bytes, which a killed process may have left unsynced.
+    if (end > old.size || isCheckpoint) yield sync();
+    yield* target.checkSize(longest);
+    yield* commits.patching(longest, commit.patch(old.size, sync));
+    if (size < old.size) {
+      yield* target.checkSize(old.size);
+      yield old.file.truncate(size);
+      yield sync();
     }
-  }
-
-  private async commit(cuts: boolean): Promise<void> {
-    const { file, size } = this.old;
-    const { end } = this.changes;
-    const sync = (): unknown => this.plan.fsync && file.sync();
-    try {
-      await this.extend();
-      if (end > size) await sync();
-      await this.checkSize(Math.max(size, end));
-      await this.writeChanges(0, Math.min(size, end));
-      if (!this.hasOverwritten) this.life.checkHealthy();
-    } catch (error) {
-      if (!this.hasOverwritten) await this.cutBack().catch(ignore);
-      throw error;
-    }
-    if (this.hasOverwritten) await sync();
-    if (!cuts) return;
-    await this.checkSize(size);
-    await file.truncate(end);
-    await sync();
+    if (!isCheckpoint) return;
+    commits.keptSize = size;
+    yield* target.closeInput();
+    const { isReal, fsync } = plan;
+    const traits = {
+      kind: "file",
+      size,
+      readable: true,
+      appends: false,
+      isReal,
+      stats: old.stats,
+    } as const;
+    return FileSink.over(
+      old.file,
+      traits,
+      { position: end, truncate: false, fsync },
+      target,
+      commits,
+    );
   }
 
   /** Writes what lies past the old end. */
-  private async extend(): Promise<void> {
-    const { file, size, stats, name } = this.old;
-    const { end } = this.changes;
-    if (this.plan.mayAppend) {
-      this.ownSize = size + 2;
-      const appends = await driveAsync(growsOnOverwrite(file, size)).catch((error) => {
+  private *extend(commit: Commit): Steps {
+    const { target, plan } = this;
+    const { file, size, name } = target.old;
+    if (plan.mayAppend) {
+      target.ownSize = size + 2;
+      const appends = yield driveAsync(growsOnOverwrite(file, size)).catch((error) => {
         throw aboutAccess(error, file);
       });
       if (appends) throw notInPlace(name);
-      this.ownSize = size;
+      target.ownSize = size;
     }
     // A stand-in such as memfs may leave old memory in a gap that a write skips.
-    if (end > size && !isRealFile(file, stats)) await file.truncate((this.ownSize = end));
-    await this.writeChanges(size, end);
-  }
-
-  private async writeChanges(start: number, end: number): Promise<void> {
-    const { changes, old } = this;
-    const { file } = old;
-    let buffer = EMPTY;
-    let shortCount = 0;
-    for (const piece of changes.pieces(start, end)) {
-      if (piece.index === undefined || (start >= old.size && changes.isHole(piece))) continue;
-      const byteCount = piece.end - piece.start;
-      if (byteCount > buffer.length) buffer = allocate(byteCount);
-      const bytes = buffer.subarray(0, byteCount);
-      changes.read(piece, bytes);
-      const isShort = byteCount <= SHORT_WRITE && file.isNative && old.isOpen && !IS_EARLY_DENO;
-      // What somebody has appended since our last write lies where this piece would go.
-      if (start >= old.size) await this.checkSize(this.ownSize);
-      if (!this.hasOverwritten) this.life.checkHealthy();
-      this.ownSize = Math.max(this.ownSize, piece.end);
-      await drive(
-        writeFully(isShort ? descriptorOfNumber(file.fd as number) : file, [bytes], piece.start),
-      );
-      this.hasOverwritten = start < old.size;
-      if (isShort && ++shortCount % SHORT_WRITES_A_TURN === 0) await yieldToEventLoop();
+    if (commit.end > size && !plan.isReal) yield file.truncate((target.ownSize = commit.end));
+    for (const { position, bytes } of commit.changes(size, commit.end)) {
+      for (let done = 0; done < bytes.length; done += plan.pieceSize) {
+        const piece = bytes.subarray(done, done + plan.pieceSize);
+        // What somebody has appended since our last write lies where this piece would go.
+        yield* target.checkSize(target.ownSize);
+        this.life.checkHealthy();
+        target.ownSize = Math.max(target.ownSize, position + done + piece.length);
+        yield* target.commits.write(piece, position + done);
+      }
     }
   }
 
-  private async checkSize(expected: number): Promise<void> {
-    if (Number((await this.old.file.stat()).size) !== expected) throw this.old.changed();
+  /** Writes the whole new content beside the file, and renames it over that. */
+  private *replace(commit: Commit, size: number): Steps<Sink | void> {
+    const { target, life } = this;
+    function* beforeRename(): Steps {
+      yield* target.checkUnchanged();
+      if (process.platform === "win32") yield* target.close(); // It cannot replace an open file.
+    }
+    const settings = {
+      atomic: true,
+      fsync: this.plan.fsync,
+      mode: undefined,
+      signal: undefined,
+      beforeRename,
+    };
+    try {
+      const sink = (this.replacement = yield* openPath(
+        target.calls,
+        target.path as string,
+        settings,
+      ));
+      const extras = extrasOf(sink);
+      extras?.attach?.(life);
+      const buffer = allocate(Math.min(size, 1024 * 1024));
+      for (let position = 0; position < size; position += buffer.length) {
+        const piece = buffer.subarray(0, size - position);
+        yield* commit.read(piece, position);
+        yield sink.write(piece);
+      }
+      if (!commit.isCheckpoint) yield sink.finish();
+      else yield* extras?.commit?.({ ...commit, end: size, *patch() {} }) ?? [];
+    } catch (error) {
+      throw withEditAdvice(error);
+    }
+    yield* attempt(() => drive(target.close())); // Nothing was written to the old file.
+    target.commits.claim.release();
+    if (commit.isCheckpoint) return this.replacement;
   }
+}
 
-  /** Removes what we have added, unless somebody else's bytes follow it. */
-  private async cutBack(): Promise<void> {
-    const { file, size } = this.old;
-    if (this.ownSize === size) return;
-    const now = await Promise.resolve(file.stat()).then(
-      (stats) => Number(stats.size),
-      () => this.ownSize,
-    );
-    if (now > size && now <= this.ownSize) await file.truncate(size);
-  }
+/** Whether the commit changes more than `limit` of the bytes before `end`. */
+function overwritesMore(commit: Commit, end: number, limit: number): boolean {
+  if (limit >= end) return false;
+  for (const { bytes } of commit.changes(0, end)) if ((limit -= bytes.length) < 0) return true;
+  return false;
 }

@@ -6,13 +6,15 @@ import { attempt, drive, ignore, type MaybePromise } from "../base/steps";
 import { type FileHandleLike, type FileStats, isFileHandle } from "../sink/handle";
 import { type OpenedInput, OpenedRange } from "../source/input";
 import { Origin } from "../source/origin";
-import { type Descriptor, descriptorOfHandle, MAX_BYTES } from "./descriptor";
+import { codeOf, type Descriptor, descriptorOfHandle, MAX_BYTES } from "./descriptor";
 import { isNamedPipe } from "./destination";
 import { addReader, fileIdOf, type Reader, readersOf } from "./file-id";
-import { type FileSystem, pathCalls, pathIn } from "./file-system";
+import { type FileSystem, type OwnFile, pathCalls, pathIn } from "./file-system";
 import { IS_EARLY_DENO, kindOf, statsOf } from "./probe";
 
 const CHUNK_SIZE = 1024 * 1024;
+
+type ClaimFile = (fileId: string | undefined, name: string) => void;
 
 /** A regular file that is read by position, and must stay as it was found. */
 export class FileOrigin extends Origin implements Reader {
@@ -27,7 +29,7 @@ export class FileOrigin extends Origin implements Reader {
     readonly file: Descriptor,
     readonly stats: FileStats,
     /** Closes the file, unless it is the caller's. */
-    private readonly closeFile: () => unknown,
+    private closeFile: () => unknown,
   ) {
     super(name, Number(stats.size), CHUNK_SIZE);
     this.fileId = fileIdOf(stats, file.volume, file.fd);
@@ -35,29 +37,38 @@ export class FileOrigin extends Origin implements Reader {
     this.unlist = this.fileId === undefined ? ignore : addReader(this.fileId, this);
   }
 
-  /** Opens a path with `flags`, or takes a handle. */
+  /** Opens a path with `flags`, or takes a handle. `claim` is called before the file's state is noted. */
   static async open(
     target: unknown,
     fs: FileSystem | undefined,
     flags: number,
+    claim?: ClaimFile,
   ): Promise<FileOrigin> {
     const path = pathIn(target);
     if (path === undefined) {
       if (!isFileHandle(target))
         throw invalid("expected a path, a file: URL or a FileHandle", target);
       const file = descriptorOfHandle(target);
-      return FileOrigin.over("the handle's file", file, () => file.stat(), ignore);
+      return FileOrigin.over("the handle's file", file, () => file.stat(), ignore, claim);
     }
     const name = `"${path}"`;
     const calls = pathCalls(fs, false);
     // Merely opening a device or a FIFO can wait, or have an effect.
     if (isNamedPipe(path) || kindOf(await calls.stat(path)) !== "file") throw notRegular(name);
-    const own = await calls.open(path, flags | (fs === undefined ? constants.O_NONBLOCK : 0));
+    let own: OwnFile;
+    try {
+      own = await calls.open(path, flags | (fs === undefined ? constants.O_NONBLOCK : 0));
+    } catch (error) {
+      // Somebody has a lease, as file servers do. Only a regular file has one, so waiting is safe.
+      if (codeOf(error) !== "EAGAIN" || fs !== undefined) throw error;
+      own = await calls.open(path, flags);
+    }
     return FileOrigin.over(
       name,
       own.descriptor,
       () => statsOf(own.descriptor),
       () => own.close(),
+      claim,
     );
   }
 
@@ -66,10 +77,15 @@ export class FileOrigin extends Origin implements Reader {
     file: Descriptor,
     stat: () => MaybePromise<FileStats>,
     closeFile: () => unknown,
+    claim: ClaimFile | undefined,
   ): Promise<FileOrigin> {
     try {
-      const stats = await stat();
+      let stats = await stat();
       if (kindOf(stats) !== "file") throw notRegular(name);
+      if (claim !== undefined) {
+        claim(fileIdOf(stats, file.volume, file.fd), name);
+        stats = await stat(); // Another edit may have ended in between.
+      }
       const size = Number(stats.size);
       // A file that is growing has bytes there too, but then its size has changed as well.
       if ((await file.read(new Uint8Array(1), size)) > 0 && Number((await stat()).size) === size)
@@ -83,6 +99,14 @@ export class FileOrigin extends Origin implements Reader {
 
   get isOpen(): boolean {
     return this.file.fd !== -1;
+  }
+
+  /** Ends all reading, leaves the file open, and gives the function that closes it. */
+  async detach(): Promise<() => unknown> {
+    const { closeFile } = this;
+    this.closeFile = ignore;
+    await this.close();
+    return closeFile;
   }
 
   async checkUnchanged(): Promise<void> {

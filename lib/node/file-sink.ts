@@ -1,29 +1,46 @@
 import { checkCount, checkOptions } from "../base/arguments";
 import { invalid, WriterError } from "../base/errors";
 import { checkOptionNames } from "../base/option-names";
-import { drive, driveAsync, driveSync, type Steps, wait } from "../base/steps";
+import { attempt, drive, driveAsync, driveSync, ignore, type Steps, wait } from "../base/steps";
 import type { LifeCycle } from "../base/life-cycle";
+import { type Commit, syncAndPatch } from "../sink/commit";
 import type { FileHandleLike, HandleAdapter, HandleOptions } from "../sink/handle";
 import { checkHandleOptions, contentInTheWay, HANDLE_OPTIONS, isFileHandle } from "../sink/handle";
 import { extrasOf, type Io, setExtras, type Sink } from "../sink/sink";
+import { Claim } from "./claim";
 import type { Descriptor } from "./descriptor";
 import { descriptorOfHandle, descriptorOfNumber, MAX_BYTES, readFully } from "./descriptor";
 import { writeFully } from "./descriptor";
-import { fileIdOf } from "./file-id";
+import { directly, FileCommits } from "./file-commits";
+import { fileIdOf, markStale } from "./file-id";
 import { IS_EARLY_DENO, probe, type Traits } from "./probe";
 
 /** What else has to happen to a file that the library opened itself. */
 export interface Finalizer {
   /** The folder that holds the file, if it is an ordinary one of the system's. */
   readonly folder: string | undefined;
+  /** Where the file is now, unless it came as a handle. */
+  readonly path: string | undefined;
   /** Called after the last write, and before the last flush. */
   seal(): Steps;
-  /** `checkAlive` throws if the output was aborted meanwhile. */
-  commit(checkAlive: () => void): Steps;
+  /**
+   * After the first checkpoint: makes the file the one that its path names, and with `syncs` makes
+   * that durable. `checkAlive` throws if the output was aborted meanwhile.
+   */
+  publish(checkAlive: () => void, syncs: boolean): Steps;
+  /** At the end: publishes the file if that is still to do, and closes it. */
+  close(checkAlive: () => void): Steps;
   discard(): Steps;
 }
 
-type Parts = [file: Descriptor, traits: Traits, options: HandleOptions, finalizer?: Finalizer];
+/** With `commits`, the file has had a checkpoint already. */
+type Parts = [
+  file: Descriptor,
+  traits: Traits,
+  options: HandleOptions,
+  finalizer?: Finalizer,
+  commits?: FileCommits,
+];
 
 function startOf({ kind, size, appends }: Traits, { position, truncate }: HandleOptions): number {
   if (appends) {
@@ -45,6 +62,9 @@ export class FileSink implements Sink {
   readonly #traits: Traits;
   readonly #options: HandleOptions;
   readonly #finalizer: Finalizer | undefined;
+  readonly #fileId: string | undefined;
+  /** There from the first checkpoint to the end of the output. */
+  #commits: FileCommits | undefined;
   #position: number;
   #end: number;
   /** The file is at least this long. */
@@ -63,11 +83,13 @@ export class FileSink implements Sink {
     return new FileSink(...parts);
   }
 
-  private constructor(...[file, traits, options, finalizer]: Parts) {
+  private constructor(...[file, traits, options, finalizer, commits]: Parts) {
     this.#file = file;
     this.#traits = traits;
     this.#options = options;
     this.#finalizer = finalizer;
+    this.#commits = commits;
+    this.#fileId = traits.stats && fileIdOf(traits.stats, file.volume, file.fd);
     this.#position = this.#end = startOf(traits, options);
     this.#length = traits.size;
     const seekable = traits.kind !== "stream" && !traits.appends;
@@ -82,7 +104,7 @@ export class FileSink implements Sink {
       write: (chunks, position) => this.#writeAt(direct(), chunks, position),
       read: (into, position) => readFully(direct(), into, position),
     };
-    const fileId = Promise.resolve(traits.stats && fileIdOf(traits.stats, file.volume, file.fd));
+    const fileId = Promise.resolve(this.#fileId);
     setExtras(this, {
       fileId: () => fileId,
       writeAll: (chunks) => drive(this.#write(file, chunks)),
@@ -91,6 +113,7 @@ export class FileSink implements Sink {
       isZeroFrom: (position) => hasHoles && position >= Math.max(traits.size, this.#end),
       folder: finalizer?.folder,
       attach: (life) => void (this.#life = life),
+      commit: traits.kind === "stream" ? undefined : (commit) => this.#commit(commit),
     });
   }
 
@@ -119,10 +142,10 @@ export class FileSink implements Sink {
     return drive(this.#finish());
   }
 
-  /** Leaves a handle's file as it is. */
+  /** Cuts the file back to its last checkpoint. Without one, a handle's file stays as it is. */
   abort(): void | Promise<void> {
     this.#life = undefined;
-    return this.#finalizer && drive(this.#finalizer.discard());
+    return drive(this.#abort());
   }
 
   readonly #checkAlive = (): void => this.#life?.checkHealthy();
@@ -139,7 +162,12 @@ export class FileSink implements Sink {
     if (end === position) return;
     if (position > this.#length) yield* this.#extendTo(file, position);
     this.#length = Math.max(this.#length, end);
-    yield* writeFully(file, chunks, this.seek ? position : null, this.#checkAlive);
+    markStale(this.#fileId);
+    // Blocking writes, which come on another descriptor, are never patches of a commit.
+    if (this.#commits?.isPatching && file === this.#file)
+      yield* this.#commits.write(chunks[0], position);
+    else yield* writeFully(file, chunks, this.seek ? position : null, this.#checkAlive);
+    markStale(this.#fileId); // An input may have been opened meanwhile.
   }
 
   /** A stand-in such as memfs may leave old memory in a gap that a write skips. This zeroes it. */
@@ -150,18 +178,76 @@ export class FileSink implements Sink {
   }
 
   *#read(into: Uint8Array): Steps<number> {
-    const count = (yield this.#file.read(into.subarray(0, MAX_BYTES), this.#position)) as number;
+    const file = this.#commits?.isPatching ? this.#commits.fileFor(into.length) : this.#file;
+    const count = (yield file.read(into.subarray(0, MAX_BYTES), this.#position)) as number;
     this.#position += count;
     return count;
   }
 
-  *#finish(): Steps {
+  *#commit(commit: Commit): Steps {
+    const file = this.#file;
+    const { truncate, fsync = true } = this.#options;
+    const sync = (): unknown => fsync && file.sync();
+    if (this.seek === undefined) return void (yield sync());
+    const isFirst = this.#commits === undefined;
+    const commits = (this.#commits ??= this.#claim());
+    // Blocking, since writes that block could otherwise land before the cut.
+    if (isFirst) yield* this.#cutTail(directly(file));
+    else yield* this.#checkInPlace(commits);
+    const size = Math.max(commit.end, truncate ? 0 : this.#traits.size);
+    yield* commits.patching(size, syncAndPatch(commit, sync));
+    commits.keptSize = size;
+    if (isFirst && this.#finalizer) yield* this.#finalizer.publish(this.#checkAlive, fsync);
+  }
+
+  #claim(): FileCommits {
+    const claim = new Claim(this.#fileId, "the file", this.#finalizer?.path);
+    claim.beginChange();
+    return new FileCommits(this.#file, claim, Infinity);
+  }
+
+  /** A checkpoint would be worth nothing in a file that has lost bytes, or its name. */
+  *#checkInPlace({ keptSize }: FileCommits): Steps {
+    const { kind, stats } = this.#traits;
+    if (kind !== "file") return;
+    const now = yield* wait(directly(this.#file).stat());
+    const [links, linksNow] = [stats, now].map((s) => Number((s as { nlink?: unknown }).nlink));
+    const isGone = this.#finalizer?.path !== undefined && links > 0 && linksNow === 0;
+    if (!isGone && now.size >= keptSize) return;
+    const change = isGone ? "replaced or removed" : "cut short";
+    throw new WriterError("ERR_CONFLICT", `the file was ${change} since the last checkpoint`);
+  }
+
+  *#cutTail(file: Descriptor): Steps {
     const { size, appends } = this.#traits;
-    if (this.#options.truncate && !appends && size > this.#end)
-      yield this.#file.truncate(this.#end);
+    if (!this.#options.truncate || appends || size <= this.#end) return;
+    markStale(this.#fileId);
+    yield file.truncate((this.#length = this.#end));
+  }
+
+  *#finish(): Steps {
+    const isCommitted = this.#commits !== undefined;
+    if (!isCommitted) yield* this.#cutTail(this.#file);
     if (this.#finalizer) yield* this.#finalizer.seal();
-    yield this.flush();
-    if (this.#finalizer) yield* this.#finalizer.commit(this.#checkAlive);
+    if (!isCommitted) yield this.flush();
+    if (this.#finalizer) yield* this.#finalizer.close(this.#checkAlive);
+    this.#endCommits();
+  }
+
+  *#abort(): Steps {
+    const commits = this.#commits;
+    try {
+      if (commits && this.#traits.kind === "file")
+        yield* attempt(() => drive(commits.cutBack(this.#length)));
+      if (this.#finalizer) yield* this.#finalizer.discard();
+    } finally {
+      this.#endCommits();
+    }
+  }
+
+  #endCommits(): void {
+    this.#commits?.claim.release();
+    this.#commits = undefined;
   }
 }
 
@@ -201,7 +287,13 @@ function lateSink(open: () => Promise<FileSink>, position: number): Sink {
     },
     flush: async () => (await sink()).flush(),
     finish: async () => (await sink()).finish(),
+    abort: () => opening?.then((opened) => opened.abort(), ignore),
   };
-  setExtras(late, { fileId: async () => extrasOf(await sink())?.fileId?.() });
+  setExtras(late, {
+    fileId: async () => extrasOf(await sink())?.fileId?.(),
+    *commit(commit) {
+      yield* extrasOf(yield* wait(sink()))?.commit?.(commit) ?? [];
+    },
+  });
   return late;
 }

@@ -1,8 +1,9 @@
 import * as nodeFs from "node:fs";
 import { hasMethods } from "../base/arguments";
 import { invalid, tagOf } from "../base/errors";
-import type { MaybePromise } from "../base/steps";
+import { attempt, drive, type MaybePromise } from "../base/steps";
 import type { FileStats } from "../sink/handle";
+import { whenCollected } from "./collected";
 import { type Descriptor, descriptorOfHandle, descriptorOfNumber } from "./descriptor";
 
 /** A stand-in for `node:fs`, such as memfs's `fs` or one of its volumes. */
@@ -23,7 +24,6 @@ export function pathIn(target: unknown): string | undefined {
 /** A file that the library opened. */
 export interface OwnFile {
   readonly descriptor: Descriptor;
-  chmod(mode: number): unknown;
   chown(uid: number, gid: number): unknown;
   close(): unknown;
 }
@@ -58,7 +58,6 @@ function openSync(fs: typeof nodeFs, ...args: Parameters<PathCalls["open"]>): Ow
   const fd = fs.openSync(...args);
   return {
     descriptor: descriptorOfNumber(fd, fs),
-    chmod: (bits) => fs.fchmodSync(fd, bits),
     chown: (uid, gid) => fs.fchownSync(fd, uid, gid),
     close: () => fs.closeSync(fd),
   };
@@ -66,11 +65,20 @@ function openSync(fs: typeof nodeFs, ...args: Parameters<PathCalls["open"]>): Ow
 
 async function open(fs: typeof nodeFs, ...args: Parameters<PathCalls["open"]>): Promise<OwnFile> {
   const handle = await fs.promises.open(...args);
+  const descriptor = descriptorOfHandle(handle, fs.promises);
+  const forget = whenCollected(descriptor, closerOf(handle, args[0]));
   return {
-    descriptor: descriptorOfHandle(handle, fs.promises),
-    chmod: (bits) => handle.chmod(bits),
+    descriptor,
     chown: (uid, gid) => handle.chown(uid, gid),
-    close: () => handle.close(),
+    close: () => (forget(), handle.close()),
+  };
+}
+
+/** This keeps the handle alive until it is closed: Node 26 crashes if it collects an open one. */
+function closerOf(handle: nodeFs.promises.FileHandle, path: string): () => void {
+  return () => {
+    process.emitWarning(`backpatch closed "${path}", since its input or writer was dropped`);
+    void drive(attempt(() => handle.close()));
   };
 }
 

@@ -53,7 +53,7 @@ function openTarget(
     refuseOptions(options, "a path: open the file yourself", ["position", "truncate"]);
     return openPath(pathCalls(fs, isSync), path, {
       atomic: checkFlag("atomic", atomic) ?? true,
-      fsync: checkFlag("fsync", fsync) ?? false,
+      fsync: checkFlag("fsync", fsync),
       mode: mode === undefined ? undefined : checkInteger("mode", mode, 0, 0o7777),
       signal,
     });

@@ -3,9 +3,10 @@ import { dirname } from "node:path";
 import { WriterError } from "../base/errors";
 import { attempt, type Steps, wait } from "../base/steps";
 import type { FileStats } from "../sink/handle";
+import { Claim } from "./claim";
 import { codeOf, isUnsupported } from "./descriptor";
 import { destinationOf, isNamedPipe, unlessMissing, within } from "./destination";
-import { fileIdOf, readersOf } from "./file-id";
+import { fileIdAt, readersOf } from "./file-id";
 import { FileSink, type Finalizer } from "./file-sink";
 import type { OwnFile, PathCalls } from "./file-system";
 import { inheritOwners, initialMode, modeOf, SET_IDS, setMode } from "./permissions";
@@ -15,9 +16,11 @@ import { randomName } from "./temp-file";
 
 export interface PathSettings {
   readonly atomic: boolean;
-  readonly fsync: boolean;
+  readonly fsync: boolean | undefined;
   readonly mode: number | undefined;
   readonly signal: { readonly aborted: boolean; readonly reason?: unknown } | undefined;
+  /** For an edit, which has claimed the target itself: its last checks. */
+  readonly beforeRename?: () => Steps;
 }
 
 /** Temporary files to remove if the process exits in mid-write. */
@@ -58,7 +61,8 @@ class PathWrite implements Finalizer {
   private file: OwnFile | undefined;
   private parent: OwnFile | undefined;
   private temporary: string | undefined;
-  private destination = "";
+  /** The absolute name of the target, without links, if it has one. */
+  private destination: string | undefined;
   /** What the file's mode is to be, unless the system decides. */
   private mode: number | undefined;
 
@@ -68,12 +72,17 @@ class PathWrite implements Finalizer {
     private readonly settings: PathSettings,
   ) {}
 
+  get path(): string | undefined {
+    return this.temporary ?? this.destination;
+  }
+
   *open(): Steps<FileSink> {
     const { calls, target, settings } = this;
     const isPipe = isNamedPipe(target);
     const old = isPipe ? undefined : yield* unlessMissing(() => calls.stat(target));
     const kind = isPipe ? "stream" : old === undefined ? "file" : kindOf(old);
     const destination = kind === "file" ? yield* destinationOf(calls, target) : undefined;
+    this.destination = destination;
     const readable =
       settings.atomic && destination !== undefined
         ? yield* this.openTemporary(destination, old)
@@ -84,10 +93,7 @@ class PathWrite implements Finalizer {
     if (destination !== undefined && isReal && descriptor.isNative) {
       this.folder = dirname(destination);
     }
-    // Opened now, so that little is left to fail after the rename. Windows cannot sync a folder.
-    if (settings.fsync && destination !== undefined && process.platform !== "win32") {
-      this.parent = yield* wait(calls.open(dirname(destination), "r"));
-    }
+    if (settings.fsync) yield* this.openParent();
     const traits = { kind, size: 0, readable, appends: false, isReal, stats };
     return FileSink.over(descriptor, traits, { fsync: settings.fsync }, this);
   }
@@ -96,9 +102,42 @@ class PathWrite implements Finalizer {
     if (this.mode !== undefined && this.mode & SET_IDS) yield* this.applyMode(this.mode);
   }
 
-  *commit(checkAlive: () => void): Steps {
-    const { temporary } = this;
+  *publish(checkAlive: () => void, syncs: boolean): Steps {
+    if (syncs) yield* this.openParent();
+    const claim = yield* this.claimTarget();
+    try {
+      yield* this.moveIntoPlace(checkAlive);
+    } finally {
+      claim?.release();
+    }
+  }
+
+  *close(checkAlive: () => void): Steps {
     yield this.release("file")?.close();
+    yield* this.moveIntoPlace(checkAlive);
+  }
+
+  /** Before the rename, so that little is left to fail after it. Windows cannot sync a folder. */
+  private *openParent(): Steps {
+    const { calls, destination } = this;
+    if (destination === undefined || process.platform === "win32") return;
+    this.parent ??= yield* wait(calls.open(dirname(destination), "r"));
+  }
+
+  /** An output with checkpoints counts as an edit, and must not replace a file under another. */
+  private *claimTarget(): Steps<Claim | undefined> {
+    const { calls, temporary, destination = "" } = this;
+    if (temporary === undefined || this.settings.beforeRename) return undefined;
+    const old = yield* unlessMissing(() => calls.stat(destination));
+    if (old === undefined) return undefined;
+    const fileId = fileIdAt(destination, old, calls.volume());
+    const claim = new Claim(fileId, `"${this.target}"`, destination);
+    claim.beginChange();
+    return claim;
+  }
+
+  private *moveIntoPlace(checkAlive: () => void): Steps {
+    const { temporary } = this;
     if (temporary !== undefined) yield* this.rename(temporary, checkAlive);
     try {
       yield this.parent?.descriptor.sync();
@@ -119,7 +158,8 @@ class PathWrite implements Finalizer {
   }
 
   private *rename(temporary: string, checkAlive: () => void): Steps {
-    const { calls, destination, target, settings } = this;
+    const { calls, destination = "", target, settings } = this;
+    yield* settings.beforeRename?.() ?? [];
     const failure = yield* tryWhileHeld(
       () => calls.rename(temporary, destination),
       calls.isSync,
@@ -148,7 +188,8 @@ class PathWrite implements Finalizer {
   /** Returns whether the file can be read back. */
   private *openTarget(kind: Traits["kind"], old: FileStats | undefined): Steps<boolean> {
     const { calls, target, settings } = this;
-    if (old !== undefined && readersOf(fileIdOf(old, calls.volume(), target)).length > 0) {
+    const fileId = old && kind === "file" ? fileIdAt(target, old, calls.volume()) : undefined;
+    if (readersOf(fileId).length > 0) {
       const advice = "use editFile, or leave atomic on";
       throw new WriterError(
         "ERR_CONFLICT",
@@ -189,7 +230,6 @@ class PathWrite implements Finalizer {
       throw aboutTarget(error, temporary, target);
     }
     this.temporary = temporary;
-    this.destination = destination;
     const inherited = old && (yield* inheritOwners(this.file, old));
     this.mode = settings.mode ?? inherited;
     if (this.mode !== undefined) yield* this.applyMode(this.mode & ~SET_IDS);

@@ -1,6 +1,6 @@
 import { attempt, type Steps, wait } from "../base/steps";
 import type { FileStats } from "../sink/handle";
-import { codeOf, isUnsupported } from "./descriptor";
+import { codeOf, type Descriptor, isUnsupported } from "./descriptor";
 import type { OwnFile } from "./file-system";
 import { statsOf } from "./probe";
 
@@ -50,7 +50,7 @@ export function* inheritOwners(file: OwnFile, old: FileStats): Steps<number | un
 /** A mode that nobody asked for is given up where the file system has none, or refuses it. */
 export function* setMode(file: OwnFile, mode: number, isAskedFor: boolean): Steps {
   try {
-    yield file.chmod(mode);
+    yield file.descriptor.chmod(mode);
   } catch (error) {
     // Node's permission model denies every `fchmod`. The file then keeps its `initialMode`.
     const isDenied = codeOf(error) === "ERR_ACCESS_DENIED";
@@ -61,4 +61,12 @@ export function* setMode(file: OwnFile, mode: number, isAskedFor: boolean): Step
     const actual = modeOf(yield* wait(statsOf(file.descriptor)));
     if (actual === undefined || (actual | optional) !== (mode | optional)) throw error;
   }
+}
+
+/** Brings back the set-ID bits that writing has cleared, if the process may: as a rule, the owner. */
+export function* restoreSetIds(file: Descriptor, old: FileStats): Steps {
+  const setIds = (modeOf(old) ?? 0) & SET_IDS;
+  if (setIds === 0) return;
+  const now = modeOf(yield* wait(statsOf(file))) as number;
+  if ((now | setIds) !== now) yield* attempt(() => file.chmod(now | setIds));
 }

@@ -111,3 +111,9 @@ export function* tryWhileHeld(
     waited += milliseconds;
   }
 }
+
+/** Changes that advice to the one for an edit. */
+export function withEditAdvice(error: unknown): unknown {
+  reword(error, (text) => text.replace(ADVICE, "raise maxOverwrite to edit it in place"));
+  return error;
+}

@@ -57,6 +57,7 @@ export class S3Sink implements Sink {
           byteCount >= MIN_PART_SIZE && this.canCopyFrom(origin),
         take: (reference) => drive(this.take(reference)),
       },
+      noCheckpoints: "an object cannot be stored in steps: to resume an upload, use uploadId",
       settle: (isFinal) => drive(this.sendFinalParts(isFinal)),
     });
   }

@@ -2,6 +2,7 @@ import { hasMethods } from "../base/arguments";
 import { max, min } from "../base/builtins";
 import { show, WriterError } from "../base/errors";
 import { dropsPromise } from "../base/steps";
+import { syncAndPatch } from "./commit";
 import { checkHandleOptions, contentInTheWay, type HandleOptions } from "./handle";
 import { type Sink, setExtras } from "./sink";
 
@@ -31,8 +32,8 @@ export function accessHandleSink(
   handle: SyncAccessHandleLike,
   options: HandleOptions | undefined,
 ): Sink {
-  const { position, truncate } = checkHandleOptions(options);
-  const size = handle.getSize();
+  const { position, truncate, fsync } = checkHandleOptions(options);
+  let size = handle.getSize();
   if (dropsPromise(size)) throw new WriterError("ERR_SINK", "the access handle is asynchronous");
   if (position !== undefined && truncate === undefined && size > position) {
     throw contentInTheWay(size, position);
@@ -40,10 +41,19 @@ export function accessHandleSink(
   const origin = position === undefined && truncate === undefined ? findCursor(handle, size) : 0;
   let at = origin + (position ?? 0);
   let end = at;
+  /** After a checkpoint: the size that a failure cuts the file back to. */
+  let keptSize = Infinity;
+  /** While a commit is patching: what that size becomes once it has changed a byte. */
+  let nextSize = 0;
 
   function flush(): void {
     moveCursor(handle, at);
     handle.flush();
+  }
+
+  function cut(): void {
+    if (truncate && size > end) handle.truncate(end);
+    if (truncate) size = 0; // Nothing of the old content is to be kept.
   }
 
   const sink: Sink = {
@@ -51,6 +61,7 @@ export function accessHandleSink(
     borrowsBytes: true,
     write(bytes) {
       const count = handle.write(bytes, { at });
+      if (count > 0) keptSize = max(keptSize, nextSize);
       if (count !== bytes.length) {
         throw new WriterError(
           "ERR_SINK",
@@ -69,11 +80,22 @@ export function accessHandleSink(
     },
     flush,
     finish() {
-      if (truncate && size > end) handle.truncate(end);
+      cut();
       flush();
     },
+    abort() {
+      if (keptSize < Infinity && handle.getSize() > keptSize) handle.truncate(keptSize);
+    },
   };
-  setExtras(sink, { cheapReads: true });
+  setExtras(sink, {
+    cheapReads: true,
+    *commit(commit) {
+      cut();
+      nextSize = max(size, origin + commit.end);
+      yield* syncAndPatch(commit, () => fsync !== false && handle.flush());
+      keptSize = nextSize;
+    },
+  });
   return sink;
 }
 

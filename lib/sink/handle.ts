@@ -53,7 +53,10 @@ export interface HandleOptions {
   readonly position?: number;
   /** Whether what lies beyond the output goes or stays. Required if there is content past `position`. */
   readonly truncate?: boolean;
-  /** Whether `flush` and `finish` wait until the device has the bytes. Default false. */
+  /**
+   * Whether `flush` and `finish` wait until the device has the bytes. By default only checkpoints
+   * do, and the `finish` after one.
+   */
   readonly fsync?: boolean;
 }
 

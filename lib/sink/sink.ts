@@ -1,5 +1,6 @@
 import type { MaybePromise, Steps } from "../base/steps";
 import type { LifeCycle } from "../base/life-cycle";
+import type { Commit } from "./commit";
 
 /**
  * Where a writer's bytes go. Any method may return a promise, and the writer makes one call at a
@@ -66,6 +67,12 @@ export interface SinkExtras {
    * that the call in flight settles as soon as the output fails.
    */
   readonly attach?: (life: LifeCycle) => void;
+  /** Whether all bytes wait for a commit, as those of an edit do. */
+  readonly holdsAll?: boolean;
+  /** Makes a commit, where `flush` is not all that it takes. It may give a sink to go on with. */
+  readonly commit?: (commit: Commit) => Steps<Sink | void>;
+  /** Why the sink takes no checkpoints, if it does not. */
+  readonly noCheckpoints?: string;
   /** Called after writes, so that a staging sink can send on the ranges that are final. */
   readonly settle?: (isFinal: (start: number, end: number) => boolean) => MaybePromise<void>;
 }

@@ -45,7 +45,7 @@ export interface CopiesItself {
   [COPY_TO](output: Output): Steps;
 }
 
-const COPYING =
+export const COPYING =
   "writeFrom is still running: await it before the next write, and give tasks that run at the same time a section each";
 
 export function* writeFrom(output: Output, source: Source): Steps<Range> {

@@ -48,6 +48,7 @@ import type { ThroughOptions, Transform, TransformOutcome } from "../transform/t
 import { through } from "../transform/through";
 import { labelHere, mark } from "../value/mark";
 import { writePadding, writeTypedArray, writeUncommon } from "../value/uncommon";
+import { checkpoint } from "./checkpoint";
 import { hasMoved, putNumber, putText, refuse, refuseBuild, storeShortText } from "./long-way";
 import { writeDisturbed, writeStored } from "./long-way";
 import { openOutput, openSection, openTransformInput } from "./open-output";
@@ -738,6 +739,27 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
   /** Waits until all bytes and patches so far have reached the sink, but for held-back ones. */
   flush(): Promise<void> {
     return markHandled(driveAsync(this.output.flush()));
+  }
+
+  /**
+   * Commits the output as it stands, so that it survives a kill or a power cut: every byte so far,
+   * each slot's latest value and each open prefix's size so far. It changes no finished byte.
+   *
+   * @example
+   * ```ts
+   * await w.prefixed(u32, async () => {
+   *   for await (const second of microphone) await w.bytes(second).checkpoint();
+   * });
+   * ```
+   */
+  checkpoint(): Promise<void> {
+    const { life } = this.output.fragment;
+    // A failure of the output is kept. A refusal is not, so it must not go unheard.
+    const done: Promise<void> = driveAsync(checkpoint(this.output)).catch((error) => {
+      if (life.failed) void markHandled(done);
+      throw error;
+    });
+    return done;
   }
 
   /** Completes the output. It fails, and aborts the sink, while a placeholder is open. */

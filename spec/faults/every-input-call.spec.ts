@@ -133,8 +133,11 @@ describe.each(edits)("editFile, for $name", ({ name, expected, build }) => {
           // By then the edit is made, and the temporary file has served.
           const failed = fault.failed.filter((name) => name !== "temporary close");
           expect(outcome).toEqual(failed.length > 0 ? { error: fault.error } : "resolved");
+          // An addition is taken back even then, so that it can be tried again.
+          const isTakenBack = name === "an addition" && failed.length > 0;
           if (failed.every((name) => name === "close"))
-            return expect(folder.hex("file")).toBe(expected);
+            return expect(folder.hex("file")).toBe(isTakenBack ? old(0) : expected);
+          if (failed[0] === "close") return; // Opening it again to take it back has failed too.
           if (fault.firstIndex >= clean.harmlessCount) return;
           // An addition cannot be taken back if that fails too.
           const cannotCut = failed.slice(1).includes("truncate");

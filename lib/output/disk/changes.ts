@@ -1,109 +1,132 @@
-import { binarySearch } from "../../base/binary-search";
-import { min } from "../../base/builtins";
+import { floor, min } from "../../base/builtins";
+import { copy } from "../../base/bytes";
 import { WriterError } from "../../base/errors";
+import type { Change } from "../../sink/commit";
+import { Padding, type Run } from "../run";
 import { Block, BlockPool } from "./block";
+import { MergeBuffer, SEGMENT } from "./patch-log";
 import type { TempSpace } from "./temp-space";
 
-const BLOCK_SIZE = 256 * 1024;
-/** Past this, blocks go to a temporary file where there is one. */
+/** Past this, segments go to a temporary file where there is one. */
 const MEMORY_LIMIT = 16 * 1024 * 1024;
 
-/** Part of a range that lies in one block, or else in none. */
-export interface ChangedPiece {
-  readonly start: number;
-  readonly end: number;
-  /** `undefined` for bytes that are kept. */
-  readonly index: number | undefined;
-  readonly offset: number;
-}
+/** A segment's changes without the gaps: their start and end offsets as 32-bit numbers, and their bytes. */
+type Packed = readonly [runs: Run, bytes: Run];
 
 /**
- * The output of an edit until it is committed: new bytes, and between them the ranges that are kept.
- * The new ones lie end to end in blocks, so they take the same space wherever they belong.
+ * Bytes that wait for a commit, at any positions. One segment at a time is open for reading and
+ * writing. The others are packed, so they take the space of their changes alone, and may be on disk.
  */
 export class Changes {
-  /** The end of the output so far. */
-  end = 0;
-  // Where each range of new bytes ends, in the output and in the blocks. There may be millions.
-  private readonly ends: number[] = [];
-  private readonly endOffsets: number[] = [];
-  /** A block that was never written stands for zeros. */
-  private readonly blocks = new Map<number, Block>();
+  private readonly packed = new Map<number, Packed>();
   private readonly pool: BlockPool;
+  private readonly open = new MergeBuffer();
+  private openIndex = -1;
+  /** Whether the open segment has been written to since it was unpacked. */
+  private isDirty = false;
 
   constructor(
     space: TempSpace,
     private readonly maxBuffered: number,
   ) {
-    const blockSize = min(BLOCK_SIZE, Math.ceil(maxBuffered / 16));
-    this.pool = new BlockPool(space, min(MEMORY_LIMIT, maxBuffered), blockSize);
+    this.pool = new BlockPool(space, min(MEMORY_LIMIT, maxBuffered), SEGMENT);
   }
 
-  get isEmpty(): boolean {
-    return this.ends.length === 0;
-  }
-
-  /** Overwrites new bytes, or adds some. What it skips past the end is zeros. */
   write(bytes: Uint8Array, position: number): void {
-    const end = position + bytes.length;
-    if (end > this.end) {
-      const { ends, endOffsets } = this;
-      const i = ends.at(-1) === this.end ? ends.length - 1 : ends.length;
-      endOffsets[i] = (endOffsets.at(-1) ?? 0) + end - this.end;
-      ends[i] = this.end = end;
-    }
-    for (const piece of this.pieces(position, end)) {
-      const block = this.blockAt(piece.index as number);
-      block.write(piece.offset, bytes, piece.start - position, piece.end - position);
+    for (let from = 0; from < bytes.length;) {
+      const offset = this.openAt(position + from);
+      const byteCount = min(bytes.length - from, SEGMENT - offset);
+      copy(bytes, from, (from += byteCount), this.open.bytes, offset);
+      this.open.cover(offset, offset + byteCount);
+      this.isDirty = true;
     }
   }
 
-  *pieces(start: number, end: number): Iterable<ChangedPiece> {
-    const { ends, endOffsets } = this;
-    const { blockSize } = this.pool;
-    for (let i = binarySearch(ends, 0, (rangeEnd) => rangeEnd > start); start < end;) {
-      const length = endOffsets[i] - (i > 0 ? endOffsets[i - 1] : 0);
-      const keptEnd = i < ends.length ? min(end, ends[i] - length) : end;
-      if (start < keptEnd) {
-        yield { start, end: keptEnd, index: undefined, offset: 0 };
-        start = keptEnd;
-        continue;
+  /** Copies the changes to the bytes at `position` over `into`, and gives their byte count. */
+  overlay(into: Uint8Array, position: number): number {
+    let byteCount = 0;
+    for (let from = 0; from < into.length;) {
+      const offset = this.openAt(position + from);
+      const runs = this.open.runs(offset, min(SEGMENT, offset + into.length - from));
+      for (let i = 0; i < runs.length; i += 2) {
+        copy(this.open.bytes, runs[i], runs[i + 1], into, from + runs[i] - offset);
+        byteCount += runs[i + 1] - runs[i];
       }
-      const at = endOffsets[i] - (ends[i] - start);
-      const offset = at % blockSize;
-      const stop = min(end, ends[i], start + blockSize - offset);
-      yield { start, end: stop, index: (at - offset) / blockSize, offset };
-      if (stop === ends[i]) i++;
-      start = stop;
+      from += SEGMENT - offset;
+    }
+    return byteCount;
+  }
+
+  /** See {@link Commit.changes}. Those that share an aligned block of `blockSize` come as one. */
+  *list(start: number, end: number, blockSize = 1): Iterable<Change> {
+    this.openAt(-1);
+    for (const index of [...this.packed.keys()].sort((a, b) => a - b)) {
+      const origin = index * SEGMENT;
+      if (origin >= end || origin + SEGMENT <= start) continue;
+      this.openAt(origin);
+      const runs = this.open.runs(start - origin, end - origin);
+      for (let first = 0, last = 1; last < runs.length; last += 2) {
+        if (floor(runs[last + 1] / blockSize) === floor((runs[last] - 1) / blockSize)) continue;
+        const bytes = this.open.bytes.subarray(runs[first], runs[last]);
+        yield { position: origin + runs[first], bytes, hasGaps: last > first + 1 };
+        first = last + 1;
+      }
     }
   }
 
-  /** Whether a piece of new bytes was only skipped. */
-  isHole({ index }: ChangedPiece): boolean {
-    return !this.blocks.has(index as number);
+  clear(): void {
+    for (const runs of this.packed.values()) runs.forEach((run) => run.release());
+    this.packed.clear();
+    this.open.clear();
+    this.isDirty = false;
   }
 
-  /** Fills `into` with a piece of new bytes. */
-  read({ index, offset }: ChangedPiece, into: Uint8Array): void {
-    const block = this.blocks.get(index as number);
-    if (block === undefined) into.fill(0);
-    else block.read(offset, into, 0, into.length);
+  /** Opens the segment around `position`, and gives the offset in it. */
+  private openAt(position: number): number {
+    const index = floor(position / SEGMENT);
+    if (index !== this.openIndex) {
+      if (this.isDirty) this.pack();
+      this.open.clear();
+      this.unpack(this.packed.get((this.openIndex = index)));
+    }
+    return position - index * SEGMENT;
   }
 
-  close(): void {
-    this.blocks.clear();
-    this.pool.close();
-    this.pool.space.close();
-  }
-
-  private blockAt(index: number): Block {
-    const { pool, blocks, maxBuffered } = this;
-    let block = blocks.get(index);
-    if (block !== undefined) return block;
-    blocks.set(index, (block = new Block(pool, pool.take(pool.blockSize).fill(0), pool.blockSize)));
-    pool.trim(block);
-    if (pool.used <= maxBuffered) return block;
-    const message = `more than maxBuffered, ${maxBuffered} bytes, are waiting for the edit to finish`;
+  private pack(): void {
+    const { open, pool, packed, maxBuffered } = this;
+    const runs = open.runs();
+    packed.get(this.openIndex)?.forEach((run) => run.release());
+    let length = 0;
+    for (let i = 0; i < runs.length; i += 2) length += runs[i + 1] - runs[i];
+    const bytes = pool.take(length);
+    for (let i = 0, at = 0; i < runs.length; at += runs[i + 1] - runs[i], i += 2)
+      copy(open.bytes, runs[i], runs[i + 1], bytes, at);
+    let zeroCount = 0;
+    while (zeroCount < length && bytes[zeroCount] === 0) zeroCount++;
+    packed.set(this.openIndex, [
+      new Block(pool, new Uint8Array(new Int32Array(runs).buffer), 4 * runs.length),
+      zeroCount === length ? new Padding(0, length) : new Block(pool, bytes, length),
+    ]);
+    this.isDirty = false;
+    pool.trim();
+    if (pool.used <= maxBuffered) return;
+    const message = `more than maxBuffered, ${maxBuffered} bytes, are waiting for the edit to finish or the next checkpoint`;
     throw new WriterError("ERR_LIMIT", message);
+  }
+
+  private unpack(segment: Packed | undefined): void {
+    if (segment === undefined) return;
+    const { open } = this;
+    const runs = new Int32Array(segment[0].length / 4);
+    segment[0].read(0, new Uint8Array(runs.buffer), 0, runs.byteLength);
+    let end = segment[1].length;
+    segment[1].read(0, open.bytes, 0, end);
+    // Each run moves up to its place, the last one first.
+    for (let i = runs.length - 2; i >= 0; i -= 2) {
+      const start = end - (runs[i + 1] - runs[i]);
+      if (start < runs[i]) open.bytes.copyWithin(runs[i], start, end);
+      open.cover(runs[i], runs[i + 1]);
+      end = start;
+    }
   }
 }

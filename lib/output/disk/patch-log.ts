@@ -1,4 +1,4 @@
-import { floor, min } from "../../base/builtins";
+import { floor, max, min } from "../../base/builtins";
 import { copy, grow, Page } from "../../base/bytes";
 import type { TempSpace } from "./temp-space";
 
@@ -65,50 +65,62 @@ export interface MergedSegment {
   readonly runs: readonly number[];
 }
 
-/** Space to merge a segment in. `covered` is all zeros between uses. */
+/** Space to merge a segment in: its bytes, and a mark on each that a patch covers. */
 export class MergeBuffer {
   readonly bytes = new Uint8Array(SEGMENT);
-  readonly covered = new Uint8Array(SEGMENT + 1);
+  private readonly covered = new Uint8Array(SEGMENT + 1);
   /** For the part of a log that comes back from disk. */
   spilled: Page | undefined = undefined;
   /** The offsets between which bytes are covered. */
   private low = SEGMENT;
   private high = 0;
-  /** Whether each entry has begun where the last one ended, so that there are no gaps to look for. */
+  /** Whether each patch has begun where the last one ended, so that there are no gaps to look for. */
   private isSolid = true;
 
   /** Applies the first `size` bytes of a segment's log. */
   apply({ view, bytes: log }: Page, size: number): void {
-    const { bytes, covered } = this;
     for (let entry = 0; entry < size;) {
       const word = view.getInt32(entry, true);
       const offset = word & (SEGMENT - 1);
       const end = offset + (word >>> OFFSET_BITS) + 1;
-      copy(log, entry + HEADER, (entry += HEADER + end - offset), bytes, offset);
-      if (end - offset > 16) covered.fill(1, offset, end);
-      else for (let i = offset; i < end; i++) covered[i] = 1;
-      if (offset !== this.high && this.high > 0) this.isSolid = false;
-      if (offset < this.low) this.low = offset;
-      if (end > this.high) this.high = end;
+      copy(log, entry + HEADER, (entry += HEADER + end - offset), this.bytes, offset);
+      this.cover(offset, end);
     }
   }
 
-  takeRuns(): number[] {
-    const { covered, low, high } = this;
-    const runs: number[] = this.isSolid ? [low, high] : [];
-    for (let offset = low; offset < high && !this.isSolid;) {
+  cover(offset: number, end: number): void {
+    const { covered } = this;
+    if (end - offset > 16) covered.fill(1, offset, end);
+    else for (let i = offset; i < end; i++) covered[i] = 1;
+    if (offset !== this.high && this.high > 0) this.isSolid = false;
+    if (offset < this.low) this.low = offset;
+    if (end > this.high) this.high = end;
+  }
+
+  /** The start and the end of each covered stretch between two offsets, in turn. */
+  runs(from = 0, to = SEGMENT): number[] {
+    const { covered } = this;
+    const low = max(from, this.low);
+    const high = min(to, this.high);
+    if (this.isSolid) return low < high ? [low, high] : [];
+    const runs: number[] = [];
+    for (let offset = low; ;) {
+      while (offset < high && covered[offset] === 0) offset++;
+      if (offset >= high) return runs;
       runs.push(offset);
       // Most runs are short, and a loop is quicker for those than a call.
       for (const near = offset + 32; covered[offset] === 1 && offset < near;) offset++;
       if (covered[offset] === 1) offset = covered.indexOf(0, offset);
-      runs.push(offset);
-      while (offset < high && covered[offset] === 0) offset++;
+      runs.push(min(offset, high));
     }
-    covered.fill(0, low, high);
+  }
+
+  /** Removes the marks, and leaves the bytes. */
+  clear(): void {
+    this.covered.fill(0, this.low, this.high);
     this.low = SEGMENT;
     this.high = 0;
     this.isSolid = true;
-    return runs;
   }
 }
 
@@ -192,7 +204,9 @@ export class PatchLog {
     this.size -= segment.size;
     this.segments.delete(index);
     if (this.spare.length < MAX_SPARE) this.spare.push(segment.clear());
-    return { start: index * SEGMENT, runs: merged.takeRuns() };
+    const runs = merged.runs();
+    merged.clear();
+    return { start: index * SEGMENT, runs };
   }
 
   /** Makes an emptied log ready for use again, with the memory that it has grown. */

@@ -90,7 +90,7 @@ export class TempSpace {
     const { raw } = this;
     const { log, channel } = (this.patches ??= {
       log: new PatchLog(this),
-      channel: new Channel({ ...raw, write: ([all], at) => raw.write(all, at) }, true),
+      channel: new Channel({ ...raw, write: ([all], at) => raw.write(all, at) }, () => true),
     });
     log.add(position, bytes, from, to);
     if (log.keepsUp()) return;

@@ -20,7 +20,8 @@ export class Channel {
 
   constructor(
     private readonly io: Io,
-    private readonly cheapReads: boolean,
+    /** Whether gaps between patches may be read and written back, from this position on. */
+    private readonly mayFillGaps: (position: number) => boolean,
   ) {}
 
   *write(chunks: readonly Uint8Array[], start: number, end: number): Steps {
@@ -47,7 +48,7 @@ export class Channel {
     const high = runs[runs.length - 1];
     this.start = start + low;
     this.end = start + high;
-    if (this.cheapReads && runs.length > 2 * MANY_RUNS) {
+    if (runs.length > 2 * MANY_RUNS && this.mayFillGaps(start + low)) {
       const whole = this.piece(high - low);
       yield* this.io.read(whole, start + low) ?? [];
       for (let i = 0; i < runs.length; i += 2) {

@@ -15,7 +15,7 @@ type PendingBytes = Span & { kind: "bytes"; bytes: Uint8Array; page: Page | unde
 /** What is left of it is the run's bytes from `start - origin` on. */
 export type PendingRun = Span & { kind: "run"; run: Run; origin: number };
 export type PendingPatches = Span & { kind: "patches"; log: PatchLog; size: number };
-export type PendingCall = Span & { kind: "call"; steps: Steps; done: boolean };
+export type PendingCall = Span & { kind: "call"; steps: Steps; onDone?: () => void };
 
 /** One item of work for the sink. */
 export type PendingWrite = PendingBytes | PendingRun | PendingPatches | PendingCall;

@@ -1,5 +1,6 @@
 import { invalid, WriterError } from "../../base/errors";
 import { ignore, type Steps, wait } from "../../base/steps";
+import { type Commit, syncAndPatch } from "../../sink/commit";
 import {
   borrowsBytes,
   extrasOf,
@@ -15,6 +16,7 @@ export class SinkDriver implements Io {
   extras: SinkExtras;
   /** Where the sink's cursor is, if that is certain. */
   private position: number | undefined;
+  private ignoresAbort = false;
 
   constructor(
     private sink: Sink,
@@ -25,13 +27,17 @@ export class SinkDriver implements Io {
     this.position = start === 0 ? 0 : undefined;
   }
 
+  get canRead(): boolean {
+    return this.sink.read !== undefined;
+  }
+
   *write(chunks: readonly Uint8Array[], position: number): Steps {
     const { writeAll } = this.extras;
     yield* this.seek(position);
     if (writeAll) yield writeAll(chunks);
     for (const chunk of chunks) {
       position += chunk.length;
-      this.life.checkHealthy();
+      this.checkAlive();
       if (!writeAll) yield this.sink.write(borrowsBytes(this.sink) ? chunk : chunk.slice());
     }
     this.position = position;
@@ -39,7 +45,9 @@ export class SinkDriver implements Io {
 
   *take(range: SourceRange, position: number): Steps {
     yield* this.seek(position);
-    yield this.extras.ranges?.take(range);
+    const { ranges } = this.extras;
+    if (!ranges) throw new WriterError("ERR_STATE", "a checkpoint has closed the old file");
+    yield ranges.take(range);
     this.position = position + range.length;
   }
 
@@ -48,7 +56,7 @@ export class SinkDriver implements Io {
     for (let done = 0; done < into.length;) {
       const rest = into.subarray(done);
       const count = yield* wait(this.sink.read?.(rest));
-      this.life.checkHealthy();
+      this.checkAlive();
       if (count === 0) {
         const message = `the sink ends at byte ${position + done}, before what was written`;
         throw new WriterError("ERR_SINK", message);
@@ -68,9 +76,32 @@ export class SinkDriver implements Io {
     yield this.sink.flush?.();
   }
 
-  *finish(end: number): Steps {
-    yield* extrasOf(this.sink) ? this.seek(end) : this.flush(end);
+  *commit(commit: Commit): Steps {
+    const { extras, life } = this;
+    life.checkHealthy();
+    const next = yield* extras.commit?.(commit) ?? syncAndPatch(commit, () => this.sink.flush?.());
+    if (next) {
+      this.extras = extrasOf((this.sink = next)) ?? {};
+      this.extras.attach?.(life);
+      this.position = undefined;
+    }
+    if (this.position !== commit.end) yield this.sink.seek?.((this.position = commit.end));
+  }
+
+  /** Runs steps that would do more harm half done, even if the output fails meanwhile. */
+  *uninterrupted(steps: Steps): Steps {
     this.life.checkHealthy();
+    this.ignoresAbort = true;
+    yield* steps;
+    this.ignoresAbort = false;
+  }
+
+  /** After a commit, the sink is flushed and it is too late to abort. */
+  *finish(end: number, isCommitted: boolean): Steps {
+    if (!isCommitted) {
+      yield* extrasOf(this.sink) ? this.seek(end) : this.flush(end);
+      this.checkAlive();
+    }
     yield this.sink.finish?.();
   }
 
@@ -84,9 +115,13 @@ export class SinkDriver implements Io {
     this.extras = {};
   }
 
+  private checkAlive(): void {
+    if (!this.ignoresAbort) this.life.checkHealthy();
+  }
+
   private *seek(position: number): Steps {
     if (position !== this.position) yield this.sink.seek?.(position);
     this.position = position;
-    this.life.checkHealthy();
+    this.checkAlive();
   }
 }

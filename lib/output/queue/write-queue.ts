@@ -1,11 +1,13 @@
 import { max, min } from "../../base/builtins";
 import { copy, type Page } from "../../base/bytes";
-import { drive, driveSync, type Steps } from "../../base/steps";
+import { drive, driveSync, NativePromise, type Steps } from "../../base/steps";
+import type { Change } from "../../sink/commit";
 import { PatchLog } from "../disk/patch-log";
 import type { TempSpace } from "../disk/temp-space";
 import type { LifeCycle } from "../../base/life-cycle";
 import { Padding, PIECE, type Run, type RunPace } from "../run";
 import { Channel } from "./channel";
+import { Commits } from "./commits";
 import type { PendingCall, PendingPatches, PendingRun, PendingWrite } from "./pending-writes";
 import { PendingWrites } from "./pending-writes";
 import type { SinkDriver } from "./sink-driver";
@@ -44,8 +46,15 @@ export class WriteQueue {
   /** While a section is being sent run by run: the position where it ends. */
   sectionEnd = 0;
   private readonly pending = new PendingWrites();
+  /** Calls and patches that the blocking channel has passed. They come before all that is pending. */
+  private readonly passed = new PendingWrites();
+  private readonly commits: Commits;
   private readonly channel: Channel;
-  private readonly blockingChannel: Channel | undefined;
+  private secondChannel: Channel | undefined;
+  /** The end of the newest checkpoint. No later patch may get into a queued page before this. */
+  private checkpointEnd = -1;
+  /** How many checkpoints are queued, and patches behind those. No patch may pass any of them. */
+  private barrierCount = 0;
   /** Set when the caller has outrun the call in flight, until that call settles. */
   private blocking = false;
   /** Takes new patches. Once queued, a log takes no more. */
@@ -68,10 +77,14 @@ export class WriteQueue {
     /** The position after the last byte that was sent. */
     public end: number,
   ) {
-    const { blocking, cheapReads = false } = driver.extras;
-    this.channel = new Channel(driver, cheapReads);
-    this.blockingChannel = blocking && new Channel(blocking, cheapReads);
+    this.commits = new Commits(driver, space, maxBuffered);
+    this.channel = new Channel(this.commits.io, this.mayFillGaps);
     life.onFailure(() => this.pending.clear());
+  }
+
+  /** Whether the output ends with a commit: it is an edit, or has had a checkpoint. */
+  get needsCommit(): boolean {
+    return this.checkpointEnd >= 0 || this.commits.heldEnd > 0;
   }
 
   get isBehind(): boolean {
@@ -97,7 +110,8 @@ export class WriteQueue {
       this.catchUp(this.blockingChannel);
     }
     this.life.checkHealthy();
-    if (this.blockingChannel || this.bufferedBytes - this.exemptBytes <= this.maxBuffered) return;
+    if (this.bufferedBytes - this.exemptBytes <= this.maxBuffered) return;
+    if (this.blockingChannel && this.barrierCount === 0) return;
     throw this.life.failWith(
       "ERR_LIMIT",
       `more than maxBuffered, ${this.maxBuffered} bytes, are waiting for the sink: ` +
@@ -131,7 +145,7 @@ export class WriteQueue {
     this.sendPatches(); // They may hold the fill that this run replaces.
     this.queuedBytes += run.length;
     const steps = this.deliverOver(position, run);
-    this.send({ kind: "call", start: end, end, steps, done: false });
+    this.send({ kind: "call", start: end, end, steps });
     return true;
   }
 
@@ -143,7 +157,8 @@ export class WriteQueue {
       const inside = item !== undefined && item.start <= at;
       const edge = item === undefined ? Infinity : inside ? item.end : item.start;
       const to = edge - position < byteCount ? edge - position : byteCount;
-      if (inside && item.kind === "bytes") copy(bytes, from, to, item.bytes, at - item.start);
+      if (inside && item.kind === "bytes" && at >= this.checkpointEnd)
+        copy(bytes, from, to, item.bytes, at - item.start);
       else (this.log ?? this.startLog()).add(at, bytes, from, to);
       from = to;
     }
@@ -161,11 +176,42 @@ export class WriteQueue {
 
   /** Makes calls to the sink once all bytes and patches so far have reached it. */
   *call(steps: Steps): Steps {
-    const item: PendingCall = { kind: "call", start: this.end, end: this.end, steps, done: false };
+    const { end, life } = this;
+    let isDone = false;
+    const item: PendingCall = {
+      kind: "call",
+      start: end,
+      end,
+      steps,
+      onDone: () => (isDone = true),
+    };
     this.sendPatches();
     this.send(item);
     if (!this.busy) void drive(this.work());
-    yield* this.life.until(() => item.done);
+    if (isDone) return;
+    life.checkHealthy();
+    yield life.race(new NativePromise<void>((resolve) => (item.onDone = resolve)));
+  }
+
+  /** Fills `into` from the sink, with all bytes and patches so far. */
+  read(into: Uint8Array, position: number): Steps {
+    return this.call(this.commits.read(this.driver, into, position));
+  }
+
+  /** Commits all that was sent, with the `sizes` of the open prefixes. */
+  checkpoint(sizes: readonly Change[]): Steps {
+    const { end } = this;
+    if (this.checkpointEnd < 0)
+      this.send({ kind: "call", start: end, end, steps: this.commits.holdUpTo(end) });
+    this.checkpointEnd = end;
+    this.barrierCount++;
+    return this.call(this.commit(end, sizes));
+  }
+
+  /** For use inside a call. */
+  *commit(end: number, sizes?: readonly Change[]): Steps {
+    yield* this.commits.commit(end, sizes);
+    this.barrierCount--;
   }
 
   /** Waits for the call in flight, even after a failure. */
@@ -178,9 +224,19 @@ export class WriteQueue {
     this.log = this.spareLog = this.postponed = undefined;
     this.unwrittenLogs.clear();
     this.pending.clear();
+    this.passed.clear();
+    this.commits.close();
     this.driver.close();
     this.channel.dropScratch();
-    this.blockingChannel?.dropScratch();
+    this.secondChannel?.dropScratch();
+  }
+
+  /** Made on first use, since an edit gets a sink that can block only at its first checkpoint. */
+  private get blockingChannel(): Channel | undefined {
+    const { blocking } = this.driver.extras;
+    if (blocking)
+      this.secondChannel ??= new Channel(this.commits.guard(blocking), this.mayFillGaps);
+    return this.secondChannel;
   }
 
   private get blockingWater(): number {
@@ -210,7 +266,10 @@ export class WriteQueue {
     const { settle } = this.driver.extras;
     this.busy = true;
     try {
-      for (let item; !this.life.failed && (item = this.postponed ?? this.pending.first);) {
+      for (
+        let item;
+        !this.life.failed && (item = this.postponed ?? this.passed.first ?? this.pending.first);
+      ) {
         const pace = this.hasManyRuns ? this.runPace : undefined;
         if (pace === "hold" && this.life.ended === undefined) break;
         yield* this.deliverPiece(item, this.channel);
@@ -231,18 +290,18 @@ export class WriteQueue {
 
   /** Empties the queue through the blocking channel, around the call that is in flight. */
   private catchUp(channel: Channel): void {
-    const calls: PendingWrite[] = [];
     this.blocking = true;
     try {
       for (let item; (item = this.pending.first);) {
-        if (item.kind === "patches") this.writeAround(item, channel);
-        else if (item.kind !== "call") driveSync(this.deliverPiece(item, channel));
+        if (item.kind === "patches" && this.barrierCount === 0) this.writeAround(item, channel);
+        else if (item.kind === "bytes" || item.kind === "run")
+          driveSync(this.deliverPiece(item, channel));
         else {
           this.pending.shift();
-          calls.push(Object.assign(item, { start: this.end, end: this.end }));
+          this.passed.push(item);
+          if (item.kind === "patches") this.barrierCount++;
         }
       }
-      for (const call of calls) this.pending.push(call);
       this.owner.delivered(this.deliveredBytes);
     } catch (error) {
       this.life.failHere(error);
@@ -269,8 +328,7 @@ export class WriteQueue {
     if (item.kind === "call") {
       this.retire(item);
       yield* item.steps;
-      item.done = true;
-      return;
+      return item.onDone?.();
     }
     if (item.kind === "patches") {
       const segment = channel.takeSegment(item.log);
@@ -335,14 +393,20 @@ export class WriteQueue {
       this.postponed = undefined;
       return;
     }
-    this.pending.shift();
+    const wasPassed = item === this.passed.first;
+    (wasPassed ? this.passed : this.pending).shift();
     this.bufferedBytes -= costOf(item);
     if (item.kind === "run") item.run.release();
     if (item.kind !== "patches") return;
+    if (wasPassed) this.barrierCount--;
     this.queuedBytes -= item.size;
     this.unwrittenLogs.delete(item.log);
     this.spareLog = item.log.reset();
   }
+
+  /** Bytes that wait for a commit need no merging here, and gaps would count as changed. */
+  private readonly mayFillGaps = (position: number): boolean =>
+    this.driver.extras.cheapReads === true && position >= this.commits.heldEnd;
 
   private readonly isFinal = (start: number, end: number): boolean =>
     this.owner.isFinal(start, end) &&

@@ -1,6 +1,8 @@
 import { max, min } from "../../base/builtins";
 import { allocate, copy, Page } from "../../base/bytes";
+import { WriterError } from "../../base/errors";
 import { attempt, drive, type Steps } from "../../base/steps";
+import type { Change } from "../../sink/commit";
 import type { Sink } from "../../sink/sink";
 import { Lease, Spool, SpooledRun } from "../disk/spool";
 import type { TempSpace } from "../disk/temp-space";
@@ -109,12 +111,27 @@ export class SinkStore extends Store implements QueueOwner {
     if (split < end)
       copy(cursor.bytes, split - cursor.base, end - cursor.base, into, split - position);
     if (split === position) return;
-    yield* this.queue.call(this.driver.read(into.subarray(0, split - position), position));
+    yield* this.queue.read(into.subarray(0, split - position), position);
   }
 
   override *flush(): Steps {
     this.seal();
     yield* this.queue.call(this.driver.flush(this.queue.end));
+  }
+
+  override *checkpoint(sizes: readonly Change[]): Steps {
+    const { noCheckpoints, commit } = this.driver.extras;
+    const { position } = this.cursor;
+    if (noCheckpoints) throw new WriterError("ERR_SINK", noCheckpoints);
+    if (!this.seekable && this.owner.firstOpen(this.queue.end, position) < position) {
+      const message =
+        "a stream cannot be patched, so a checkpoint needs every placeholder resolved";
+      throw new WriterError("ERR_SINK", message);
+    }
+    if (!this.seekable && !commit) return yield* this.flush();
+    this.ranges = undefined; // An edit keeps no more old bytes.
+    this.seal();
+    yield* this.queue.checkpoint(sizes);
   }
 
   override *finish(): Steps {
@@ -206,8 +223,12 @@ export class SinkStore extends Store implements QueueOwner {
   }
 
   private *finishSink(): Steps {
-    this.close();
-    yield* this.driver.finish(this.queue.end);
+    const { needsCommit, end } = this.queue;
+    if (needsCommit) {
+      yield* this.queue.commit(end);
+      yield* attempt(() => this.close()); // The output stands, whatever becomes of the temporary file.
+    } else this.close();
+    yield* this.driver.finish(end, needsCommit);
     this.finished = true;
     this.queue.close();
   }

@@ -4,6 +4,7 @@ import { WriterError } from "../../base/errors";
 import { yieldToEventLoop } from "../../base/event-loop";
 import type { Steps } from "../../base/steps";
 import type { FixedCodec } from "../../pack/pack";
+import type { Change } from "../../sink/commit";
 import type { RangeTaker } from "../../sink/sink";
 import { type Cursor, NO_PAGE } from "../cursor";
 import type { Lease } from "../disk/spool";
@@ -104,6 +105,9 @@ export abstract class Store {
   }
 
   *flush(): Steps {}
+
+  /** Commits all bytes so far, with the `sizes` of the open prefixes. */
+  *checkpoint(_sizes: readonly Change[]): Steps {}
 
   /** Returns nothing if there is nothing to wait for. */
   finish(): Steps | undefined {

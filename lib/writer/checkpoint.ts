@@ -1,0 +1,42 @@
+import { placed } from "../base/errors";
+import type { Steps } from "../base/steps";
+import type { Fragment } from "../fragment/fragment";
+import { encodeSize, sizeOf } from "../region/prefix-size";
+import type { Change } from "../sink/commit";
+import { COPYING } from "../source/write-from";
+import type { Output } from "./output";
+
+export function* checkpoint({ fragment, isTransformInput }: Output): Steps {
+  const { life, backlog } = fragment;
+  life.checkWritable(COPYING); // A timer may call this while a long `writeFrom` runs.
+  const isInside = (): boolean => isTransformInput || fragment.isSection || fragment.isFloating;
+  // A finished record is not valid without its checksum.
+  if (backlog !== undefined && !isInside()) {
+    yield* backlog.run(fragment);
+    life.checkWritable(COPYING);
+  }
+  if (isInside()) {
+    const message = "a section, a transform or a variable-size prefix takes no checkpoint";
+    throw fragment.error("ERR_STATE", message);
+  }
+  try {
+    yield* fragment.store.checkpoint(sizesSoFar(fragment));
+  } catch (error) {
+    throw life.failed ? error : placed(error, fragment);
+  }
+}
+
+/** What each open prefix would show if its region closed here. */
+function sizesSoFar(fragment: Fragment): Change[] {
+  const sizes: Change[] = [];
+  const end = fragment.position;
+  for (let region = fragment.regions.top; region !== undefined; region = region.outer) {
+    const { codec, position, width, little, settings } = region;
+    const bodySize = end - position - width;
+    if (codec === undefined || bodySize < settings.exclude) continue;
+    const size = sizeOf(codec, bodySize, settings, fragment);
+    sizes.push({ position, bytes: encodeSize(codec, size, little, settings, fragment) });
+  }
+  fragment.life.checkUndisturbed(end);
+  return sizes;
+}
