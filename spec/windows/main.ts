@@ -5,9 +5,10 @@ import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { inspect } from "node:util";
 import { cases as writeCases, roles } from "./cases";
+import { checkpointCases, checkpointRoles } from "./checkpoint-cases";
 import { inputCases } from "./input-cases";
 
-const cases = new Map([...writeCases, ...inputCases]);
+const cases = new Map([...writeCases, ...inputCases, ...checkpointCases]);
 
 async function runCases(report: string): Promise<void> {
   const say = (line: string) => fs.appendFileSync(report, `${line}\n`);
@@ -30,4 +31,4 @@ async function runCases(report: string): Promise<void> {
 }
 
 const argument = process.argv[2];
-void (roles[argument]?.() ?? runCases(resolve(argument)));
+void ({ ...roles, ...checkpointRoles }[argument]?.() ?? runCases(resolve(argument)));
