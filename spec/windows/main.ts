@@ -6,9 +6,10 @@ import { join, resolve } from "node:path";
 import { inspect } from "node:util";
 import { cases as writeCases, roles } from "./cases";
 import { checkpointCases, checkpointRoles } from "./checkpoint-cases";
+import { editCases, editRoles } from "./edit-cases";
 import { inputCases } from "./input-cases";
 
-const cases = new Map([...writeCases, ...inputCases, ...checkpointCases]);
+const cases = new Map([...writeCases, ...inputCases, ...editCases, ...checkpointCases]);
 
 async function runCases(report: string): Promise<void> {
   const say = (line: string) => fs.appendFileSync(report, `${line}\n`);
@@ -31,4 +32,4 @@ async function runCases(report: string): Promise<void> {
 }
 
 const argument = process.argv[2];
-void ({ ...roles, ...checkpointRoles }[argument]?.() ?? runCases(resolve(argument)));
+void ({ ...roles, ...editRoles, ...checkpointRoles }[argument]?.() ?? runCases(resolve(argument)));
