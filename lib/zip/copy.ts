@@ -2,9 +2,9 @@
 import type { Input } from "../index";
 import type { ArchiveOutput } from "./archive-output";
 import { type CentralRecord, commentOf, modeOf } from "./existing-entry";
-import { EXTRA, findField, u16At, u32At, u64At, withoutFields } from "./extra-fields";
+import { EXTRA, fieldsOtherThan, findField, u16At, u32At, u64At } from "./extra-fields";
 import { checkComment, checkMode, FILE_TYPE, FOLDER, invalid, type Name } from "./options";
-import { REGULAR_FILE } from "./options";
+import { MAX_ALIGN, REGULAR_FILE } from "./options";
 import { blankLocalFields, FLAGS, type Header, localFields, SIGNATURES, SIZES } from "./records";
 import { MADE_ON_UNIX, UNIX, writeDataDescriptor, writeLocalHeader } from "./records";
 import { concat, EMPTY, encodeText, isAscii, isSame, isUtf8 } from "./text";
@@ -54,8 +54,8 @@ export function changedHeader(record: CentralRecord, changes: Changes, isUtc: bo
   if (!isSame(comment, old.comment)) outdated.push(EXTRA.unicodeComment);
   if (time !== undefined) outdated.push(...TIME_FIELDS);
   const timestamp = time === undefined ? EMPTY : timestampField(time);
-  const changeExtra = (extra: Uint8Array): Uint8Array =>
-    extra.length === 0 ? timestamp : concat([withoutFields(extra, outdated), timestamp]);
+  const changeExtra = (extra: Uint8Array, removed: readonly number[] = outdated): Uint8Array =>
+    concat([...fieldsOtherThan(extra, removed), timestamp]);
 
   // With a descriptor, the traditional cipher checks a password against the DOS time. So both stay.
   const isTimeBound = (flags & FLAGS.encrypted) !== 0 && (flags & FLAGS.dataDescriptor) !== 0;
@@ -73,7 +73,11 @@ export function changedHeader(record: CentralRecord, changes: Changes, isUtc: bo
       externalAttributes: checkMode(mode, type),
     }),
   };
-  return { central, changeLocalExtra: keepsLocal ? undefined : changeExtra };
+  if (keepsLocal) return { central, changeLocalExtra: undefined };
+  return {
+    central,
+    changeLocalExtra: (extra) => changeExtra(extra, [...outdated, EXTRA.alignment]),
+  };
 }
 
 /** One flag says whether the name and the comment are UTF-8, so a change to one can affect the other. */
@@ -110,23 +114,28 @@ export async function writeCopy(
     return output.endEntry(central, position, record);
   }
 
-  const { extra, dataStart } = await record.readLocalHeader();
+  const { extra, dataStart, data } = await record.readLocalHeader(true);
   const position = output.startEntry();
   const hasDescriptor = central.flags & FLAGS.dataDescriptor;
   const alignment = findField(extra, EXTRA.alignment) ?? EMPTY;
   const local = {
     ...central,
-    extra: changeLocalExtra(withoutFields(extra, [EXTRA.alignment])),
-    align: alignment.length >= 2 ? Math.min(u16At(alignment, 0), 32768) || 1 : 1,
+    extra: changeLocalExtra(extra),
+    align: alignment.length >= 2 ? Math.min(u16At(alignment, 0), MAX_ALIGN) || 1 : 1,
   };
   const fields = hasDescriptor
     ? blankLocalFields(local, position, Math.max(record.size, record.compressedSize))
     : localFields(local, position, record, false);
   writeLocalHeader(w, local, fields);
-  const data = input.slice(dataStart, dataStart + record.compressedSize);
-  await w.subregion("file data", () => w.writeFrom(data));
+  if (data !== undefined) {
+    w.subregion("file data", () => w.bytes(data));
+  } else {
+    const range = input.slice(dataStart, dataStart + record.compressedSize);
+    await w.subregion("file data", () => w.writeFrom(range));
+  }
   if (hasDescriptor) writeDataDescriptor(w, record);
   output.endEntry(central, position, record);
+  return w.drain();
 }
 
 /**
@@ -134,13 +143,14 @@ export async function writeCopy(
  * would make an edit in place, or a merge on a server, cost as much as the whole archive. So an entry
  * is taken to reach up to the next one, if the overhead that this implies is one seen in its archive.
  */
-async function findEnd(record: CentralRecord, { name, flags }: Header): Promise<number> {
+async function findEnd(record: CentralRecord, { name }: Header): Promise<number> {
   const { input, position, limit, compressedSize } = record;
   const habits = habitsOf.get(input) ?? { checkedCount: 0, overheads: new Set() };
   const bareEnd = position + SIZES.localHeader + name.length + compressedSize;
   if (habits.checkedCount >= MIN_CHECKED && habits.overheads.has(limit - bareEnd)) return limit;
 
-  let end = (await record.readLocalHeader()).dataStart + compressedSize;
+  const { flags, dataStart } = await record.readLocalHeader();
+  let end = dataStart + compressedSize;
   if (flags & FLAGS.dataDescriptor) {
     const after = await input.slice(end, Math.min(end + MAX_DESCRIPTOR, limit)).bytes();
     end += descriptorSize(after, record);

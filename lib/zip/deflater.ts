@@ -1,6 +1,6 @@
 // Deflates an entry in pieces, with what the host has: Node's zlib, or else `CompressionStream`.
 import { WriterError } from "../web";
-import { concat } from "./text";
+import { concat, EMPTY } from "./text";
 
 /**
  * Takes the pieces of one entry in order, without waiting for earlier results. The results, end to
@@ -33,6 +33,10 @@ const WINDOW_SIZE = 32 * 1024;
 const LOOKAHEAD = 262;
 /** Up to this size, a trip to the thread pool costs more than deflating. */
 const ON_THE_SPOT = 4096;
+/** Besides its own bytes, a piece takes about as long as this many do. */
+const PIECE_WORK = 1024;
+/** After so much work on the spot, which takes a few milliseconds, the event loop gets a turn. */
+const WORK_A_TURN = 256 * 1024;
 
 /** Data that does not compress grows, under zlib by about 1 byte in 3,300. */
 export function maxDeflatedSize(size: number): number {
@@ -43,6 +47,7 @@ export function maxDeflatedSize(size: number): number {
 export class Deflater {
   private zlib: Zlib | undefined = undefined;
   private runningCount = 0;
+  private workSinceTurn = 0;
   private readonly waiting: (() => void)[] = [];
 
   constructor(private readonly concurrency: number) {}
@@ -54,6 +59,18 @@ export class Deflater {
     if (this.zlib !== undefined) return this.openZlib(this.zlib, level);
     if (host.CompressionStream !== undefined) return this.openStream(host.CompressionStream);
     throw new WriterError("ERR_VALUE", "this host has no zlib or CompressionStream: use level 0");
+  }
+
+  /**
+   * Gives a promise if work on the spot has kept the event loop waiting for long, and with it timers,
+   * signals and the results of the thread pool. A trip there lets the loop turn, even under fake timers.
+   */
+  pause(): Promise<void> | undefined {
+    if (this.workSinceTurn < WORK_A_TURN) return undefined;
+    this.workSinceTurn = 0;
+    return new Promise((resolve) =>
+      this.zlib?.deflateRaw(EMPTY, { windowBits: 9 }, () => resolve()),
+    );
   }
 
   /** Pieces that have not started never will, and their promises stay pending. */
@@ -80,7 +97,10 @@ export class Deflater {
         chunkSize: maxDeflatedSize(piece.length), // So the result takes one trip.
       };
       if (!isLast) dictionary = piece.subarray(-WINDOW_SIZE);
-      if (piece.length <= ON_THE_SPOT) return zlib.deflateRawSync(piece, options);
+      if (piece.length <= ON_THE_SPOT) {
+        this.workSinceTurn += piece.length + PIECE_WORK;
+        return zlib.deflateRawSync(piece, options);
+      }
       return this.inTurn(
         () =>
           new Promise((resolve, reject) =>

@@ -36,12 +36,16 @@ export interface ZipEntry {
 
 /** The parts of a local header that the central one does not tell. */
 export interface LocalHeader {
+  readonly flags: number;
   readonly extra: Uint8Array;
   /** The position of the data in the input. */
   readonly dataStart: number;
+  readonly data: Uint8Array | undefined;
 }
 
 const MAC_OS = 19;
+/** Up to this size, a second read for the data would cost more than its bytes do. */
+const SMALL_DATA = 16 * 1024;
 
 export function damagedDirectory(cause: string): WriterError {
   return new WriterError("ERR_VALUE", `the archive's central directory is damaged: ${cause}`);
@@ -97,20 +101,27 @@ export class CentralRecord implements Totals {
     return parseCentralHeader(this.bytes, this.offset);
   }
 
-  /** 4.3.7 */
-  async readLocalHeader(): Promise<LocalHeader> {
-    const { input, position } = this;
+  /** 4.3.7. With `withData`, a small entry's data comes in the same read. */
+  async readLocalHeader(withData = false): Promise<LocalHeader> {
+    const { input, position, compressedSize } = this;
     // One read usually takes it all: this much is not data, unless the entry is followed by a gap.
-    const reach = Math.min(this.limit - position - this.compressedSize, 1024);
+    const headerReach = Math.min(this.limit - position - compressedSize, 1024);
+    const reach = headerReach + (withData && compressedSize <= SMALL_DATA ? compressedSize : 0);
     let bytes = await input.slice(position, position + reach).bytes();
     if (u32At(bytes, 0) !== SIGNATURES.localHeader) throw this.damaged("it has no local header");
     const extraStart = SIZES.localHeader + u16At(bytes, 26); // file name length
-    const dataStart = position + extraStart + u16At(bytes, 28); // extra field length
-    if (dataStart + this.compressedSize > this.limit) {
+    const headerSize = extraStart + u16At(bytes, 28); // extra field length
+    const dataEnd = headerSize + compressedSize;
+    if (position + dataEnd > this.limit) {
       throw this.damaged("its local header puts its data over what follows");
     }
-    if (dataStart > position + reach) bytes = await input.slice(position, dataStart).bytes();
-    return { extra: bytes.subarray(extraStart, dataStart - position), dataStart };
+    if (headerSize > reach) bytes = await input.slice(position, position + headerSize).bytes();
+    return {
+      flags: u16At(bytes, 6), // general purpose bit flag
+      extra: bytes.subarray(extraStart, headerSize),
+      dataStart: position + headerSize,
+      data: withData && dataEnd <= bytes.length ? bytes.subarray(headerSize, dataEnd) : undefined,
+    };
   }
 
   damaged(cause: string): WriterError {

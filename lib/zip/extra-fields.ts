@@ -1,6 +1,5 @@
 // The extra fields of a header (4.5.1). Each is an ID, and then its data after the size of that.
 import { u16, type Writer, writeBytes } from "../web";
-import { concat } from "./text";
 
 export const EXTRA = {
   zip64: 0x0001,
@@ -27,13 +26,13 @@ export function findField(extra: Uint8Array, id: number): Uint8Array | undefined
   return undefined;
 }
 
-/** Bytes at the end that make no whole field go too, since they would swallow a field after them. */
-export function withoutFields(extra: Uint8Array, ids: readonly number[]): Uint8Array {
+/** It leaves out bytes at the end that make no whole field, since they would swallow a later one. */
+export function fieldsOtherThan(extra: Uint8Array, ids: readonly number[]): Uint8Array[] {
   const kept: Uint8Array[] = [];
   for (let start = 0, end; (end = endOfField(extra, start)) <= extra.length; start = end) {
     if (!ids.includes(u16At(extra, start))) kept.push(extra.subarray(start, end));
   }
-  return kept.length === 1 ? kept[0] : concat(kept);
+  return kept;
 }
 
 function endOfField(extra: Uint8Array, start: number): number {

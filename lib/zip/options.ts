@@ -61,7 +61,8 @@ interface Host {
 
 /** With these waiting in the thread pool, a core need not idle until this thread hands it the next. */
 const SPARE_PIECES = 2;
-const MAX_ALIGN = 32768;
+/** Twice as much padding would not fit an extra field. */
+export const MAX_ALIGN = 32768;
 const MAX_DATE = 8.64e15;
 export const FILE_TYPE = 0o170000;
 export const REGULAR_FILE = 0o100000;

@@ -3,7 +3,7 @@
 // Intake runs ahead of output by a bounded number of bytes, which is what keeps every core busy.
 import { crc32, framed, type Section, type Writer, WriterError } from "../web";
 import type { ArchiveOutput, Plan, Tally } from "./archive-output";
-import { crcOf, type Producer } from "./content";
+import { crcOf, keepErrors, type Producer } from "./content";
 import { type DeflatePiece, Deflater } from "./deflater";
 import { handled, Monitor } from "./monitor";
 import { EMPTY } from "./text";
@@ -100,6 +100,7 @@ export class Pipeline {
     if (typeof content === "function") {
       return this.addInPieces(plan, deflate, (queue) => this.takeFrom(content, plan, queue));
     }
+    keepErrors(content);
     // Once `writeFrom` has a source, it closes that after a failure. Until then nobody would.
     let isHandedOver = false;
     const copyTo = (w: Writer): Promise<unknown> => ((isHandedOver = true), w.writeFrom(content));

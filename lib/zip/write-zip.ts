@@ -1,10 +1,11 @@
 import { type Source, type Writer, WriterError } from "../web";
 import { ArchiveOutput, type Plan } from "./archive-output";
-import { bytesIn, hasMethod, keepErrors, type Producer, sizeOf } from "./content";
+import { bytesIn, hasMethod, type Producer, sizeOf } from "./content";
 import { changedHeader, writeCopy } from "./copy";
 import { maxDeflatedSize } from "./deflater";
 import { ExistingEntry, type ZipEntry } from "./existing-entry";
 import { refuseIgnored } from "./foreign-options";
+import { handled } from "./monitor";
 import type { AddOptions, CopyOptions, Settings, ZipOptions } from "./options";
 import { checkAlign, checkComment, checkLevel, checkMode, checkName } from "./options";
 import { checkOptions, checkTime, checkZipOptions, FOLDER, invalid } from "./options";
@@ -59,9 +60,7 @@ export function writeZip<R>(
     let result: Awaited<R>;
     // As a region, it keeps the output from finishing early, and fails it if the archive fails.
     const region = w.subregion(async () => (result = await new Archive(w.le, settings).run(build)));
-    const writing = region.then(() => result);
-    writing.catch(() => {}); // The writer keeps the failure, and reports it when it is finished.
-    return writing;
+    return handled(region.then(() => result)); // The writer keeps a failure, and cannot finish.
   } catch (error) {
     return Promise.reject(error);
   }
@@ -130,10 +129,12 @@ class Archive {
     const deflate = isStored ? undefined : pipeline.deflater.open(level);
     this.claim(name);
 
-    if (bytes !== undefined)
-      return pipeline.addBytes(plan, bytes, typeof content === "string", deflate);
-    keepErrors(content as Producer);
-    return pipeline.addProduced(plan, content as Producer, deflate);
+    const adding =
+      bytes === undefined
+        ? pipeline.addProduced(plan, content as Producer, deflate)
+        : pipeline.addBytes(plan, bytes, typeof content === "string", deflate);
+    const pause = pipeline.deflater.pause();
+    return pause === undefined ? adding : handled(pause.then(() => adding));
   }
 
   private copy(entry: unknown, options?: CopyOptions): Promise<void> {
