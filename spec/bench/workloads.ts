@@ -11,6 +11,7 @@ import { s3 } from "./workloads/s3";
 import { small } from "./workloads/small";
 import { startUp } from "./workloads/start-up";
 import { zips } from "./workloads/zip";
+import { zipLibrary } from "./workloads/zip-library";
 
 /** In the order of the results. A new workload needs only a place in this list. */
 export const workloads: Workload[] = [
@@ -24,6 +25,7 @@ export const workloads: Workload[] = [
   ...checksums,
   ...small,
   startUp,
+  ...zipLibrary,
   ...zips,
   s3,
 ];

@@ -1,6 +1,12 @@
+import { archives } from "./archives";
 import { costs } from "./costs";
 import { existing } from "./existing";
 import { holdings } from "./holdings";
 import type { Pattern } from "./pattern";
 
-export const patterns: Record<string, Pattern> = { ...costs, ...existing, ...holdings };
+export const patterns: Record<string, Pattern> = {
+  ...costs,
+  ...existing,
+  ...holdings,
+  ...archives,
+};
