@@ -48,6 +48,7 @@ const portable = {
   hex: "0002c3a9" + "cbf43926" + "313233343536373839",
   hasOneCopy: true,
   isInspected: true,
+  zipped: "é cbf43926",
 };
 
 describe.each(["esbuild", "esbuild-cjs", "vite", "webpack"])("bundled for Node by %s", (name) => {
@@ -80,6 +81,13 @@ describe.each(["esbuild", "vite", "webpack"])("bundled for a browser by %s", (na
   it("writes a byte in under 46 KB, gzipped", () => {
     expect([...resultOf(oneByte)]).toEqual([7]);
     expect(gzipSync(oneByte).length).toBeLessThan(46_000);
+  });
+
+  it("has backpatch/zip only if that is imported", () => {
+    expect([program, everything].map((text) => text.includes("central directory"))).toEqual([
+      true,
+      false,
+    ]);
   });
 
   it.each([

@@ -2,6 +2,7 @@ import * as fs from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
+import { textsIn } from "../zip/archives";
 import { pack, root, run, tool } from "./project";
 
 const folder = fs.mkdtempSync(join(tmpdir(), "backpatch-package-"));
@@ -94,6 +95,32 @@ describe.each([
     write("b.cjs", `const { u16, writeFile } = require("backpatch"); ${call("b.bin")};`);
     run(project, process.execPath, "b.cjs");
     expect(hexOf("b.bin")).toBe("00026869");
+  });
+
+  it.each([
+    ["import", "zip.mjs", (names: string, from: string) => `import { ${names} } from "${from}";`],
+    [
+      "require",
+      "zip.cjs",
+      (names: string, from: string) => `const { ${names} } = require("${from}");`,
+    ],
+  ])("writes an archive through %s", async (_, file, load) => {
+    const program = `writeFile("a.zip", "le", (w) => writeZip(w, (zip) => zip.add("a", "hi")));`;
+    write(file, load("writeFile", "backpatch") + load("writeZip", "backpatch/zip") + program);
+    run(project, process.execPath, file);
+    expect(await textsIn(fs.readFileSync(join(project, "a.zip")))).toEqual(["a=hi"]);
+  });
+
+  it("loads backpatch/zip only if that is imported, and zlib only once it deflates", () => {
+    write(
+      "lazy.cjs",
+      `const hasZip = () => Object.keys(require.cache).some((path) => path.includes("dist/zip"));
+       require("backpatch");
+       const before = hasZip();
+       require("backpatch/zip");
+       process.stdout.write([before, hasZip(), process.moduleLoadList.includes("NativeModule zlib")].join());`,
+    );
+    expect(run(project, process.execPath, "lazy.cjs")).toBe("false,true,false");
   });
 
   it("writes a file from strict TypeScript that has no types of Node's", () => {

@@ -5,8 +5,10 @@ import { open } from "node:fs/promises";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { Buffer } from "node:buffer";
+import { inflateRawSync } from "node:zlib";
 import { crc32, u32, writeBytes, writeFile, writeFileSync, writeStream } from "../../dist/index.js";
 import { editFile, framed, openInput } from "../../dist/index.js";
+import { readZip, writeZip } from "../../dist/zip/index.js";
 
 // More than is kept in memory, so the patch goes to the file, and a stream's bytes are spooled.
 const body = Buffer.alloc(20 << 20, 7);
@@ -58,6 +60,14 @@ try {
   const cut = (w, old) => w.writeFrom(old.slice(8, 10)).then(() => w.u8(1));
   await editFile(handle, "be", cut, { truncate: true, fsync: true }).finally(() => handle.close());
   assert.equal(readFileSync(path, "hex"), "070701", "editFile by handle");
+
+  const contents = [Buffer.from("short"), expected];
+  const archive = await writeBytes("le", (w) =>
+    writeZip(w, (zip) => contents.forEach((content, i) => zip.add(`${i}`, content))),
+  );
+  for (const [i, entry] of (await readZip(archive)).entries.entries()) {
+    assert(contents[i].equals(inflateRawSync(await (await entry.data()).bytes())), "writeZip");
+  }
   console.log("The smoke test passed.");
 } finally {
   rmSync(folder, { recursive: true });

@@ -160,6 +160,16 @@ it("an entry's callback may add entries, which follow it", async () => {
   expect(await textsIn(bytes)).toEqual(["sheet=s", "picture=p", "chart=c"]);
 });
 
+it("lets the event loop turn in a run of small entries, which need no I/O", async () => {
+  let count = 0;
+  await zipOf(async (zip) => {
+    let hasTurned = false;
+    void nextTurn().then(() => (hasTurned = true));
+    while (!hasTurned && count < 5000) await zip.add(`${count++}`, "text");
+  });
+  expect(count).toBeLessThan(1000);
+});
+
 it("add and copy work apart from their object", async () => {
   expect(await textsIn(await zipOf(({ add }) => add("a", "x")))).toEqual(["a=x"]);
 });

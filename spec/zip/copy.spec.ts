@@ -52,6 +52,12 @@ describe("without options", () => {
     expect(hex(await copyOf(byHand(withGaps)))).toBe(hex(byHand(many)));
   });
 
+  it("keeps a descriptor that only the local header announces", async () => {
+    const source = byHand([entries[3]]);
+    source[source.indexOf("PK\x01\x02") + 8] = 0;
+    expect(hex(await copyOf(source))).toBe(hex(source));
+  });
+
   it("refuses an entry whose descriptor contradicts the directory", async () => {
     const bytes = byHand([entries[3]]);
     bytes[37]++;

@@ -2,6 +2,7 @@
 import { crc, f32, struct, u8, u64, writeBytes, writeFile, type Writer } from "backpatch";
 import { Layout } from "backpatch/inspect";
 import { measure } from "backpatch/web";
+import { readZip, writeZip } from "backpatch/zip";
 
 function build(w: Writer<"le">): void {
   w.write(struct({ id: u8, x: f32 }), { id: 1, x: 0.5 });
@@ -19,3 +20,7 @@ export const writing: Promise<void> = writeFile("out.bin", "le", build);
 export const text: string = writeBytes("le", build);
 // @ts-expect-error the other byte order
 writeBytes("be", build);
+export const zipping: Promise<number> = writeFile("out.zip", "be", (w) =>
+  writeZip(w, (zip) => zip.add("a", (entry) => build(entry)).then(() => 1)),
+);
+export const listing = readZip(blob).then(({ entries }) => entries[0].data());
