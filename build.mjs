@@ -4,6 +4,7 @@ import { execFileSync } from "node:child_process";
 import * as fs from "node:fs";
 import { dirname, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
+import { transform } from "esbuild";
 import { rollup } from "rollup";
 import ts from "typescript";
 
@@ -82,12 +83,19 @@ for (const folder of ["dist", "dist/ts5.0"]) {
   write(`${folder}/web.d.mts`, 'export * from "./web.js";\n');
 }
 
-// Node scans comments at each start. The declarations and the source maps keep them.
+// Node scans comments and white space at each start, and ASCII fastest. Names stay, for stack traces,
+// and the declarations and the source maps keep the rest.
+const compact = {
+  name: "compact",
+  renderChunk: (code) =>
+    transform(code, { minifyWhitespace: true, lineLimit: 120, sourcemap: true }),
+};
 await bundle(
   { removeComments: true },
   {
     dir: "dist",
     format: "cjs",
+    plugins: [compact],
     manualChunks: chunkOf,
     chunkFileNames: "[name].js",
     hoistTransitiveImports: false,

@@ -88,14 +88,14 @@ const suitsZlib = (byteCount: number): boolean => byteCount >= 384 && byteCount 
 
 /** Advances the register of a CRC of up to 32 bits, in native code where the host has it. */
 export function crcUpdate(polynomial: Polynomial): Update {
-  const [table] = crcTable(polynomial);
+  let table: Int32Array | undefined; // Made on first use, so that the package loads sooner.
   const isZlibs = polynomial.width === 32 && polynomial.poly === ZLIB_POLY && polynomial.refin;
   return (register, bytes, start, end, view) =>
     suitsZlib(end - start) && isZlibs && platform.crc32
       ? ~platform.crc32(bytes.subarray(start, end), ~register >>> 0)
       : view !== undefined && end - start < WORDS_FROM
-        ? updateShortCrc32(table, register, view, start, end)
-        : updateCrc32(table, register, bytes, start, end);
+        ? updateShortCrc32((table ??= crcTable(polynomial)[0]), register, view, start, end)
+        : updateCrc32((table ??= crcTable(polynomial)[0]), register, bytes, start, end);
 }
 
 function reflectedCrc32(poly: bigint): ChecksumAlgorithm<number> {
