@@ -150,9 +150,8 @@ export class Label {
   /** @internal */
   private combine(operator: "+" | "-", other: Label): Label {
     const result = new Label();
-    const gap =
-      operator === "-" && failureOf(this) === undefined ? distance(this, other) : undefined;
-    if (gap !== undefined) attach(result, ZERO, gap);
+    const gap = operator === "-" ? distance(this, other) : undefined;
+    if (gap !== undefined && failureOf(this) === undefined) attach(result, ZERO, gap);
     else new Formula(result, [this, other], operator === "-" ? distance : sum).start();
     const label = this.origin?.label ?? this;
     result.origin = { label, operator, other: other.origin?.label ?? other };

@@ -103,11 +103,31 @@ export class Formula {
     return true;
   }
 
+  /**
+   * For the distance between `term`, which is about to become `value`, and another term: the result,
+   * or `null` if the other is still unknown. For any other formula it gives `undefined`.
+   */
+  distanceWith(term: Term, value: number): Exact | null | undefined {
+    const { operands } = this;
+    const isFirst = operands[0] === term;
+    if (this.compute !== distance || this.isDone || (!isFirst && operands[1] !== term)) return;
+    const { parent, offset } = operands[+isFirst];
+    if (parent === ZERO) return isFirst ? subtract(value, offset) : subtract(offset, value);
+    return parent === undefined ? null : undefined;
+  }
+
+  /** A distance must not be known yet, unless its terms have failed. */
   start(): void {
-    const value = this.evaluate();
+    let isWaiting = false;
+    for (const term of this.operands) {
+      if (isSettled(term)) continue;
+      whenSettled(term, this);
+      isWaiting = true;
+    }
+    if (isWaiting) return;
+    const value = this.evaluate() as Exact | Failure;
     if (value instanceof Failure) attach(this.result, value, 0);
-    else if (value !== undefined) attach(this.result, ZERO, value);
-    else for (const term of this.operands) if (!isSettled(term)) whenSettled(term, this);
+    else attach(this.result, ZERO, value);
   }
 
   /** Gives nothing before the formula is ready, or a second time. */
@@ -150,12 +170,25 @@ export function equate(term: Term, base: Term, offset: Exact): Contradiction | u
   return contradiction;
 }
 
-/** `equate` for the root of a tree that one field waits for. It returns false for any other term. */
+/**
+ * A short way through `equate`, for the root of a tree that one field waits for, directly or through
+ * one distance. It returns false for any other term, and then changes nothing.
+ */
 export function setPlainly(term: Term, value: number): boolean {
-  const waiter = term.waiters as Waiter | undefined;
-  if (waiter?.isField !== true) return false;
-  hang(term, ZERO, value);
-  waiter.wake();
+  const waiter = term.waiters as Waiter | Formula | undefined;
+  if (waiter instanceof Formula) {
+    const gap = waiter.distanceWith(term, value);
+    if (gap !== null && (gap === undefined || !isField(waiter.result.waiters))) return false;
+    hang(term, ZERO, value);
+    return gap === null || setField(waiter.result, gap);
+  }
+  return isField(waiter) && setField(term, value);
+}
+
+const isField = (waiters: Term["waiters"]): boolean => (waiters as Waiter)?.isField === true;
+
+function setField(term: Term, value: Exact): true {
+  (hang(term, ZERO, value) as Waiter).wake();
   runTasks();
   return true;
 }

@@ -105,6 +105,29 @@ export const idioms: Workload[] = [
       }),
     },
   },
+  ...[false, true].map((isFromLater): Workload => ({
+    key: isFromLater ? "later-distances" : "distances",
+    title: `3 million distances to a later label, from ${isFromLater ? "another" : "here"}`,
+    limits: { "smart-buffer": 2 },
+    contenders: {
+      backpatch: ours(LABELS, (w, count) => {
+        for (let i = 0; i < count; i++) {
+          const from = isFromLater ? new Label() : w.u8(0xe9).here();
+          const to = new Label();
+          if (isFromLater) w.u8(0xe9).i32(to.minus(from)).mark(from);
+          else w.i32(to.minus(from));
+          w.u32(i).mark(to);
+        }
+      }),
+      "smart-buffer": byHand(LABELS, (b, count) => {
+        for (let i = 0; i < count; i++) {
+          const at = reserve(b.writeUInt8(0xe9));
+          b.writeUInt32LE(i);
+          b.writeInt32LE(b.writeOffset - at - (isFromLater ? 4 : 0), at);
+        }
+      }),
+    },
+  })),
   {
     key: "jumps",
     title: "3 million labels, each marked a few bytes after its use",
