@@ -268,7 +268,7 @@ export class Checksum extends Place implements Waiter {
       const slot = open.slotAt((at = open.firstOpen(at, end))) as BaseSlot;
       restore(open, (at = open.endAt(at)) - slot.byteLength);
     }
-    for (const slot of this.ignored?.slots ?? []) slot.visitClosed(start, end, restore);
+    for (const slot of this.ignored?.slots ?? []) slot.visitClosed(fragment, start, end, restore);
     return masked;
   }
 }

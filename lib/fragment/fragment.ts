@@ -48,6 +48,8 @@ export class Fragment<S extends Store = Store> implements Site, StoreOwner {
   /** Of a section: the least common multiple of its `align` calls. */
   alignment = 1;
   backlog: Backlog | undefined = undefined;
+  /** Of a section: who is to be told which fragment its bytes have moved into. */
+  onAppended: ((host: Fragment) => void)[] | undefined = undefined;
   /** The regions whose callbacks are running. */
   readonly regions: RegionStack;
   /** The checksums whose regions have closed, and that still need bytes from here. */
@@ -90,10 +92,6 @@ export class Fragment<S extends Store = Store> implements Site, StoreOwner {
   /** Whether a variable-size prefix is open, so that the position is not known yet. */
   get isFloating(): boolean {
     return this.anchors.level > 0;
-  }
-
-  get hasChecksums(): boolean {
-    return this.checksums !== undefined && this.checksums.size > 0;
   }
 
   /** The checksums whose regions have closed, and that still need bytes from here. */
@@ -200,6 +198,7 @@ export class Fragment<S extends Store = Store> implements Site, StoreOwner {
    */
   adopt(child: Fragment, size: number, room?: Placeholder): void {
     this.placeholders.adopt(child.placeholders, this, size, room);
+    child.onAppended?.forEach((tell) => tell(this));
     if (child.backlog !== undefined) this.useBacklog().adopt(child.backlog);
     const { checksums } = child;
     child.checksums = undefined;

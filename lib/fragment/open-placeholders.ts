@@ -14,6 +14,18 @@ class Group extends Placeholder {
   }
 }
 
+function endsAfter(entry: Placeholder | undefined, position: number): boolean {
+  return entry === undefined || entry.locate().position + entry.byteLength > position;
+}
+
+/** In a list that is sorted by position: the index of the first placeholder that ends after `position`. */
+export function firstEndingAfter(
+  list: readonly (Placeholder | undefined)[],
+  position: number,
+): number {
+  return binarySearch(list, 0, (entry) => endsAfter(entry, position));
+}
+
 /**
  * The open placeholders of one fragment, sorted by position. They arrive in that order, and most
  * leave as from a stack. Other closed ones are swept out in batches. Bytes that move keep their
@@ -25,6 +37,7 @@ export class OpenPlaceholders {
   private count = 0;
   private closedCount = 0;
   private hasGroups = false;
+  private lastFirst = 0;
 
   constructor(private readonly group?: Group) {}
 
@@ -93,16 +106,18 @@ export class OpenPlaceholders {
 
   /** Whether all entries lie before `position`. */
   endsBy(position: number): boolean {
-    const last = this.last?.locate();
-    return last === undefined || last.position + last.byteLength <= position;
+    return this.count === 0 || !endsAfter(this.last, position);
   }
 
   private search(start: number, end: number): Placeholder | undefined {
     // Groups in a group are dissolved first, so that the search goes only one level down.
     if (this.hasGroups && this.group !== undefined) this.dissolveGroups();
     const { entries } = this;
-    const first = binarySearch(entries, 0, (e) => !e || e.locate().position + e.byteLength > start);
-    for (let i = first; i < this.count; i++) {
+    // A checksum walks through its region, so the search most often goes on where the last one began.
+    let first = this.lastFirst + 1;
+    if (endsAfter(entries[first - 1], start) || !endsAfter(entries[first], start))
+      first = firstEndingAfter(entries, start);
+    for (let i = (this.lastFirst = first); i < this.count; i++) {
       const entry = (entries[i] as Placeholder).locate();
       if (entry.position >= end) break;
       if (!entry.isOpen) continue;

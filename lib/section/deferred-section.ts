@@ -110,16 +110,16 @@ export class SectionRoom extends Placeholder implements Destination {
     const { store, cursor } = host;
     this.resolved = true;
     // A checksum in the section still needs its bytes, although their place has left the page.
-    const lease = body?.fragment.hasChecksums ? store.lease() : undefined;
-    lease?.cover(position, min(position + size, cursor.base));
-    const checksums = lease && body?.fragment.listChecksums();
+    const lease = store.lease();
+    const checksums = (lease && body?.fragment.listChecksums()) ?? [];
+    if (checksums.length > 0) lease?.cover(position, min(position + size, cursor.base));
     let at = position;
     for (const run of runs) store.overwrite((at += run.length) - run.length, run);
     if (body !== undefined) {
       body.fragment.anchors.root.moveTo(anchor, position, nest(this.name, scope));
       host.adopt(body.fragment, size, this);
     }
-    for (const checksum of checksums ?? []) checksum.beforeLeaving(cursor.base);
+    for (const checksum of checksums) checksum.beforeLeaving(cursor.base);
     lease?.drop();
     host.layout?.absorb(body?.fragment.layout, name, this, size, this.note);
     if (size < byteLength)

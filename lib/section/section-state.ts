@@ -146,7 +146,7 @@ export class SectionState extends Placeholder implements Waiter {
     const { body } = this;
     if (body === undefined) return this.leaveStage("appended");
     body.fragment.life.checkWritable();
-    body.regions.checkIdle();
+    body.fragment.regions.checkIdle();
     body.fragment.life.end(APPENDED);
   }
 

@@ -87,8 +87,8 @@ export abstract class BaseSlot {
   abstract update(value: unknown, site: Site): void;
   /** Resolves the slot to whatever it shows, for an output that is only measured. */
   abstract resolveAsIs(): void;
-  /** Visits at least the closed placeholders between two positions, of whichever fragment. */
-  abstract visitClosed(start: number, end: number, visit: FirstLook): void;
+  /** Visits at least the closed placeholders between two positions of `fragment`. */
+  abstract visitClosed(fragment: Fragment, start: number, end: number, visit: FirstLook): void;
 }
 brand(BaseSlot, "a slot");
 markAsText(BaseSlot, (slot) => slot.describe());

@@ -1,4 +1,3 @@
-import { binarySearch } from "../base/binary-search";
 import { nowhere, type Site } from "../base/errors";
 import type { Checksum } from "../checksum/checksum";
 import type { Family } from "../fragment/family";
@@ -10,6 +9,7 @@ import { describeLate, LateValue } from "../value/label-fields";
 import type { FirstLook, SlotSettings } from "./base-slot";
 import { BaseSlot, checkSlot, checkSlotOptions, PLAIN } from "./base-slot";
 import { currentBytes, fillImage, type Image, imageOf } from "./image";
+import { PlaceholderIndex } from "./placeholder-index";
 import type { DeferredOptions } from "./types";
 
 class SlotPlaceholder extends Placeholder {
@@ -51,9 +51,9 @@ const scratch = /* @__PURE__ */ new DataView(/* @__PURE__ */ new ArrayBuffer(MAX
 
 /** What a slot has once it needs more than one placeholder and a number. */
 class Details {
-  /** Whether the placeholders are known to be in one fragment, and sorted by position. */
-  isInOrder = true;
-  /** What they show, unless that is the initial look or a final number. */
+  /** Made once a checksum has to find closed placeholders. */
+  index: PlaceholderIndex | undefined = undefined;
+  /** What the placeholders show, unless that is the initial look or a final number. */
   image: Image | undefined = undefined;
   /** Whether the slot is that of a checksum that `measure` has skipped. */
   isSkipped = false;
@@ -141,22 +141,13 @@ class ValueSlot extends BaseSlot {
     this.complete(false);
   }
 
-  visitClosed(start: number, end: number, visit: FirstLook): void {
+  visitClosed(fragment: Fragment, start: number, end: number, visit: FirstLook): void {
     if (!this.resolved && !this.details?.hasStood) return;
     if (this.only !== undefined) return visit(this.only, this.only.locate().position);
     const details = this.expand();
-    const { placeholders } = details;
-    if (!details.isInOrder && placeholders.every((p) => p.fragment === placeholders[0].fragment)) {
-      placeholders.sort((a, b) => a.position - b.position);
-      details.isInOrder = true;
-    }
-    const endsAfterStart = (p: Placeholder): boolean => p.locate().position + p.byteLength > start;
-    let i = details.isInOrder ? binarySearch(placeholders, 0, endsAfterStart) : 0;
-    for (; i < placeholders.length; i++) {
-      const { position } = placeholders[i].locate();
-      if (details.isInOrder && position >= end) break;
-      visit(placeholders[i], position);
-    }
+    details.index ??= new PlaceholderIndex(details.placeholders);
+    for (const one of details.index.between(fragment, start, end))
+      visit(one, one.locate().position);
   }
 
   /** Writes a placeholder. The fragment is ready. */
@@ -211,7 +202,7 @@ class ValueSlot extends BaseSlot {
     // With nothing to wait for, nothing needs to remember this placeholder.
     if (resolved && encoded.late.length === 0) fragment.store.append(shown);
     else {
-      details.isInOrder &&= (details.placeholders[0] ?? place).fragment === fragment;
+      details.index?.add(fragment, [place]);
       details.placeholders.push(place);
       place.openShowing(shown);
       if (resolved) place.complete();

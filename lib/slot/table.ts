@@ -202,7 +202,7 @@ export class TableEntry extends BaseSlot {
     this.owner.closeEntry(this.index);
   }
 
-  visitClosed(_start: number, _end: number, visit: FirstLook): void {
+  visitClosed(_fragment: Fragment, _start: number, _end: number, visit: FirstLook): void {
     visit(this.owner, this.owner.locate().position + this.index * this.owner.stride);
   }
 }

@@ -97,7 +97,7 @@ export function through(
   }
   const steps = inRegion(outer, body, stream);
   const result = stream === undefined ? drive(steps) : driveAsync(steps);
-  return isThenable(result) ? outer.regions.watch("through", result) : result;
+  return isThenable(result) ? fragment.regions.watch("through", result) : result;
 }
 
 /** Keeps other bytes out while `body` runs. */

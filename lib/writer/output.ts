@@ -6,7 +6,6 @@ import { Place } from "../fragment/place";
 import { Label } from "../label/label";
 import { TempSpace } from "../output/disk/temp-space";
 import { SectionMemory } from "../output/store/slab";
-import type { RegionStack } from "../region/region-stack";
 import type { SectionFragment } from "../section/section-state";
 import type { Settings } from "./options";
 import { checkResolved } from "./unresolved";
@@ -20,7 +19,6 @@ import type { Writer } from "./writer";
  * promise only if it has to wait.
  */
 export class Output<F extends Fragment = Fragment> {
-  readonly regions: RegionStack;
   sizeLabel: Label | undefined = undefined;
   /** The byte that `skip`, `align` and `padTo` write. */
   padding = 0;
@@ -49,9 +47,7 @@ export class Output<F extends Fragment = Fragment> {
     /** The memory that it shares with its maker, or else where its sections may wait on disk. */
     private readonly forSections: SectionMemory | TempSpace | undefined,
     readonly seekable = fragment.store.seekable,
-  ) {
-    this.regions = fragment.regions;
-  }
+  ) {}
 
   get sectionMemory(): SectionMemory {
     const { forSections: given, settings } = this;
@@ -132,7 +128,7 @@ export class Output<F extends Fragment = Fragment> {
     this.ownMemory?.close();
     try {
       life.checkWritable();
-      this.regions.checkIdle();
+      fragment.regions.checkIdle();
       life.end("the writer has finished");
       this.sizeLabel?.set(fragment.size);
       // The usual small output in memory is done here, without the cost of a generator.

@@ -529,7 +529,7 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
     const fragment = this.readySite();
     const name = isNamed ? checkName(first, fragment) : undefined;
     checkFunction("build", build, fragment);
-    return this.output.regions.subregion(name, build, this);
+    return fragment.regions.subregion(name, build, this);
   }
 
   /**
@@ -708,7 +708,8 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
     read: (reader: RangeReader) => R | PromiseLike<R>,
     options?: DeriveOptions,
   ): Promise<R> {
-    return this.output.regions.watch("derive", derive(this.output.fragment, range, read, options));
+    const { fragment } = this.output;
+    return fragment.regions.watch("derive", derive(fragment, range, read, options));
   }
 
   /** `derive` for a sink that never returns a promise. */
@@ -722,7 +723,8 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
 
   /** Copies a source to the output at the sink's pace, and gives its range. */
   writeFrom(source: Source): Promise<Range> {
-    return this.output.regions.watch("writeFrom", driveAsync(writeFrom(this.output, source)));
+    const { output } = this;
+    return output.fragment.regions.watch("writeFrom", driveAsync(writeFrom(output, source)));
   }
 
   /** Waits if the sink is behind. Await it now and then to bound memory and share the thread. */

@@ -1,6 +1,7 @@
 import { crc32 as zlibCrc32 } from "node:zlib";
-import { crc32, u16, u32, type Writer } from "backpatch";
-import { onEveryTarget } from "../support/behaviour";
+import { crc32, u8, u16, u32, writeBytes, type Writer } from "backpatch";
+import { onEveryTarget, sum8 } from "../support/behaviour";
+import { hex } from "../support/expect";
 import { bigEndian32, fingerprint } from "../support/large-bytes";
 
 const COUNT = 3000;
@@ -58,4 +59,24 @@ onEveryTarget(({ target }) => {
       expect(fingerprint(await target.run("be", { pageSize }, build))).toBe(expected);
     }
   });
+});
+
+it("finds a resolved slot's placeholders in sections, before and after those move", () => {
+  const bytes = writeBytes("be", (w) => {
+    const ignored = w.deferred(u8, { initial: 0x10 });
+    const parts = [1, 2, 3].map((byte) => {
+      const [section, late] = [w.section(), w.deferred(u8)];
+      const body = () => [late, ignored].forEach((slot) => section.writePlaceholder(slot));
+      section.checksum(section.writeDeferred(u8), sum8, body, { ignore: [ignored] });
+      return { section, resolve: () => w.resolve(late, byte) };
+    });
+    const room = w.writeDeferredSection(3);
+    w.resolve(ignored, 0xff);
+    parts[0].resolve();
+    w.append(w.section().append(parts[0].section).append(parts[1].section));
+    w.resolve(room, parts[2].section);
+    parts[1].resolve();
+    parts[2].resolve();
+  });
+  expect(hex(bytes)).toBe("1303ff" + "1101ff" + "1202ff");
 });

@@ -55,9 +55,8 @@ export class PendingWrites {
 
   /** The first item that ends after `position`. */
   after(position: number): PendingWrite | undefined {
-    const { items } = this;
+    const { items, first } = this;
     // Most patches are to bytes that left long ago.
-    const { first } = this;
     if (first === undefined || first.end > position) return first;
     return items.at(binarySearch(items, this.head, (item) => item.end > position));
   }

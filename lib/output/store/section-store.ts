@@ -22,9 +22,7 @@ interface PlacedRun {
   readonly content: Block | Padding | PlacedRun[];
 }
 
-interface FlatPlacedRun extends PlacedRun {
-  readonly content: Block | Padding;
-}
+type FlatPlacedRun = PlacedRun & { readonly content: Block | Padding };
 
 function flatten(placed: readonly PlacedRun[]): FlatPlacedRun[] {
   const flat: FlatPlacedRun[] = [];

@@ -118,6 +118,17 @@ export const costs: Record<string, GrowthPattern> = {
     }
     w.resolve(slot, n);
   }),
+  "resolved-slot-ignored-in-sections": inMemory(15_000, (w, n) => {
+    const ignored = w.deferred(u32);
+    const parts = times(n, () => {
+      const [section, late] = [w.section(), w.deferred(u32)];
+      const body = () => [ignored, late].forEach((slot) => section.writePlaceholder(slot));
+      section.checksum(section.writeDeferred(u32), crc32, body, { ignore: [ignored] });
+      return { section, late };
+    });
+    w.resolve(ignored, n);
+    for (const { section, late } of parts) w.append(section).resolve(late, n);
+  }),
 
   "ordered-table-stream": { n: 500_000, run: (n) => toStream((w) => fillTable(w, n, inOrder)) },
   "scattered-table-stream": { n: 500_000, run: (n) => toStream((w) => fillTable(w, n, scattered)) },
