@@ -33,6 +33,8 @@ const WINDOW_SIZE = 32 * 1024;
 const LOOKAHEAD = 262;
 /** Up to this size, a trip to the thread pool costs more than deflating. */
 const ON_THE_SPOT = 4096;
+/** Each chunk of a result takes a trip to the thread pool, but larger ones pile up as garbage. */
+const MAX_CHUNK = 256 * 1024;
 /** Besides its own bytes, a piece takes about as long as this many do. */
 const PIECE_WORK = 1024;
 /** After so much work on the spot, which takes a few milliseconds, the event loop gets a turn. */
@@ -94,7 +96,7 @@ export class Deflater {
         memLevel: Math.min(windowBits - 5, 8),
         dictionary,
         finishFlush: isLast ? Z_FINISH : Z_SYNC_FLUSH,
-        chunkSize: maxDeflatedSize(piece.length), // So the result takes one trip.
+        chunkSize: Math.min(maxDeflatedSize(piece.length), MAX_CHUNK),
       };
       if (!isLast) dictionary = piece.subarray(-WINDOW_SIZE);
       if (piece.length <= ON_THE_SPOT) {

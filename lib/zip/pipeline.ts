@@ -73,7 +73,7 @@ export class Pipeline {
     private readonly concurrency: number,
   ) {
     this.deflater = new Deflater(concurrency);
-    this.maxAhead = Math.min(2 * (concurrency + 2) * PIECE_SIZE, MAX_AHEAD);
+    this.maxAhead = Math.min((concurrency + 2) * PIECE_SIZE, MAX_AHEAD);
     this.monitor = new Monitor((error) => {
       this.deflater.cancel();
       void this.taking?.abort(error);
