@@ -35,7 +35,7 @@ export interface FragmentSetup {
  * checksums that wait for those: an output, a section, or the input of a transform. Every feature
  * is built on this one mechanism.
  */
-export class Fragment<S extends Store = Store> implements Site, StoreOwner {
+export class Fragment<S extends Store = Store> implements StoreOwner {
   readonly cursor: Cursor<OpenRegion>;
   readonly life: LifeCycle;
   readonly family: Family;

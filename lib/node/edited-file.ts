@@ -1,6 +1,7 @@
 import { constants } from "node:fs";
 import { WriterError } from "../base/errors";
 import { attempt, drive, ignore, type Steps, wait } from "../base/steps";
+import type { FileStats } from "../sink/handle";
 import type { Claim } from "./claim";
 import { unlessMissing } from "./destination";
 import { FileCommits } from "./file-commits";
@@ -16,6 +17,7 @@ export class EditedFile implements Finalizer {
   readonly commits: FileCommits;
   /** The most that our own writes can have made of the file's size. */
   ownSize: number;
+  private beforeChange: FileStats | undefined;
   private closeFile: (() => unknown) | undefined;
 
   constructor(
@@ -44,7 +46,7 @@ export class EditedFile implements Finalizer {
           `${old.name} was replaced or removed during the edit`,
         );
     }
-    yield old.checkUnchanged();
+    this.beforeChange = yield* wait(old.checkUnchanged());
   }
 
   *checkSize(expected: number): Steps {
@@ -59,8 +61,9 @@ export class EditedFile implements Finalizer {
   }
 
   *seal(): Steps {
-    const { file, stats } = this.old;
-    yield* attempt(() => drive(restoreSetIds(file, stats)));
+    const { old, beforeChange } = this;
+    if (old.isChanging && beforeChange)
+      yield* attempt(() => drive(restoreSetIds(old.file, beforeChange)));
   }
 
   *publish(): Steps {}

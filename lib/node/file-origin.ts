@@ -109,10 +109,13 @@ export class FileOrigin extends Origin implements Reader {
     return closeFile;
   }
 
-  async checkUnchanged(): Promise<void> {
-    const { size, mtimeMs } = await (this.isOpen ? statsOf(this.file) : this.file.stat());
+  /** Gives the file's present stats. */
+  async checkUnchanged(): Promise<FileStats> {
+    const now = await (this.isOpen ? statsOf(this.file) : this.file.stat());
+    const { size, mtimeMs } = now;
     if (this.isStale || size !== this.stats.size || mtimeMs !== this.stats.mtimeMs)
       throw this.changed();
+    return now;
   }
 
   protected fetch(into: Uint8Array, position: number): Promise<void> {

@@ -2,6 +2,7 @@
 import { closeSync, constants, fstatSync, openSync } from "node:fs";
 import { ignore } from "../base/steps";
 import { codeOf } from "./descriptor";
+import { fileIdOf } from "./file-id";
 
 /** The flag of macOS and the BSDs for opening a file with a lock. Node has no constant for it. */
 const O_EXLOCK = 0x20;
@@ -73,8 +74,7 @@ function openLocked(fileId: string, path: string | undefined): Unlock | undefine
     try {
       if (name === undefined) continue;
       const fd = openSync(name, constants.O_RDONLY | constants.O_NONBLOCK | O_EXLOCK);
-      const { dev, ino } = fstatSync(fd, { bigint: true });
-      if (`${dev}:${ino}` === fileId) return () => closeSync(fd);
+      if (fileIdOf(fstatSync(fd), process, fd) === fileId) return () => closeSync(fd);
       closeSync(fd);
     } catch (error) {
       if (codeOf(error) === "EAGAIN") return undefined;

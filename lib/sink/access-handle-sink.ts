@@ -84,7 +84,7 @@ export function accessHandleSink(
       flush();
     },
     abort() {
-      if (keptSize < Infinity && handle.getSize() > keptSize) handle.truncate(keptSize);
+      if (keptSize < Infinity) handle.truncate(keptSize);
     },
   };
   setExtras(sink, {

@@ -149,7 +149,8 @@ function* copyRange(
     ? [origin.view(start, end, cancel)]
     : origin.chunks(start, end, false, cancel)) {
     const bytes = yield* life.outcomeOf<Uint8Array>(reading);
-    yield* isTaken
+    // An edit keeps no ranges any more if a checkpoint has come in between.
+    yield* isTaken && store.ranges
       ? refer(output, new Reference(origin, start, bytes.length, bytes))
       : copyChunk(output, bytes);
     start += bytes.length;

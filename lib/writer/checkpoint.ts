@@ -1,4 +1,3 @@
-import { placed } from "../base/errors";
 import type { Steps } from "../base/steps";
 import type { Fragment } from "../fragment/fragment";
 import { encodeSize, sizeOf } from "../region/prefix-size";
@@ -9,21 +8,13 @@ import type { Output } from "./output";
 export function* checkpoint({ fragment, isTransformInput }: Output): Steps {
   const { life, backlog } = fragment;
   life.checkWritable(COPYING); // A timer may call this while a long `writeFrom` runs.
-  const isInside = (): boolean => isTransformInput || fragment.isSection || fragment.isFloating;
-  // A finished record is not valid without its checksum.
-  if (backlog !== undefined && !isInside()) {
-    yield* backlog.run(fragment);
-    life.checkWritable(COPYING);
-  }
-  if (isInside()) {
+  yield* backlog?.run(fragment) ?? []; // A finished record is not valid without its checksum.
+  life.checkWritable(COPYING);
+  if (isTransformInput || fragment.isSection || fragment.isFloating) {
     const message = "a section, a transform or a variable-size prefix takes no checkpoint";
     throw fragment.error("ERR_STATE", message);
   }
-  try {
-    yield* fragment.store.checkpoint(sizesSoFar(fragment));
-  } catch (error) {
-    throw life.failed ? error : placed(error, fragment);
-  }
+  yield* fragment.store.checkpoint(sizesSoFar(fragment));
 }
 
 /** What each open prefix would show if its region closed here. */

@@ -12,6 +12,7 @@ export function bundle(name: string): string {
     bundle: true,
     platform: "node",
     format: "esm",
+    target: "node20",
     banner: {
       js: "const require = process.getBuiltinModule('module').createRequire(import.meta.url);",
     },

@@ -101,16 +101,14 @@ export class Changes {
     const bytes = pool.take(length);
     for (let i = 0, at = 0; i < runs.length; at += runs[i + 1] - runs[i], i += 2)
       copy(open.bytes, runs[i], runs[i + 1], bytes, at);
-    let zeroCount = 0;
-    while (zeroCount < length && bytes[zeroCount] === 0) zeroCount++;
     packed.set(this.openIndex, [
       new Block(pool, new Uint8Array(new Int32Array(runs).buffer), 4 * runs.length),
-      zeroCount === length ? new Padding(0, length) : new Block(pool, bytes, length),
+      bytes.some(Boolean) ? new Block(pool, bytes, length) : new Padding(0, length),
     ]);
     this.isDirty = false;
     pool.trim();
     if (pool.used <= maxBuffered) return;
-    const message = `more than maxBuffered, ${maxBuffered} bytes, are waiting for the edit to finish or the next checkpoint`;
+    const message = `more than maxBuffered, ${maxBuffered} bytes, are waiting for the edit to finish or a checkpoint`;
     throw new WriterError("ERR_LIMIT", message);
   }
 

@@ -17,7 +17,8 @@ export class Commits {
   /** Writes before this position wait. It is 0 while the output has nothing to do with commits. */
   heldEnd: number;
   readonly io: Io;
-  private waiting: Changes | undefined = undefined;
+  /** Made on first need, and dropped when the output ends. */
+  waiting: Changes | undefined = undefined;
 
   constructor(
     private readonly driver: SinkDriver,
@@ -41,13 +42,13 @@ export class Commits {
     yield (this.heldEnd = max(this.heldEnd, end));
   }
 
-  /** Commits the bytes before `end`. A checkpoint has `sizes`: what the open prefixes are to show. */
-  *commit(end: number, sizes?: readonly Change[]): Steps {
+  /** Commits the bytes before `end`. `sizes` are what the open prefixes are to show. */
+  *commit(end: number, sizes: readonly Change[], isCheckpoint: boolean): Steps {
     const { driver, io } = this;
-    const isCheckpoint = sizes !== undefined;
     // The end of an edit touches no byte that it keeps.
-    const blockSize = driver.canRead && (isCheckpoint || this.heldEnd < Infinity) ? DISK_BLOCK : 1;
-    for (const { bytes, position } of sizes ?? []) yield* io.write([bytes], position) ?? [];
+    const blockSize =
+      driver.sink.read && (isCheckpoint || this.heldEnd < Infinity) ? DISK_BLOCK : 1;
+    for (const { bytes, position } of sizes) yield* io.write([bytes], position) ?? [];
     yield* driver.commit({
       end,
       isCheckpoint,
@@ -59,11 +60,7 @@ export class Commits {
     this.heldEnd = end;
     // `derive` must read an open prefix as zeros, as it would without checkpoints. The zeros are
     // never committed, since by the next commit the prefix has a size again.
-    for (const { bytes, position } of sizes ?? []) this.changes.write(bytes.fill(0), position);
-  }
-
-  close(): void {
-    this.waiting = undefined;
+    for (const { bytes, position } of sizes) this.changes.write(bytes.fill(0), position);
   }
 
   private get changes(): Changes {

@@ -19,16 +19,12 @@ export class SinkDriver implements Io {
   private ignoresAbort = false;
 
   constructor(
-    private sink: Sink,
+    public sink: Sink,
     private readonly life: LifeCycle,
     start: number,
   ) {
     this.extras = extrasOf(sink) ?? {};
     this.position = start === 0 ? 0 : undefined;
-  }
-
-  get canRead(): boolean {
-    return this.sink.read !== undefined;
   }
 
   *write(chunks: readonly Uint8Array[], position: number): Steps {
@@ -45,9 +41,7 @@ export class SinkDriver implements Io {
 
   *take(range: SourceRange, position: number): Steps {
     yield* this.seek(position);
-    const { ranges } = this.extras;
-    if (!ranges) throw new WriterError("ERR_STATE", "a checkpoint has closed the old file");
-    yield ranges.take(range);
+    yield this.extras.ranges?.take(range);
     this.position = position + range.length;
   }
 

@@ -205,12 +205,12 @@ export class WriteQueue {
       this.send({ kind: "call", start: end, end, steps: this.commits.holdUpTo(end) });
     this.checkpointEnd = end;
     this.barrierCount++;
-    return this.call(this.commit(end, sizes));
+    return this.call(this.commit(end, sizes, true));
   }
 
   /** For use inside a call. */
-  *commit(end: number, sizes?: readonly Change[]): Steps {
-    yield* this.commits.commit(end, sizes);
+  *commit(end: number, sizes: readonly Change[] = [], isCheckpoint = false): Steps {
+    yield* this.commits.commit(end, sizes, isCheckpoint);
     this.barrierCount--;
   }
 
@@ -221,11 +221,10 @@ export class WriteQueue {
 
   /** Lets go of the memory, once no call is in flight. */
   close(): void {
-    this.log = this.spareLog = this.postponed = undefined;
+    this.log = this.spareLog = this.postponed = this.commits.waiting = undefined;
     this.unwrittenLogs.clear();
     this.pending.clear();
     this.passed.clear();
-    this.commits.close();
     this.driver.close();
     this.channel.dropScratch();
     this.secondChannel?.dropScratch();

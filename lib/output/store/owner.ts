@@ -1,8 +1,9 @@
+import type { Site } from "../../base/errors";
 import type { LifeCycle } from "../../base/life-cycle";
 import type { Cursor } from "../cursor";
 
 /** All that a store knows of the output, section or transform whose bytes it holds. */
-export interface StoreOwner {
+export interface StoreOwner extends Site {
   readonly cursor: Cursor;
   readonly life: LifeCycle;
   readonly anchors: {

@@ -1,6 +1,5 @@
 import { max, min } from "../../base/builtins";
 import { allocate, copy, Page } from "../../base/bytes";
-import { WriterError } from "../../base/errors";
 import { attempt, drive, type Steps } from "../../base/steps";
 import type { Change } from "../../sink/commit";
 import type { Sink } from "../../sink/sink";
@@ -121,14 +120,12 @@ export class SinkStore extends Store implements QueueOwner {
 
   override *checkpoint(sizes: readonly Change[]): Steps {
     const { noCheckpoints, commit } = this.driver.extras;
+    const { owner, queue, seekable } = this;
     const { position } = this.cursor;
-    if (noCheckpoints) throw new WriterError("ERR_SINK", noCheckpoints);
-    if (!this.seekable && this.owner.firstOpen(this.queue.end, position) < position) {
-      const message =
-        "a stream cannot be patched, so a checkpoint needs every placeholder resolved";
-      throw new WriterError("ERR_SINK", message);
-    }
-    if (!this.seekable && !commit) return yield* this.flush();
+    if (noCheckpoints) throw owner.error("ERR_SINK", noCheckpoints);
+    if (!seekable && owner.firstOpen(queue.end, position) < position)
+      throw owner.error("ERR_SINK", "a checkpoint on a stream needs every placeholder resolved");
+    if (!seekable && !commit) return yield* this.flush();
     this.ranges = undefined; // An edit keeps no more old bytes.
     this.seal();
     yield* this.queue.checkpoint(sizes);
