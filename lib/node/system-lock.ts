@@ -1,11 +1,15 @@
 // Node has no `flock`. These are the locks that it can reach and that the system frees after a kill.
 import { closeSync, constants, fstatSync, openSync } from "node:fs";
+import { join } from "node:path";
 import { ignore } from "../base/steps";
 import { codeOf } from "./descriptor";
 import { fileIdOf } from "./file-id";
+import { O_TEMPORARY } from "./temp-file";
 
 /** The flag of macOS and the BSDs for opening a file with a lock. Node has no constant for it. */
 const O_EXLOCK = 0x20;
+/** The same for a file that nobody else may open, on Windows. */
+const O_UNSHARED = 0x10000000;
 
 /** Frees a lock. It is `ignore` where the host has none, or forbids it. */
 export type Unlock = () => void;
@@ -16,7 +20,7 @@ export function lockFile(fileId: string, path: string | undefined): Unlock | und
   if (/darwin|bsd/.test(platform)) return openLocked(fileId, path);
   if (!mayListen()) return ignore;
   const name = `backpatch-edit-${fileId.replace(":", "-")}`;
-  if (platform === "win32") return holdName(`\\\\.\\pipe\\${name}`);
+  if (platform === "win32") return lockOnWindows(name);
   if (platform !== "linux" && platform !== "android") return ignore;
   // Node 20 pads an abstract socket's name to 108 bytes, later versions do not, and Bun refuses
   // one of that length. So there are two names, and a host takes those that it can.
@@ -24,6 +28,29 @@ export function lockFile(fileId: string, path: string | undefined): Unlock | und
   const long = short && (versions.bun ? ignore : holdName(`\0${name}`.padEnd(108, "-")));
   if (!long) return void short?.();
   return () => (long(), short());
+}
+
+/** Whether a second server is refused a named pipe, as on Windows. Wine lets it listen too. */
+let pipesExclude: boolean | undefined;
+
+function lockOnWindows(name: string): Unlock | undefined {
+  const pipe = `\\\\.\\pipe\\${name}`;
+  const unlock = holdName(pipe);
+  if (unlock === undefined || unlock === ignore) return unlock;
+  if (pipesExclude === undefined) {
+    const unlockSecond = listen(pipe);
+    pipesExclude = unlockSecond === undefined;
+    unlockSecond?.();
+  }
+  if (pipesExclude) return unlock;
+  unlock();
+  try {
+    const path = join(process.getBuiltinModule("node:os").tmpdir(), name);
+    const fd = openSync(path, constants.O_CREAT | constants.O_RDWR | O_UNSHARED | O_TEMPORARY);
+    return () => closeSync(fd);
+  } catch (error) {
+    return codeOf(error) === "EBUSY" ? undefined : ignore;
+  }
 }
 
 /** Deno would ask the user for the permission. */

@@ -7,7 +7,7 @@ import { descriptorOfNumber, readFully, writeFully } from "./descriptor";
 /** Linux's flag for a file that never has a name. Node has no constant for it. */
 const O_TMPFILE = 0o20000000 | constants.O_DIRECTORY;
 /** Windows' flag for a file that goes when it is closed. Node has no constant for it either. */
-const O_TEMPORARY = 0x40;
+export const O_TEMPORARY = 0x40;
 
 /** A name that no other process can guess. */
 export function randomName(): string {
