@@ -3,7 +3,6 @@ import type { HeadObjectCommandInput, HeadObjectCommandOutput } from "@aws-sdk/c
 import type { S3Client, UploadPartCopyCommandInput } from "@aws-sdk/client-s3";
 import type { Site } from "../base/errors";
 import type { Family } from "../fragment/family";
-import { Fragment } from "../fragment/fragment";
 import { Origin } from "../source/origin";
 import { download } from "./download";
 import { MIN_PART_SIZE } from "./parts";
@@ -58,11 +57,13 @@ export class ObjectOrigin extends Origin {
     );
   }
 
-  /** Every use of an input starts here, and `writeFrom` gives its writer's fragment as the site. */
   override checkOpen(site?: Site): void {
     super.checkOpen(site);
     if (this.signal?.aborted) throw this.signal.reason;
-    if (site instanceof Fragment) for (const tell of sourceListeners) tell(this, site.family);
+  }
+
+  override noteCopyTo(writers: Family): void {
+    for (const tell of sourceListeners) tell(this, writers);
   }
 
   /** Sends a request that copies a range. Not every server heeds the pin: `verify` afterwards. */

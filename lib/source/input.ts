@@ -100,6 +100,7 @@ export class InputRange implements Input, CopiesItself {
     const { fragment } = output;
     const origin = this.#origin;
     origin.checkOpen(fragment);
+    origin.noteCopyTo(fragment.family);
     // It always waits once, so that a missing `await` is the same error whatever was read ahead.
     const target = yield fragment.family.fileId?.() ?? DONE;
     if (typeof target === "string" && target === origin.fileId) {

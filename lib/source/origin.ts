@@ -2,6 +2,7 @@ import { max, min } from "../base/builtins";
 import { allocate } from "../base/bytes";
 import { nowhere, type Site, WriterError } from "../base/errors";
 import { ignore, isThenable, markHandled } from "../base/steps";
+import type { Family } from "../fragment/family";
 
 /** Up to this size, a read may be served from bytes that were read ahead. */
 export const SMALL_READ = 256 * 1024;
@@ -55,6 +56,9 @@ export abstract class Origin {
     if (this.closing !== undefined)
       throw site.error("ERR_STATE", `the input ${this.name} is closed`);
   }
+
+  /** Is told that `writeFrom` on one of these writers was given some of the bytes. */
+  noteCopyTo(_writers: Family): void {}
 
   /** Lists a read of the user's in `awaitedReads` until it has settled. */
   async awaited<T>(reading: T | Promise<T>): Promise<T> {
