@@ -10,7 +10,10 @@ import { add, type Exact, subtract } from "./exact";
  */
 export interface Term {
   parent: Term | undefined;
-  /** On a root this is free, and holds the tree's rank: of two joined roots, the higher stays. */
+  /**
+   * A root has no offset, so there this holds the tree's rank. When two trees join, the root of
+   * higher rank stays the root.
+   */
   offset: Exact;
   /** On a root: who waits for the tree to be known, or to meet another. */
   waiters: Waiters<Waiter | Formula>;
@@ -82,7 +85,7 @@ export function whenSettled(term: Term, waiter: Waiter | Formula): void {
   root.waiters = withWaiter(root.waiters, waiter);
 }
 
-/** Computes `result` from other terms, forward only and once. */
+/** Computes `result` from its operands, once. It never works back from the result to an operand. */
 export class Formula {
   readonly madeAtDepth = depth;
   private isDone = false;
@@ -104,8 +107,9 @@ export class Formula {
   }
 
   /**
-   * For the distance between `term`, which is about to become `value`, and another term: the result,
-   * or `null` if the other is still unknown. For any other formula it gives `undefined`.
+   * If this formula is the distance between `term` and another term, gives what it comes to once
+   * `term` is `value`, or `null` if the other term is still unknown. Otherwise it gives
+   * `undefined`.
    */
   distanceWith(term: Term, value: number): Exact | null | undefined {
     const { operands } = this;
@@ -116,7 +120,10 @@ export class Formula {
     return parent === undefined ? null : undefined;
   }
 
-  /** A distance must not be known yet, unless its terms have failed. */
+  /**
+   * Computes the result now if all operands are settled, and else waits for them. The caller deals
+   * with a distance within one tree, which is known at once.
+   */
   start(): void {
     let isWaiting = false;
     for (const term of this.operands) {
@@ -152,9 +159,10 @@ export interface Contradiction {
   readonly computed: Exact | Failure;
 }
 
-// Formulas whose operands have changed. A `map` may call `equate`, which takes only what it adds.
+// A stack of formulas whose operands have changed. A user's callback may call `equate` again, and
+// that inner call evaluates only the formulas that it has pushed.
 const changed: Formula[] = [];
-/** How many formulas are being computed, one inside the other's `map`. */
+/** How many calls of a formula's `compute` are running inside one another. */
 let depth = 0;
 
 /**
@@ -171,8 +179,8 @@ export function equate(term: Term, base: Term, offset: Exact): Contradiction | u
 }
 
 /**
- * A short way through `equate`, for the root of a tree that one field waits for, directly or through
- * one distance. It returns false for any other term, and then changes nothing.
+ * The fast path of `equate`, for a root whose only waiter is an integer in the output, or a
+ * distance whose only waiter is one. For any other term it returns false and changes nothing.
  */
 export function setPlainly(term: Term, value: number): boolean {
   const waiter = term.waiters as Waiter | Formula | undefined;
@@ -198,7 +206,8 @@ function evaluateChanged(floor: number): Contradiction | undefined {
   while (changed.length > floor) {
     const formula = changed.pop() as Formula;
     if (isTooDeep(depth, formula.madeAtDepth)) {
-      changed.splice(floor++, 0, formula); // The run around this one takes it.
+      // Leaves the formula to the `evaluateChanged` further up the stack.
+      changed.splice(floor++, 0, formula);
       continue;
     }
     const computed = formula.evaluate();
@@ -244,8 +253,8 @@ function merge(child: Term, root: Term, offset: Exact): void {
   if (root.offset === child.offset) root.offset = add(root.offset, 1);
   const waiters = hang(child, root, offset);
   if (waiters === undefined) return;
-  // Only the shorter list moves, which keeps any order of joins near linear. A difference across
-  // the two trees stands in both lists, so it is seen either way.
+  // Only the shorter list moves, which keeps any order of joins near linear. A formula for a
+  // distance between the two trees is in both lists, so looking through one of them finds it.
   let moving = listWaiters(waiters);
   if (moving.length > listWaiters(root.waiters).length) {
     moving = listWaiters(root.waiters);

@@ -16,8 +16,9 @@ interface Shared {
 const files = new Map<string | undefined, Shared>();
 
 /**
- * The right to edit a file. From `take` to `release`, other threads and processes get none. Within
- * a thread, edits may overlap, and the first to begin its change wins. No clock is involved.
+ * The right to edit a file. From its construction to `release`, other threads and processes get
+ * none. Within a thread, edits may overlap, and the first to call `beginChange` wins. Modification
+ * times play no part, since two edits can leave the same one.
  */
 export class Claim {
   private readonly changesSeen: number;
@@ -37,7 +38,7 @@ export class Claim {
     this.free = (): void => (forget(), leave());
   }
 
-  /** Throws unless this is the first claim to change the file since it was taken. */
+  /** Throws if another claim has begun to change the file since this one was made. */
   beginChange(): void {
     const { shared } = this;
     if (shared.changeCount !== this.changesSeen)
@@ -68,7 +69,10 @@ function join(fileId: string | undefined, name: string, path: string | undefined
   return shared;
 }
 
-/** Apart from the claim, so that the function does not keep that from being collected. */
+/**
+ * Gives the function that releases a claim. It is made out here so that it holds no reference to
+ * the claim, which can then be collected.
+ */
 function leaver(
   fileId: string | undefined,
   shared: Shared,

@@ -14,18 +14,22 @@ export class Cursor<Region = unknown> {
   /** How much of the page may be used. */
   capacity = 0;
 
-  /** If `epoch` is unchanged, the page is the same and the writer is still open. */
+  /**
+   * Changes with each `shut`. If it equals a value saved earlier, the page is the same and the
+   * writer still takes bytes.
+   */
   epoch = 0;
   /**
-   * The record that the next region will use. It is here so that `prefixed` needs only the cursor;
-   * nothing in this folder looks at it.
+   * The reusable object in which the next `w.prefixed` or `w.subregion` keeps its state. It is here
+   * so that those calls need only the cursor; nothing in this folder looks at it.
    */
   nextRegion: Region | undefined = undefined;
 
-  /** The position that the page's first byte has, or would have. */
+  /** The position in the output of `bytes[0]`. */
   base = -1;
 
-  // Set twice on purpose: V8 would take it for a constant, and recompile at the first page turn.
+  // `base` is assigned twice on purpose. Otherwise V8 takes it for a constant, and throws its
+  // compiled code away when the first page fills.
   constructor(base: number) {
     this.base = base;
   }

@@ -28,7 +28,10 @@ export interface DeferredSection {
 export interface DeferredSectionOptions {
   /** Shows in errors and layouts, as a region's name does. */
   readonly name?: string;
-  /** The byte that the room shows meanwhile, and keeps where the section ends. Default 0. */
+  /**
+   * The byte that fills the room until it is resolved, and the part that the section leaves unused.
+   * Default 0.
+   */
   readonly fill?: number;
   /** If never resolved, the fill stands, and `finish` does not fail. */
   readonly optional?: boolean;
@@ -37,7 +40,10 @@ export interface DeferredSectionOptions {
 /** The placeholder behind a {@link DeferredSection}. */
 export class SectionRoom extends Placeholder implements Destination {
   resolved = false;
-  /** As `here` gave it: the room may lie in a section whose start is set to an address. */
+  /**
+   * The room's address is `startBase + startOffset`, which is what `w.here()` gave. It differs from
+   * the position in the file if the room lies in a section whose `start` the user sets.
+   */
   readonly startBase: Term;
   readonly startOffset: number;
   private readonly note: Note | undefined;
@@ -72,7 +78,7 @@ export class SectionRoom extends Placeholder implements Destination {
     return `${this.title} was never resolved`;
   }
 
-  /** `caller` is open. */
+  /** Puts `section` in the room. It has been checked that `caller` has not finished or failed. */
   resolve(caller: Fragment, section: SectionState): void {
     const { fragment: host, byteLength, title } = this;
     if (!host.family.includes(caller.family))
@@ -93,11 +99,14 @@ export class SectionRoom extends Placeholder implements Destination {
     }
   }
 
-  /** Alignment goes by the address, which differs from the position after `place: false`. */
+  /**
+   * Checks the alignment against the room's address, not its position in the file. Says whether the
+   * two are the same.
+   */
   checkAlignment(alignment: number): boolean {
     const { at, startBase, startOffset } = this;
     const isInPlace = distance(startBase, at.anchor.base) === at.position - startOffset;
-    // An address that is not known yet counts from the start of the section that it depends on.
+    // If the room lies in a section that has no address yet, count from that section's start.
     const address = add(distance(startBase, rootOf(startBase)) as Exact, startOffset);
     checkAligned(alignment, at, isInPlace ? undefined : address);
     return isInPlace;
@@ -109,7 +118,8 @@ export class SectionRoom extends Placeholder implements Destination {
     const { fragment: host, anchor, position, scope, byteLength } = this;
     const { store, cursor } = host;
     this.resolved = true;
-    // A checksum in the section still needs its bytes, although their place has left the page.
+    // The room's bytes may have gone to the sink already. A checksum in the section has yet to read
+    // them, so a copy is kept.
     const lease = store.lease();
     const checksums = (lease && body?.fragment.listChecksums()) ?? [];
     if (checksums.length > 0) lease?.cover(position, min(position + size, cursor.base));
@@ -139,7 +149,7 @@ brand(SectionRoom, "a deferred section");
 markAsText(SectionRoom, () => "a deferred section");
 Object.defineProperty(SectionRoom.prototype, Symbol.toStringTag, { value: "DeferredSection" });
 
-/** The fragment is ready. */
+/** Writes a room. The caller has called `fragment.ready()`. */
 export function writeRoom(
   fragment: Fragment,
   byteCount: unknown,

@@ -2,7 +2,10 @@ import type { Fragment } from "../fragment/fragment";
 import { firstEndingAfter } from "../fragment/open-placeholders";
 import type { Placeholder } from "../fragment/placeholder";
 
-/** Finds the placeholders of one slot by fragment and position, and follows sections as they move. */
+/**
+ * Finds the places where one deferred value is written, by the output or section that holds them
+ * and by position. When a section is appended, its list joins that of its new host.
+ */
 export class PlaceholderIndex {
   /** Each list is sorted by position. */
   private readonly lists = new Map<Fragment, Placeholder[]>();

@@ -17,7 +17,10 @@ import { extrasOf, type Sink } from "../sink/sink";
 import type { Settings } from "./options";
 import { Output } from "./output";
 
-/** Makes the first fragment of a family, which the user's signal and layout know of. */
+/**
+ * Makes the state of a new output or `new Section`, and connects the options `signal` and `layout`
+ * to it.
+ */
 function observed<S extends Store>(
   start: number,
   { signal, layout: observer }: Settings,
@@ -25,7 +28,8 @@ function observed<S extends Store>(
   section?: Pick<FragmentSetup, "scope" | "zero">,
 ): Fragment<S> {
   if (observer !== undefined) extendPlatform({ hasLayouts: true });
-  // A section on its own cannot tell whether its parent will have a layout, only whether any may.
+  // A `new Section` does not know yet where it will be appended. So it records its layout if any
+  // output in this process has had one.
   const layout = observer || (section && platform.hasLayouts) ? new LayoutRecorder() : undefined;
   const family = new Family(section === undefined);
   const setup = {
@@ -49,14 +53,15 @@ export function openOutput(sink: Sink, settings: Settings): Output {
   const makeStore = (owner: Fragment): Store => new SinkStore(owner, sink, settings, space, true);
   const output = new Output(observed(start, settings, makeStore), settings, space);
   output.fragment.family.ownFileId = extrasOf(sink)?.fileId;
-  // Lets go of the sink even if the caller never comes back, but only once the stack has unwound.
+  // A failure aborts the sink even if the user makes no further call. That waits for a microtask,
+  // since the failing call is still on the stack.
   output.fragment.life.onFailure(
     (failure) => void Promise.resolve().then(() => output.abandon(failure)),
   );
   return output;
 }
 
-/** `seekable` is what the writer claims. */
+/** The output of `measure`, which keeps no bytes. `seekable` is what `w.seekable` will say. */
 export function openMeasuring(start: number, settings: Settings, seekable: boolean): Output {
   const space = TempSpace.of(settings.tempDir, undefined);
   const makeStore = (owner: Fragment): Store => new DiscardStore(owner, settings, space);
@@ -75,7 +80,10 @@ export function openSection(settings: Settings, name?: string): Output<Fragment<
   return new Output(fragment, settings, undefined);
 }
 
-/** The input of a transform in `outer`. It acts as a pipe, to `sink` or else to memory. */
+/**
+ * The output that the callback of `outer.through` writes to. It cannot seek, and its bytes go to
+ * `sink`, or else stay in memory.
+ */
 export function openTransformInput(outer: Output, sink: Sink | undefined): Output {
   const { family, scope } = outer.fragment;
   const setup = { cursor: new Cursor<OpenRegion>(0), family, layout: undefined, scope };

@@ -11,7 +11,10 @@ import {
 } from "../../sink/sink";
 import type { LifeCycle } from "../../base/life-cycle";
 
-/** Drives a sink by position: it seeks only when it must, and calls no more after a failure. */
+/**
+ * Turns reads and writes at a position into a sink's calls. It seeks only when it must, and stops
+ * once the output has failed.
+ */
 export class SinkDriver implements Io {
   extras: SinkExtras;
   /** Where the sink's cursor is, if that is certain. */
@@ -90,7 +93,7 @@ export class SinkDriver implements Io {
     this.ignoresAbort = false;
   }
 
-  /** After a commit, the sink is flushed and it is too late to abort. */
+  /** If `isCommitted`, the last bytes are flushed already, and an abort comes too late. */
   *finish(end: number, isCommitted: boolean): Steps {
     if (!isCommitted) {
       yield* extrasOf(this.sink) ? this.seek(end) : this.flush(end);
@@ -103,7 +106,10 @@ export class SinkDriver implements Io {
     yield this.sink.abort?.(reason);
   }
 
-  /** A range or a slot that outlives the output must not keep the sink and its bytes alive. */
+  /**
+   * Drops the sink. Objects that the user keeps, such as slots, lead here, and must not keep its
+   * bytes alive.
+   */
   close(): void {
     this.sink = { write: ignore };
     this.extras = {};

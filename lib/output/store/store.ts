@@ -14,28 +14,32 @@ import type { PageSettings, StoreOwner } from "./owner";
 import { PatchBuffer } from "./patch-buffer";
 
 const MAX_POSITION = MAX_SAFE_INTEGER;
-/** The hot path gets at most this many bytes at a time, so the owner looks up at least this often. */
+/** The cursor gets at most this much space at a time, so `atCursorLimit` is called this often. */
 export const WINDOW = 1024 * 1024;
 const PATCH_BUFFER_SIZE = 16 * 1024;
 /** `drain` lets the event loop turn this often, even if the sink never keeps it waiting. */
 const YIELD_EVERY = 4 * 1024 * 1024;
 
 /**
- * Holds a fragment's bytes: the newest in the cursor's page, and the rest wherever the subclass
- * puts a full page. Bytes that may still move never leave; the page grows instead. Any failure in
- * a store is kept.
+ * Holds the bytes of an output, a section or a transform's input. The newest are in the cursor's
+ * page, and a subclass decides where a full page goes. What follows an open variable-size prefix
+ * has to move if that prefix grows, so it stays in the page, which grows instead. An error in a
+ * store fails its output for good.
  */
 export abstract class Store {
   readonly cursor: Cursor;
   protected readonly life: LifeCycle;
   /** The position of the first byte. */
   readonly start: number;
-  /** What the output can do, or passes for being able to. */
+  /**
+   * What the writer tells its user. A store in memory may say less than it can do, to act as a
+   * pipe.
+   */
   seekable = true;
   readable = true;
   /** False if bytes are only counted, so that nothing needs to be read, hashed or moved. */
   readonly keepsBytes: boolean = true;
-  /** Says which ranges of an input may come as a `Reference`, if any may. */
+  /** Set if the sink can fetch ranges of an `Input` for itself, so that they need not be read. */
   ranges: RangeTaker | undefined = undefined;
   private patchBuffer: PatchBuffer | undefined = undefined;
   private yieldedAt: number;
@@ -45,7 +49,7 @@ export abstract class Store {
     protected readonly owner: StoreOwner,
     start: number,
     protected readonly pageSize: number,
-    /** How large the body of a variable-size prefix may get. */
+    /** The most bytes that may wait in the page behind an open variable-size prefix. */
     readonly maxPinned: number,
   ) {
     this.cursor = owner.cursor;
@@ -59,14 +63,16 @@ export abstract class Store {
   /** A page of at least `needed` bytes that starts with what the current one holds. */
   protected abstract largerPage(needed: number): Page;
 
-  /** Takes a run in the place of a page, or returns false to have it copied. */
+  /** Adds `run` behind the page without copying it, or returns false to have it copied. */
   protected keepRun(_run: Run): boolean {
     return false;
   }
 
   /** Where every patch ends up that does not lie in the page. */
   protected patchBehindPage(_position: number, _bytes: Uint8Array, _byteCount: number): void {
-    throw new WriterError("ERR_STATE", IN_CALLBACK); // The bytes are on their way to a parent.
+    // Only a callback can get here, while this section's bytes are being appended to another
+    // writer.
+    throw new WriterError("ERR_STATE", IN_CALLBACK);
   }
 
   /** Reads at least one of the bytes that do not lie in the page, and returns the count. */
@@ -83,7 +89,7 @@ export abstract class Store {
     return false;
   }
 
-  /** Slows down the delivery of many bytes that become final at once. */
+  /** For a store with a sink: sets the pace at which long runs go to that. */
   paceRuns(_pace: RunPace): void {}
 
   /** Whether the bytes from `position` on can be taken straight from the page, in place of `read`. */
@@ -91,12 +97,18 @@ export abstract class Store {
     return position >= this.cursor.base;
   }
 
-  /** A way to keep leaving bytes in reach of `peek`; none if they always are. */
+  /**
+   * Gives a `Lease`, which keeps bytes readable by `peek` after they go to the sink. Only a store
+   * with a sink needs one.
+   */
   lease(): Lease | undefined {
     return undefined;
   }
 
-  /** More bytes may have become final. */
+  /**
+   * A hint that bytes were written or a placeholder was resolved, so a stream may have more to
+   * send.
+   */
   sendSoon(): void {}
 
   /** Waits until the sink is no longer behind. Returns nothing if it is not. */
@@ -106,7 +118,10 @@ export abstract class Store {
 
   *flush(): Steps {}
 
-  /** Commits all bytes so far, with the `sizes` of the open prefixes. */
+  /**
+   * Makes all bytes so far durable. `sizes` are the interim values of the size prefixes that are
+   * still open.
+   */
   *checkpoint(_sizes: readonly Change[]): Steps {}
 
   /** Returns nothing if there is nothing to wait for. */
@@ -114,7 +129,10 @@ export abstract class Store {
     return undefined;
   }
 
-  /** Shows bytes that have not left for a sink, or that a lease holds, without waiting. */
+  /**
+   * Passes a range to `consume` in pieces, without waiting. The bytes must still be in this store,
+   * or else be kept by a lease.
+   */
   peek(start: number, end: number, consume: (bytes: Uint8Array, position: number) => void): void {
     if (start < this.cursor.base) this.flushPatches();
     for (let piece: Uint8Array | undefined; start < end;) {
@@ -226,14 +244,18 @@ export abstract class Store {
     const { cursor } = this;
     if (position < cursor.base) this.flushPatches();
     const { base } = cursor;
-    // A section's placeholders are open before its bytes are all here, and `onProgress` runs meanwhile.
+    // While a section is being copied here, `onProgress` could resolve a slot whose bytes have not
+    // arrived yet.
     if (position + byteCount > cursor.position) throw this.life.failWith("ERR_STATE", IN_CALLBACK);
     const gone = position >= base ? 0 : min(byteCount, base - position);
     if (gone < byteCount) copy(bytes, gone, byteCount, cursor.bytes, position + gone - base);
     if (gone > 0) this.applyPatch(position, bytes, gone);
   }
 
-  /** Patches in a common value of a numeric codec, or returns false and changes nothing. */
+  /**
+   * The fast way to patch a number that `codec.quick` takes. For any other value it returns false
+   * and changes nothing.
+   */
   patchNumber(position: number, codec: FixedCodec, value: unknown, little: boolean): boolean {
     const { cursor } = this;
     const offset = position - cursor.base;
@@ -281,7 +303,10 @@ export abstract class Store {
     return this.keepsBytes && this.owner.anchors.pinnedAt < Infinity;
   }
 
-  /** Starts the page at `base`, with the bytes from there on. A page that `isTaken` is replaced. */
+  /**
+   * Makes `base` the page's first position, and keeps the bytes from there on. `isTaken` says that
+   * the old page now belongs to the queue or a block, so that a new one is needed.
+   */
   protected turnPage(base: number, isTaken: boolean): void {
     const { cursor } = this;
     const rest = cursor.bytes.subarray(base - cursor.base, cursor.offset);
