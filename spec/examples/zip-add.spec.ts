@@ -149,6 +149,14 @@ describe("an archive that cannot be added to", () => {
     });
   });
 
+  it("is never overwritten, so that a crash leaves it whole", async () => {
+    const old = await yazlOf(["x"]);
+    fs.linkSync(folder.put("out.zip", old), folder.path("same file"));
+    await add();
+    expect(await namesIn(out())).toEqual(["x", "a"]);
+    expect(folder.read("same file").equals(old)).toBe(true);
+  });
+
   it("loses no run's files to another run at the same time", async () => {
     folder.put("out.zip", await yazlOf(["x"]));
     const names = ["1", "2", "3"];
