@@ -5,18 +5,19 @@ import { ignore, isThenable, NativePromise, type Steps, wait } from "./steps";
 export const IN_CALLBACK = "the writer was called from its own pack, sink, algorithm or onProgress";
 
 /**
- * Whether an output takes calls: it is open, locked for a while, ended or failed. The hot path
- * never looks here. Whatever forbids a write also shuts the cursor, and only a caller that has
- * passed `checkWritable` opens it again.
+ * The state of an output: open, locked for a while, ended or failed. The fast path of a write never
+ * looks here. So whatever forbids a write also calls `cursor.shut()`, which sends the next one down
+ * the slow path, where `checkWritable` runs.
  *
- * Whatever waits for the output, its sink or its transforms waits here, so a failure ends every wait.
+ * Whatever waits for the output, its sink or its transforms waits here, so that a failure ends the
+ * wait.
  */
 export class LifeCycle {
   failed = false;
   failure: unknown = undefined;
   /** Says why calls are refused, once the output has begun to finish. */
   ended: string | undefined = undefined;
-  /** Whether the bytes are where they belong, so that nothing can fail any more. */
+  /** Whether the output has finished with success, so that nothing can fail any more. */
   isComplete = false;
   private locks: string[] | undefined = undefined;
   private listeners: Set<(failure: unknown) => void> | undefined = undefined;
@@ -46,12 +47,14 @@ export class LifeCycle {
     return this.fail(this.site.error(code, message));
   }
 
-  /** `fail`, for an error that may still lack its place. */
+  /**
+   * `fail`, after adding the current position and region names to an error of ours that has none.
+   */
   failHere(error: unknown): unknown {
     return this.fail(placed(error, this.site));
   }
 
-  /** Runs `work`, and keeps what it throws. */
+  /** Runs `work`. What that throws fails the output, and is thrown on. */
   guard(work: () => void): void {
     try {
       work();
@@ -90,7 +93,10 @@ export class LifeCycle {
     });
   }
 
-  /** The result of the user's `work`. It waits only for a promise, and throws if the output fails. */
+  /**
+   * Gives the value of `work`, after waiting if it is a promise. It throws if the output fails
+   * meanwhile.
+   */
   *outcomeOf<T>(work: T | PromiseLike<T>): Steps<T> {
     const result = isThenable(work) ? yield* wait(this.race(work)) : work;
     this.checkHealthy();
@@ -105,12 +111,15 @@ export class LifeCycle {
     }
   }
 
-  /** Resolves at the next `notify`. It is for a wait that has to outlast a failure. */
+  /**
+   * Resolves at the next `notify`. Unlike `until` it ignores a failure, so clean-up code can use
+   * it.
+   */
   nextChange(): Promise<void> {
     return (this.change ??= new NativePromise((resolve) => (this.announceChange = resolve)));
   }
 
-  /** Has all who wait look at their condition again. */
+  /** Wakes all waits, which then test their conditions again. */
   notify(): void {
     if (this.change === undefined) return;
     this.change = undefined;
@@ -153,7 +162,7 @@ export class LifeCycle {
     return this.failed ? this.failure : this.site.error("ERR_STATE", this.ended as string);
   }
 
-  /** Locks whose reason is `except` are let through. */
+  /** Throws unless the output is open and unlocked. A lock whose reason is `except` is ignored. */
   checkWritable(except?: string): void {
     this.checkOpen();
     if (this.locks === undefined) return;

@@ -144,7 +144,7 @@ class PageBitWriter implements BitWriter {
   }
 }
 
-/** The fragment is ready. */
+/** The caller has called `fragment.ready()`. */
 export function writeBits(
   fragment: Fragment,
   build: (bits: BitWriter) => unknown,

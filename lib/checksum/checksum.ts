@@ -10,30 +10,39 @@ import { type ChecksumAlgorithm, type Hasher, type OneShot, oneShotOf } from "./
 import type { SlotSet } from "./start-checksum";
 
 /**
- * A checksum that never has to wait for more than this many bytes keeps a copy of them, and
- * resolves the moment that they are final. Any other is left to `drain` or `flush`, which may wait
- * for the sink. The rule looks only at the calls, so every sink and page size gives the same answer.
+ * Decides when a checksum's slot resolves. Suppose that its region holds an open placeholder. If at
+ * most this many bytes of the region follow that before it is resolved, the checksum keeps a copy
+ * of them, and resolves as soon as the region is final. With more, it resolves in the next `drain`
+ * or `flush`, which may read from the sink. So the moment depends only on the user's calls, and not
+ * on the sink or the page size.
  */
 const PROMPT_LIMIT = 4 * 1024 * 1024;
 
 /**
- * Hashes the region that starts at this place, and resolves one slot. It looks for open
- * placeholders only when its region closes or the cursor's room is used up, which happens well
- * within `PROMPT_LIMIT`. It then waits for the first, and hashes the bytes before that one as they
- * leave memory. A region that is final and in the page when it closes is one call of the hash.
+ * Hashes the bytes that a `w.checksum` call covers, and resolves its slot. Bytes are hashed as they
+ * leave memory, up to the first open placeholder; the rest waits for that to be resolved. It looks
+ * for open placeholders when the region closes, and each time the cursor asks for more space. A
+ * region that is final and still in memory when it closes is hashed in one call.
  */
 export class Checksum extends Place implements Waiter {
   readonly madeAtDepth = taskDepth();
-  // Offsets count from the region's start, which may move.
+  // Offsets count from the region's start, since that moves if its section is appended or a prefix
+  // before it grows.
   /** -1 while the region is open. */
   private length = -1;
   private hashed = 0;
   /** No placeholder before this offset has to be waited for. */
   private checked = 0;
-  /** Hashing stops at this placeholder, `blockedAt` bytes into it, until it is final there. */
+  /**
+   * The open placeholder at which hashing has stopped. A table is one placeholder, so `blockedAt`
+   * gives the offset of the open entry in it.
+   */
   private blocker: Placeholder | undefined = undefined;
   private blockedAt = 0;
-  /** Whether the region may hold placeholders that count as they first showed. */
+  /**
+   * Whether some placeholders in the region must be hashed with their initial bytes, whatever they
+   * hold now.
+   */
   private masks: boolean;
   private lease: Lease | undefined = undefined;
   private timing: "prompt" | "at drain" | "at flush" = "prompt";
@@ -44,9 +53,12 @@ export class Checksum extends Place implements Waiter {
     position: number,
     private readonly slot: BaseSlot,
     private readonly algorithm: ChecksumAlgorithm<unknown>,
-    /** A built-in algorithm is started only if one call cannot do. */
+    /** For a built-in algorithm this is made only if the region cannot be hashed in one call. */
     private hasher: Hasher<unknown> | undefined,
-    /** Slots that count as they first showed, as the checksum's own does. */
+    /**
+     * The slots of the option `ignore`. They are hashed with their initial bytes, as is the
+     * checksum's own slot.
+     */
     private readonly ignored: SlotSet | undefined,
   ) {
     super(anchor, position, anchor.fragment.scope);
@@ -54,7 +66,7 @@ export class Checksum extends Place implements Waiter {
     slot.leaveTo(this);
   }
 
-  /** The region's callback has ended. */
+  /** Ends the region here, and resolves the slot if all of its bytes are final. */
   close(): void {
     const { fragment, position } = this;
     const { cursor, store, placeholders } = fragment;
@@ -96,7 +108,10 @@ export class Checksum extends Place implements Waiter {
     if (this.length < 0 && this.blocker === undefined) this.locate().look(end);
   }
 
-  /** The bytes before `end` are about to leave memory: hashes those that are final, and keeps the rest. */
+  /**
+   * The bytes before `end` are about to go to the sink. This hashes those that are final, and
+   * leases the rest, so that the store keeps a copy.
+   */
   beforeLeaving(end: number): void {
     const { fragment, position } = this.locate();
     const { store } = fragment;
@@ -156,7 +171,7 @@ export class Checksum extends Place implements Waiter {
     return this.length < 0 ? offset : min(offset, this.length);
   }
 
-  /** The blocker has been open from where it stands up to `offset`. */
+  /** Notes that the region has reached `offset` with the blocker still open. See `PROMPT_LIMIT`. */
   private noteWait(offset: number): void {
     if (this.timing === "prompt" && this.clamp(offset) - this.blockedOffset > PROMPT_LIMIT)
       this.timing = "at drain";
@@ -248,7 +263,10 @@ export class Checksum extends Place implements Waiter {
     this.hashed += bytes.length;
   }
 
-  /** The next bytes, with the placeholders that it ignores as they first showed. */
+  /**
+   * Gives the next bytes to hash, with the placeholders of ignored slots set back to their initial
+   * bytes.
+   */
   private mask(bytes: Uint8Array): Uint8Array {
     const { fragment } = this;
     const start = this.position + this.hashed;

@@ -4,13 +4,19 @@ import type { Checksum } from "../checksum/checksum";
 import { PIECE } from "../output/run";
 import type { Fragment } from "./fragment";
 
-/** Checksums that may have to wait for the sink, and so are left to the next call that can wait. */
+/**
+ * Checksums that may have to read their bytes back from the sink. That is asynchronous, so they
+ * wait here for the next `flush`, `derive`, `checkpoint` or `finish`.
+ */
 export class Backlog {
   private tasks = new Set<Checksum>();
   private hasUrgent = false;
   private isRunning = false;
 
-  /** Whether a task may be holding a stream back, so that even `drain` has to do the work. */
+  /**
+   * Whether `drain` must do the work too: an unresolved checksum holds back all later bytes of a
+   * stream.
+   */
   get isUrgent(): boolean {
     return this.hasUrgent && this.tasks.size > 0;
   }
@@ -23,7 +29,7 @@ export class Backlog {
   /** Takes over the tasks of a section that is being appended. */
   adopt(child: Backlog): void {
     this.hasUrgent ||= child.isUrgent;
-    // A run that is under way here goes on over this very set.
+    // The method `run` is iterating over this set, so it must not be replaced.
     if (this.isRunning) for (const task of child.tasks) this.tasks.add(task);
     else this.tasks = union(this.tasks, child.tasks);
     child.tasks = new Set();

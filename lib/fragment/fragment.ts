@@ -20,7 +20,7 @@ import { Place } from "./place";
 import type { Placeholder } from "./placeholder";
 import { pathOf, type Scope } from "./scope";
 
-/** What a fragment is, beyond its store. */
+/** The arguments of a fragment's constructor. */
 export interface FragmentSetup {
   readonly cursor: Cursor<OpenRegion>;
   readonly family: Family;
@@ -31,9 +31,9 @@ export interface FragmentSetup {
 }
 
 /**
- * A run of bytes with positions of its own, the placeholders that are open in it, and the
- * checksums that wait for those: an output, a section, or the input of a transform. Every feature
- * is built on this one mechanism.
+ * A sequence of bytes with positions of its own: an output, a section, or the input of a transform.
+ * It lists its open placeholders, which are bytes that still wait for their values, and the
+ * checksums that wait for those. Every feature is built on this.
  */
 export class Fragment<S extends Store = Store> implements StoreOwner {
   readonly cursor: Cursor<OpenRegion>;
@@ -43,14 +43,16 @@ export class Fragment<S extends Store = Store> implements StoreOwner {
   readonly anchors: AnchorStack;
   readonly placeholders = new OpenPlaceholders();
   readonly store: S;
-  /** The named regions that are open. */
+  /** The names of the open `subregion` calls, for error messages. */
   scope: Scope | undefined;
   /** Of a section: the least common multiple of its `align` calls. */
   alignment = 1;
   backlog: Backlog | undefined = undefined;
-  /** Of a section: who is to be told which fragment its bytes have moved into. */
+  /**
+   * For a section: functions to call when it is appended, with the fragment that takes its bytes.
+   */
   onAppended: ((host: Fragment) => void)[] | undefined = undefined;
-  /** The regions whose callbacks are running. */
+  /** The calls of `subregion`, `prefixed` and `checksum` whose callbacks are running. */
   readonly regions: RegionStack;
   /** The checksums whose regions have closed, and that still need bytes from here. */
   private checksums: Set<Checksum> | undefined = undefined;
@@ -104,7 +106,10 @@ export class Fragment<S extends Store = Store> implements StoreOwner {
     return new WriterError(code, message, position, pathOf(this.scope));
   }
 
-  /** Every call that writes starts here, unless it finds room before the cursor's limit. */
+  /**
+   * Throws unless bytes may be written now. If they may and the cursor was shut, it opens that
+   * again.
+   */
   ready(): void {
     if (this.cursor.limit < 0) this.reopen();
   }
@@ -117,15 +122,19 @@ export class Fragment<S extends Store = Store> implements StoreOwner {
     return this.cursor.offset + byteCount <= this.cursor.limit;
   }
 
-  /** Every call that may have closed a placeholder ends here, and so wakes who waited for it. */
+  /**
+   * Wakes whatever waited for the placeholders that were just resolved. Call it last, after any
+   * resolving.
+   */
   settle(): void {
     runTasks();
     this.life.checkHealthy();
   }
 
   /**
-   * Runs the steps of a call that may wait, while other writes are refused for `reason`. A section
-   * does not fail with its output, except meanwhile: nothing else would end its wait.
+   * Runs the steps of an asynchronous call, and refuses other writes meanwhile, for `reason`. As a
+   * rule a section does not fail when its output does. During such a call it must, or the call
+   * would wait for ever.
    */
   *locked<T>(reason: string, steps: Steps<T>): Steps<T> {
     const { life } = this;
@@ -140,7 +149,7 @@ export class Fragment<S extends Store = Store> implements StoreOwner {
     }
   }
 
-  /** Records that offsets in a section only keep their meaning at multiples of `n`. */
+  /** Records that a section must be appended at a multiple of `n`, for its `align(n)` to hold. */
   requireAlignment(n: number): void {
     if (!this.isSection || this.alignment % n === 0) return;
     let [divisor, rest] = [this.alignment, n];
@@ -152,7 +161,10 @@ export class Fragment<S extends Store = Store> implements StoreOwner {
     this.alignment = multiple;
   }
 
-  /** A placeholder here stands for a checksum that `measure` has skipped. */
+  /**
+   * Records that this fragment holds the slot of a checksum that `measure` did not compute. In a
+   * transform's input that is an error, since the transformed size could depend on the value.
+   */
   noteSkippedChecksum(): void {
     if (this.isSection) this.hasSkippedChecksum = true;
     else if (this.store.keepsBytes) {
@@ -193,8 +205,8 @@ export class Fragment<S extends Store = Store> implements StoreOwner {
   }
 
   /**
-   * Takes over what is open in the `size` bytes of `child`, whose anchor has moved here: to the
-   * end, or else into `room`, whose bytes may have left the page.
+   * Takes over the open placeholders and the checksums of the section `child`, which has `size`
+   * bytes. It is being appended, or is filling the reserved space `room`.
    */
   adopt(child: Fragment, size: number, room?: Placeholder): void {
     this.placeholders.adopt(child.placeholders, this, size, room);

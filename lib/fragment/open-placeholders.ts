@@ -2,7 +2,10 @@ import { binarySearch } from "../base/binary-search";
 import type { Fragment } from "./fragment";
 import { Placeholder } from "./placeholder";
 
-/** Up to this many placeholders of an appended section are listed one by one. */
+/**
+ * If an appended section has more open placeholders than this, they join the host's list as one
+ * `Group`.
+ */
 const MAX_UNGROUPED = 32;
 
 /** One entry for all that is open in a section, so that moving the section costs one step. */
@@ -27,9 +30,10 @@ export function firstEndingAfter(
 }
 
 /**
- * The open placeholders of one fragment, sorted by position. They arrive in that order, and most
- * leave as from a stack. Other closed ones are swept out in batches. Bytes that move keep their
- * order, so an entry's position is brought up to date only when it is looked at.
+ * The placeholders of one output or section that still wait for their values, sorted by position.
+ * They arrive in that order, and the newest is most often resolved first. An entry that is resolved
+ * out of turn stays until half of the list is such. When a section is appended, its positions shift
+ * but keep their order, so an entry's position is brought up to date only when it is looked at.
  */
 export class OpenPlaceholders {
   // `count` stands in for the length, since V8 shrinks and regrows an array that is popped empty.
@@ -67,8 +71,8 @@ export class OpenPlaceholders {
   }
 
   /**
-   * Takes over the list of a section, whose `size` bytes are moving to the end of `host`, or else
-   * into the deferred section `room`.
+   * Takes over the list of a section of `size` bytes. It is being appended to `host`, or with
+   * `room` is filling the space that `writeDeferredSection` left.
    */
   adopt(child: OpenPlaceholders, host: Fragment, size: number, room?: Placeholder): void {
     const open = child.entries.filter((entry): entry is Placeholder => entry?.isOpen === true);
@@ -77,7 +81,7 @@ export class OpenPlaceholders {
     const isGrouped = room !== undefined || open.length > MAX_UNGROUPED;
     const group = isGrouped ? new Group(host, size) : undefined;
     const list = group?.members ?? this;
-    // An entry that is brought up to date no longer keeps the section alive.
+    // `locate` points the entry at the host, so that the section can be collected.
     for (const entry of open) list.add(entry.locate());
     list.hasGroups ||= child.hasGroups;
     if (group === undefined) return;
@@ -113,7 +117,8 @@ export class OpenPlaceholders {
     // Groups in a group are dissolved first, so that the search goes only one level down.
     if (this.hasGroups && this.group !== undefined) this.dissolveGroups();
     const { entries } = this;
-    // A checksum walks through its region, so the search most often goes on where the last one began.
+    // Searches most often move forward one entry at a time, so try the entry after the last result
+    // first.
     let first = this.lastFirst + 1;
     if (endsAfter(entries[first - 1], start) || !endsAfter(entries[first], start))
       first = firstEndingAfter(entries, start);

@@ -10,12 +10,15 @@ import { ZERO } from "./solver";
 /** What a fixed-size integer field takes: a safe integer, a bigint or a label. */
 export type Integer = number | bigint | Label;
 
-/** The underived labels that a derived one goes back to, for messages and layouts. */
+/**
+ * For a label that `plus`, `minus` or `map` made: the user's own labels behind it, by which
+ * messages name it.
+ */
 interface Origin {
   readonly label: Label;
   readonly operator?: "+" | "-";
   readonly other?: Label;
-  /** Whether a function lies between, so that the distance to `label` says nothing. */
+  /** Whether it came through `map`, so that it is at no fixed offset from `label`. */
   readonly isMapped?: boolean;
 }
 
@@ -128,7 +131,10 @@ export class Label {
     );
   }
 
-  /** @internal `+` does not say whether it adds or joins text, and logging must not throw. */
+  /**
+   * An unknown label gives marked text for `+`, and no error: the operator may be joining text for
+   * a log.
+   */
   [Symbol.toPrimitive](hint: string): Exact | string {
     if (hint === "number") return this.valueOf();
     return (hint === "string" ? undefined : valueOf(this)) ?? this.toString();
@@ -184,7 +190,10 @@ export function deriveLabel(inputs: readonly Label[], compute: (values: Exact[])
   return result;
 }
 
-/** The value of a settled label, for the callback of `call`. */
+/**
+ * The value of a label that is known or has failed, to be passed to a user's callback. `call` names
+ * the method for messages.
+ */
 export function numberOf(label: Label, call: string): number {
   const value = valueOf(label);
   if (typeof value === "number") return value;
@@ -192,7 +201,11 @@ export function numberOf(label: Label, call: string): number {
   throw invalid(`${call} passes numbers, which are exact below 2^53: subtract a base first`, value);
 }
 
-/** No tree of labels ranks this high, so the start of a section stays the root of its own. */
+/**
+ * Labels at known distances form trees, whose root is the label of highest rank (see `Term`). This
+ * rank makes a section's start the root of its tree, so that messages can tell that a label depends
+ * on it.
+ */
 const SECTION_RANK = 2 ** 20;
 
 export function sectionStart(name: string | undefined): Label {
@@ -257,7 +270,10 @@ export function setLabel(label: Label, base: Term, offset: Exact): void {
   if (checkSettable(label, base, offset)) setChecked(label, base, offset);
 }
 
-/** Follows a `checkSettable` that returned true. It throws for an indirect contradiction. */
+/**
+ * Sets a label for which `checkSettable` has returned true. It still throws if a sum, difference or
+ * `map` of the label then contradicts a value that was set.
+ */
 export function setChecked(label: Label, base: Term, offset: Exact): void {
   const contradiction = equate(label, base, offset);
   if (contradiction === undefined) return;

@@ -4,13 +4,19 @@ import type { Claim } from "./claim";
 import { type Descriptor, descriptorOfNumber, writeFully } from "./descriptor";
 import { IS_EARLY_DENO } from "./probe";
 
-/** A native file takes calls up to this size at once, since the thread pool would cost more. */
+/**
+ * Reads and writes of up to this size are made synchronously, since the thread pool would cost
+ * more.
+ */
 const SHORT_CALL = 16 * 1024;
 const SHORT_WRITES_A_TURN = 256;
 
-/** A file that is changed by commits, and the size to which a failure takes it back. */
+/**
+ * Writes the changes of an edit or a checkpoint, and knows the size to which a failure must cut the
+ * file.
+ */
 export class FileCommits {
-  /** Whether a commit is writing its patches, which go through `patch`. */
+  /** True while `patching` runs. */
   isPatching = false;
   private nextSize = 0;
   private shortCount = 0;
@@ -18,11 +24,14 @@ export class FileCommits {
   constructor(
     private readonly file: Descriptor,
     readonly claim: Claim,
-    /** The bytes past this are described by nothing in the file, so they can be cut off. */
+    /** No header in the file counts the bytes past this size yet, so they can be cut off. */
     public keptSize: number,
   ) {}
 
-  /** Runs the steps that patch. Once a byte has changed, it may describe the first `size` bytes. */
+  /**
+   * Runs the steps that overwrite committed bytes. After their first write a header may count
+   * `size` bytes, so a failure must keep those.
+   */
   *patching(size: number, steps: Steps): Steps {
     this.nextSize = size;
     this.isPatching = true;
@@ -55,13 +64,16 @@ export class FileCommits {
     try {
       size = Number((yield* wait(file.stat())).size);
     } catch {
-      // The cut matters more than the test.
+      // Without the size we cannot look for another program's bytes, and cut all the same.
     }
     if (size > this.keptSize && size <= ownSize) yield file.truncate(this.keptSize);
   }
 }
 
-/** The file with calls that block, where nothing is lost by that. */
+/**
+ * A synchronous descriptor for Node's own handle. Any other is returned as it is, so that a wrapper
+ * sees every call.
+ */
 export function directly(file: Descriptor): Descriptor {
   const canBlock = file.isNative && !file.isSync && file.fd !== -1 && !IS_EARLY_DENO;
   return canBlock ? descriptorOfNumber(file.fd as number) : file;

@@ -2,25 +2,27 @@
 //
 // - A `Page` is memory to write in. It belongs to the cursor, and then to the queue until the sink
 //   has taken its bytes. After that it is used again.
-// - A `Run` is bytes that are written already. Its holder reads it, and then calls `release`, after
-//   which the memory or disk space may be another's. These are the kinds:
+// - A `Run` is bytes that the user has written. Its holder reads it, and then calls `release`, after
+//   which its memory or disk space is used again. These are the kinds:
 //
 //   `Padding`     one byte many times; it owns nothing
 //   `ArrayRun`    part of an array that nobody will change
 //   `SlabRun`     a small section's share of a page that many sections use
 //   `Block`       memory from a pool, or space in the temporary file; it can be patched
-//   `SpooledRun`  bytes that were held back, and are still in the spool
-//   `Reference`   a range of an input, which the sink gets for itself
+//   `SpooledRun`  bytes that a stream could not take while a placeholder before them was open
+//   `Reference`   a range of an input, which the sink copies or keeps by itself
 import { copy } from "../base/bytes";
 import type { SourceRange } from "../sink/sink";
 
-/** Bytes that are not in the page are moved in pieces of this size. */
+/** Runs are read and copied in pieces of this size. */
 export const PIECE = 256 * 1024;
 
 /** Bytes that can pass from a store to a store, or to a sink, without being copied on the way. */
 export interface Run {
   readonly length: number;
-  /** Set if the sink is to get this range of an input for itself, and not the run's bytes. */
+  /**
+   * Set if the sink fetches this range of an `Input` itself, so that the run's bytes are not sent.
+   */
   readonly source?: SourceRange;
   /** Copies `byteCount` bytes from `offset` in the run to `into[at..]`. */
   read(offset: number, into: Uint8Array, at: number, byteCount: number): void;
@@ -57,5 +59,8 @@ export class ArrayRun implements Run {
   release(): void {}
 }
 
-/** Either runs stay in the queue for now, or this is called and awaited after each piece of them. */
+/**
+ * How a queue delivers long runs. With `"hold"` it leaves them queued. With a function, it awaits
+ * that after each piece.
+ */
 export type RunPace = "hold" | (() => unknown);

@@ -10,7 +10,9 @@ import type { SectionState } from "./section-state";
 
 /** Options of `append`. */
 export interface AppendOptions {
-  /** With `false`, the section's `start` is left for you to set, as to an address. */
+  /**
+   * With `false`, the section's `start` is left for you to set, for example to a memory address.
+   */
   readonly place?: boolean;
   /** Allows a position that is no multiple of the section's `alignment`. */
   readonly unaligned?: boolean;
@@ -22,13 +24,19 @@ export interface Destination {
   /** The section's start is set to `startBase + startOffset`, unless there is no base. */
   readonly startBase: Term | undefined;
   readonly startOffset: number;
-  /** Refuses a section of this alignment, or says whether the fragment here must take it on. */
+  /**
+   * Throws if a section with this alignment may not go here. Otherwise it says whether the host, if
+   * that is a section too, inherits the alignment.
+   */
   checkAlignment(alignment: number): boolean;
-  /** Stores the bytes, and takes over what is open in them and what a layout shows of them. */
+  /** Moves the section's bytes, its open placeholders and its layout notes to the host. */
   receive(section: SectionState, size: number): void;
 }
 
-/** Refuses a section that cannot go to `destination`, and changes nothing unless it has failed. */
+/**
+ * Throws if the section cannot go to `destination`. It changes nothing, except that a failed
+ * section fails the host.
+ */
 export function checkFits(section: SectionState, destination: Destination): void {
   const { at, startBase, startOffset } = destination;
   const { fragment: host } = at;
@@ -62,7 +70,7 @@ export function checkAligned(alignment: number, at: Place, address?: Exact): voi
   );
 }
 
-/** Consumes a section that has passed `checkFits`. Any failure is kept by the destination. */
+/** Consumes a section that has passed `checkFits`. An error here also fails the host for good. */
 export function moveSection(section: SectionState, destination: Destination): void {
   const { at, startBase, startOffset } = destination;
   const { fragment: host } = at;
@@ -85,7 +93,7 @@ export function moveSection(section: SectionState, destination: Destination): vo
   host.settle();
 }
 
-/** The end of a fragment. */
+/** The destination of `append`: the host's current position. */
 class End implements Destination {
   readonly startBase: Term | undefined;
   readonly startOffset: number;
@@ -122,7 +130,7 @@ class End implements Destination {
   }
 }
 
-/** The fragment is ready. */
+/** The caller has called `fragment.ready()`. */
 export function append(
   fragment: Fragment,
   section: SectionState,

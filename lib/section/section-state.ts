@@ -21,21 +21,29 @@ const APPENDED = "the section has been appended";
 export type SectionFragment = Fragment<MemoryStore | SectionStore>;
 
 /**
- * A section as `append` sees it. A small one is only this and a cursor on a few bytes of a slab; it
- * gets a label and a body on first need.
+ * The state of a section. A small section is only this object and a cursor on a few bytes of a
+ * shared page. It gets a label for its start, and a full `Output` as its `body`, when something
+ * needs them.
  *
- * It is also a placeholder in the writer that made it, so that this writer, or the one that it
- * moves into, cannot finish before the section is used. That placeholder has no bytes, but for
- * those of a pointer that waits for the section's start.
+ * It is also an open placeholder in the writer that made it, so that this writer cannot finish
+ * until the section is appended or aborted. For `w.pointer` that placeholder is the pointer's
+ * bytes, and this object waits for the start to patch them. Otherwise it has no bytes. One object
+ * plays all three parts, since a file may have millions of small sections.
  */
 export class SectionState extends Placeholder implements Waiter {
-  /** What a section has once it does more than take plain values. */
+  /** Made once the section outgrows its share, or does more than take numbers, text and bytes. */
   body: Output<SectionFragment> | undefined = undefined;
   private stage: "missed" | "dismissed" | "appended" = "missed";
-  /** The start; or its value, if that was known before anybody asked. */
+  /**
+   * The label `start`; or just its number, if the section was appended before anybody asked for the
+   * label.
+   */
   private label: Label | number | undefined = undefined;
 
-  /** With `pointer`, a plain integer, `parent` must be ready, and gets that field. */
+  /**
+   * `pointer` is the integer pack of `w.pointer`. If it is given, the constructor writes that
+   * placeholder into `parent`.
+   */
   constructor(
     parent: Fragment,
     readonly cursor: Cursor<OpenRegion>,
@@ -50,7 +58,7 @@ export class SectionState extends Placeholder implements Waiter {
     this.growInSlab(1);
   }
 
-  /** For `new Section`, which nobody waits for. */
+  /** For `new Section`, which has no parent that would require it to be appended. */
   static alone(body: Output<SectionFragment>, name: string | undefined): SectionState {
     const { fragment } = body;
     const section = new SectionState(fragment, fragment.cursor, name);
@@ -69,7 +77,7 @@ export class SectionState extends Placeholder implements Waiter {
     return label;
   }
 
-  /** The start, if anybody can have set it. */
+  /** The label `start`, if it has been made. Otherwise nobody can have set it. */
   get startIfMade(): Label | undefined {
     return typeof this.label === "object" ? this.label : undefined;
   }
@@ -113,7 +121,10 @@ export class SectionState extends Placeholder implements Waiter {
     if (pointer !== undefined) this.closePointer();
   }
 
-  /** Makes space in the slab, if the section is still that small. */
+  /**
+   * Enlarges the section's share of the common page. Returns false if the section has or needs a
+   * body.
+   */
   growInSlab(byteCount: number): boolean {
     const isSmall = this.body === undefined && this.stage !== "appended";
     if (!isSmall || !this.memory?.slab.extend(this.cursor, byteCount)) return false;
@@ -159,7 +170,10 @@ export class SectionState extends Placeholder implements Waiter {
     return [run];
   }
 
-  /** The section is used or given up, so the writer that made it will not miss it. */
+  /**
+   * Notes that the section was appended, finished or aborted, so that the writer that made it may
+   * finish.
+   */
   dismiss(): void {
     if (this.isMissed) this.leaveStage("dismissed");
   }

@@ -28,11 +28,14 @@ export interface Sink {
 /** Reads and writes by position. A call does its work at once, or gives the steps that do it. */
 export interface Io {
   write(chunks: readonly Uint8Array[], position: number): Steps | void;
-  /** What lies past the end reads as zeros: a hole's last byte may still be in flight. */
+  /**
+   * What lies past the end reads as zeros. A long run of zeros is written as its last byte alone,
+   * and that write may still be in flight.
+   */
   read(into: Uint8Array, position: number): Steps | void;
 }
 
-/** A range of the file or object `origin`, which a sink may know how to reach. */
+/** A range of an `Input`. `origin` stands for its file or S3 object. */
 export interface SourceRange {
   readonly origin: object;
   readonly start: number;
@@ -43,7 +46,7 @@ export interface SourceRange {
 export interface RangeTaker {
   /** Whether it would take this range at `position`, whole or in pieces. */
   accepts(origin: object, start: number, byteCount: number, position: number): boolean;
-  /** Acts as a write of those bytes at the cursor, which is at the end. */
+  /** Adds the range to the output as a write would. It is always called at the output's end. */
   take(range: SourceRange): MaybePromise<void>;
 }
 
@@ -51,29 +54,41 @@ export interface RangeTaker {
 export interface SinkExtras {
   /** Takes several chunks in one call, at the cursor. */
   readonly writeAll?: (chunks: readonly Uint8Array[]) => MaybePromise<void>;
-  /** A way past the call in flight, for bytes which that call does not touch. It never waits. */
+  /**
+   * Synchronous I/O, for use while an asynchronous call is in flight, on bytes that this call does
+   * not touch.
+   */
   readonly blocking?: Io;
-  /** Whether gaps between patches may be read, so that many small writes become one. */
+  /**
+   * Whether reading is cheap enough to join many small patches by reading and rewriting the bytes
+   * between them.
+   */
   readonly cheapReads?: boolean;
   /** Whether bytes from `position` on read as zeros if they are never written. */
   readonly isZeroFrom?: (position: number) => boolean;
   readonly ranges?: RangeTaker;
-  /** Gives the `fileId` of the file that the sink writes into as it goes. */
+  /**
+   * Identifies the file that the sink writes into, so that `writeFrom` can refuse an input of the
+   * same file.
+   */
   readonly fileId?: () => Promise<string | undefined>;
   /** The folder of the file that the sink writes, where a temporary file is likely to have room. */
   readonly folder?: string;
   /**
-   * Called first. The sink reports to `life` what fails between calls, and waits through it, so
-   * that the call in flight settles as soon as the output fails.
+   * Called first, with the output's state. The sink calls `life.fail` for an error between calls,
+   * and waits with `life.until` or `life.race`, so that its call ends as soon as the output fails.
    */
   readonly attach?: (life: LifeCycle) => void;
-  /** Whether all bytes wait for a commit, as those of an edit do. */
+  /** True for `editFile`: nothing is written to the sink before a commit. */
   readonly holdsAll?: boolean;
-  /** Makes a commit, where `flush` is not all that it takes. It may give a sink to go on with. */
+  /**
+   * Makes a commit, for a sink that needs more than `flush` to do so. It may return a sink that
+   * replaces this one.
+   */
   readonly commit?: (commit: Commit) => Steps<Sink | void>;
   /** Why the sink takes no checkpoints, if it does not. */
   readonly noCheckpoints?: string;
-  /** Called after writes, so that a staging sink can send on the ranges that are final. */
+  /** Called after writes, so that S3's sink can upload the parts that will get no more patches. */
   readonly settle?: (isFinal: (start: number, end: number) => boolean) => MaybePromise<void>;
 }
 
@@ -85,15 +100,18 @@ export function setExtras(sink: Sink, extras: SinkExtras): void {
   Object.defineProperty(sink, EXTRAS, { value: { sink, extras } });
 }
 
-/** A wrapper around a built-in sink gets none: they would bypass its `write`. */
+/**
+ * The extras of a built-in sink. A proxy of one, or an object derived from one, has none: they
+ * would bypass its `write`.
+ */
 export function extrasOf(sink: Extended): SinkExtras | undefined {
   const entry = sink[EXTRAS];
   return entry?.sink === sink ? entry.extras : undefined;
 }
 
 /**
- * A wrapper inherits `borrowsBytes` from the built-in sink that it wraps. Its own `write` may keep
- * the bytes, so the flag counts only on the original.
+ * A proxy of a built-in sink, or an object derived from one, inherits `borrowsBytes`. But its own
+ * `write` may keep the bytes, so the flag counts only on the original.
  */
 export function borrowsBytes(sink: Extended): boolean {
   return sink.borrowsBytes === true && (sink[EXTRAS]?.sink ?? sink) === sink;

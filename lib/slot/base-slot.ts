@@ -14,11 +14,14 @@ import type { DeferredOptions } from "./types";
 export interface SlotSettings {
   readonly name: string | undefined;
   readonly optional: boolean;
-  /** What placeholders show at first, unless that is zeros. */
+  /**
+   * The bytes that placeholders hold until the slot is resolved, from the option `initial` or
+   * `fill`. None means zeros.
+   */
   readonly initial: Image | undefined;
-  /** The byte that `initial` repeats, if it was given as that. */
+  /** The option `fill`, if it was given. */
   readonly fill: number | undefined;
-  /** What a layout shows for that. */
+  /** The option `initial`, as a `Layout` reports it. */
   readonly initialNote: unknown;
   readonly layout: LayoutRecorder | undefined;
 }
@@ -56,17 +59,26 @@ export function checkSlotOptions(
   };
 }
 
-/** Is shown where a placeholder stands, and what it showed when it was written. */
+/**
+ * Is called with a placeholder and its position, to put its initial bytes (`firstLook`) into a
+ * copy.
+ */
 export type FirstLook = (placeholder: Placeholder, position: number) => void;
 
-/** What slots and table entries have in common. */
+/**
+ * A value that comes later: a `Deferred` or an entry of a table. Its placeholders are the places in
+ * the output that will hold it.
+ */
 export abstract class BaseSlot {
   abstract readonly family: Family;
   abstract readonly codec: FixedCodec;
   abstract readonly resolved: boolean;
   /** The checksum that has taken on resolving the slot. */
   abstract readonly resolver: Checksum | undefined;
-  /** What tells slots apart, since an entry is a passing handle: the slot or its table, and an index. */
+  /**
+   * `owner` and `index` identify a slot, since `table.at` makes a new object each time. A
+   * `Deferred` owns itself.
+   */
   abstract readonly owner: object;
   abstract readonly index: number;
 
@@ -82,12 +94,17 @@ export abstract class BaseSlot {
   abstract describe(): string;
   /** From now on only `resolver` may resolve the slot. */
   abstract leaveTo(resolver: Checksum): void;
-  /** Checks `value` before it changes anything. `site` is blamed if there is no placeholder. */
+  /**
+   * Checks `value` before it changes anything. An error names the first placeholder's position, or
+   * else `site`.
+   */
   abstract resolve(value: unknown, site: Site): void;
   abstract update(value: unknown, site: Site): void;
-  /** Resolves the slot to whatever it shows, for an output that is only measured. */
+  /** Resolves the slot and leaves its bytes as they are, for a checksum that `measure` skips. */
   abstract resolveAsIs(): void;
-  /** Visits at least the closed placeholders between two positions of `fragment`. */
+  /**
+   * Visits each resolved placeholder between two positions of `fragment`. It may visit others too.
+   */
   abstract visitClosed(fragment: Fragment, start: number, end: number, visit: FirstLook): void;
 }
 brand(BaseSlot, "a slot");

@@ -66,7 +66,7 @@ class Delay extends Placeholder implements Waiter {
   }
 }
 
-/** The fragment is ready. */
+/** The caller has called `fragment.ready()`. */
 export function writeDelayed(
   fragment: Fragment,
   pack: unknown,

@@ -40,37 +40,45 @@ class SlotPlaceholder extends Placeholder {
     return `${slot.describe()} ${wait}`;
   }
 
-  /** Closes the placeholder, which shows the final value, once that value's labels are known. */
+  /**
+   * The slot is resolved. This closes the placeholder as soon as any labels in the value are known.
+   */
   complete(): void {
     LateValue.complete(this, 0, this.slot.image(this.little).late);
   }
 }
 
-// Only for checking a number, so it is safe to share.
+// A number is stored here only to see whether it fits. Nothing reads it, so all slots can share it.
 const scratch = /* @__PURE__ */ new DataView(/* @__PURE__ */ new ArrayBuffer(MAX_WIDTH));
 
-/** What a slot has once it needs more than one placeholder and a number. */
+/**
+ * The state that only some slots need: those with several placeholders, or with a value that is not
+ * a number.
+ */
 class Details {
-  /** Made once a checksum has to find closed placeholders. */
+  /** Made on first need by `visitClosed`. */
   index: PlaceholderIndex | undefined = undefined;
-  /** What the placeholders show, unless that is the initial look or a final number. */
+  /** The encoded value that the placeholders hold now. It is made on first need. */
   image: Image | undefined = undefined;
-  /** Whether the slot is that of a checksum that `measure` has skipped. */
+  /** Whether `measure()` resolved the slot without computing its checksum. */
   isSkipped = false;
-  /** Whether a placeholder has closed because the slot is optional. */
+  /** Whether the slot is `optional`, and a placeholder of it was finished with no value. */
   hasStood = false;
 
   constructor(
-    /** Closed ones stay, since a checksum may have to ignore them. */
+    /**
+     * Resolved ones stay listed: a checksum with `ignore` has to find them, to hash their initial
+     * bytes.
+     */
     readonly placeholders: SlotPlaceholder[],
-    /** What a layout shows. */
+    /** The value that a `Layout` reports. */
     public note: unknown,
   ) {}
 }
 
 /**
- * The slot behind a `Deferred`. Most have one placeholder, and get a number that is stored straight
- * there. Only for anything more is the value encoded apart, as an image.
+ * The object behind a `Deferred`: a value that comes later. Most have one placeholder, and get a
+ * number that is stored straight into it. Any other value is encoded into an `Image` first.
  */
 class ValueSlot extends BaseSlot {
   resolved = false;
@@ -113,7 +121,10 @@ class ValueSlot extends BaseSlot {
     this.resolver = resolver;
   }
 
-  /** Whether `finish` may close a placeholder with what it shows, which it then does. */
+  /**
+   * Whether an output may finish with this slot unresolved, since it is `optional`. If so, that is
+   * noted.
+   */
   standsAsItIs(): boolean {
     if (!this.settings.optional || this.resolved || this.resolver !== undefined) return false;
     return (this.expand().hasStood = true);
@@ -150,7 +161,7 @@ class ValueSlot extends BaseSlot {
       visit(one, one.locate().position);
   }
 
-  /** Writes a placeholder. The fragment is ready. */
+  /** Writes a placeholder. The caller has called `fragment.ready()`. */
   writeTo(fragment: Fragment, little: boolean): void {
     const isFirst = this.only === undefined && this.details === undefined;
     if (!isFirst || fragment.layout !== undefined) return this.writeAnother(fragment, little);
@@ -245,7 +256,7 @@ export function makeSlot(
   return new ValueSlot(fragment.family, codec, checkSlotOptions(fragment, codec, little, options));
 }
 
-/** Makes a slot and writes a placeholder for it. The fragment is ready. */
+/** Makes a slot and writes a placeholder for it. The caller has called `fragment.ready()`. */
 export function writeSlot(
   fragment: Fragment,
   pack: unknown,
@@ -262,12 +273,13 @@ export function writeSlot(
 function writeAnySlot(...args: Parameters<typeof makeSlot>): ValueSlot {
   const [fragment, , little] = args;
   const slot = makeSlot(...args);
-  fragment.ready(); // The user's code may have run.
+  // A custom pack may have run, and may have ended the output.
+  fragment.ready();
   slot.writeTo(fragment, little);
   return slot;
 }
 
-/** The fragment is ready. Returns the byte count. */
+/** Returns the byte count. The caller has called `fragment.ready()`. */
 export function writePlaceholder(fragment: Fragment, target: unknown, little: boolean): number {
   const slot = checkSlot(target, fragment);
   if (!(slot instanceof ValueSlot))

@@ -229,7 +229,7 @@ class Table {
 }
 markAsText(Table, () => "a table");
 
-/** The fragment is ready. */
+/** The caller has called `fragment.ready()`. */
 export function writeTable(
   fragment: Fragment,
   pack: unknown,

@@ -13,7 +13,7 @@ import { LabelRow } from "./label-fields";
 
 /**
  * Writes any value that the hot path turned down: one at a page's edge, one with labels, or one
- * that is to be refused. The fragment is ready. Returns the byte count.
+ * that is to be refused. Returns the byte count. The caller has called `fragment.ready()`.
  */
 export function writeUncommon(
   fragment: Fragment,

@@ -12,11 +12,9 @@ import { checkResolved } from "./unresolved";
 import type { Writer } from "./writer";
 
 /**
- * One output or section, as its writers see it: a fragment, and what each feature keeps beside
- * that. The little-endian and the big-endian writer are two views of it.
- *
- * It finishes once or is aborted once, whoever asks and however often. Each of those calls returns a
- * promise only if it has to wait.
+ * What the little-endian and the big-endian `Writer` of one output or section share: its
+ * `Fragment`, its settings, and the steps that drain, flush, finish and abort it. Those methods
+ * return a promise only if they have to wait.
  */
 export class Output<F extends Fragment = Fragment> {
   sizeLabel: Label | undefined = undefined;
@@ -24,27 +22,34 @@ export class Output<F extends Fragment = Fragment> {
   padding = 0;
   littleView: Writer<"le"> | undefined = undefined;
   bigView: Writer<"be"> | undefined = undefined;
-  /** Whether `run` is in charge, and so reports a failure. */
+  /** Whether the method `run` ends this output, and so passes a failure on to the user. */
   isRun = false;
   isTransformInput = false;
   /**
-   * For the input of a stream or of `framed`: the output that the result goes to. `drain` waits for
-   * that too, since a synchronous transform never keeps its own input waiting.
+   * Set if this is what the callback of `through` writes to, for a stream or `framed`: the output
+   * that the transformed bytes go to. A synchronous transform takes its input at once, so `drain`
+   * here must also wait for that output.
    */
   pacer: Output | undefined = undefined;
-  /** While a transform is writing here: waits for the output that it has ready or under way. */
+  /**
+   * While `through` is running on this output: waits until the bytes that its transform has made
+   * have arrived here.
+   */
   collect: (() => Steps) | undefined = undefined;
   private startLabel: Label | undefined = undefined;
   /** Set once `finish` has begun: its promise, or `null` if it did not have to wait. */
   private finishing: Promise<void> | null | undefined = undefined;
   private aborting: Promise<void> | null | undefined = undefined;
-  /** The memory of its sections, if it has made that itself. */
+  /** The memory for this output's sections, unless `forSections` gives that. */
   private ownMemory: SectionMemory | undefined = undefined;
 
   constructor(
     readonly fragment: F,
     readonly settings: Settings,
-    /** The memory that it shares with its maker, or else where its sections may wait on disk. */
+    /**
+     * The section memory of a parent output, or else the temporary file for a memory of this
+     * output's own.
+     */
     private readonly forSections: SectionMemory | TempSpace | undefined,
     readonly seekable = fragment.store.seekable,
   ) {}
@@ -82,7 +87,10 @@ export class Output<F extends Fragment = Fragment> {
     return store.needsDrain || backlog?.isUrgent === true || this.pacer?.needsDrain === true;
   }
 
-  /** Whether bytes pile up in memory, here or further out, unless the caller drains. */
+  /**
+   * Whether memory grows unless the user awaits `drain`: the sink or the `pacer` is behind, and
+   * cannot block.
+   */
   get isPilingUp(): boolean {
     return this.fragment.store.isPilingUp || this.pacer?.isPilingUp === true;
   }
@@ -119,7 +127,7 @@ export class Output<F extends Fragment = Fragment> {
     return this.conclude(result as Awaited<R>);
   }
 
-  /** After a failure the sink has been aborted. */
+  /** Completes the output. If that fails, it aborts the sink before it throws. */
   finish(): Promise<void> | undefined {
     const { fragment } = this;
     const { life } = fragment;
@@ -143,7 +151,7 @@ export class Output<F extends Fragment = Fragment> {
     return isThenable(result) ? (this.finishing = result) : undefined;
   }
 
-  /** For a caller that cannot wait for `finish`. */
+  /** `finish` for a synchronous sink. If it would have to wait, it aborts the output and throws. */
   finishSync(): void {
     if (this.finish()?.catch(ignore) === undefined) return;
     void this.abandon(this.fragment.error("ERR_SINK", "the sink is asynchronous: use finish"));
@@ -155,7 +163,9 @@ export class Output<F extends Fragment = Fragment> {
     const { life, store } = this.fragment;
     if (life.isComplete) return undefined;
     life.fail(reason);
-    this.fragment.placeholders.clear(); // A slot that is kept must not keep open sections alive.
+    // A slot that the user holds leads to this list, and the list to sections, which should be
+    // collected.
+    this.fragment.placeholders.clear();
     this.ownMemory?.close();
     if (this.aborting === undefined) {
       this.aborting = null;
@@ -197,7 +207,8 @@ export class Output<F extends Fragment = Fragment> {
     try {
       result = await new NativePromise<R>((resolve, reject) => {
         building.then(resolve, reject);
-        // After a failure `build` gets a moment to unwind, but it may be waiting for something else.
+        // After a failure, `build` gets one turn of the event loop to reject. Then we reject, since
+        // it may never settle.
         life.onFailure((failure) => {
           void Promise.resolve()
             .then(() => this.abandon(failure))

@@ -69,7 +69,7 @@ const DONE = Promise.resolve();
 export class Writer<E extends Endian = Endian> implements AsyncDisposable {
   /** @internal */ readonly cursor: Cursor<OpenRegion>;
   /** @internal */ readonly little: boolean;
-  /** @internal A small section has none until it needs one. */
+  /** @internal A section of a few bytes gets its `Output` only when a call needs one. */
   private opened: Output | undefined = undefined;
 
   /** Makes a writer that outlives one callback. End it with `finish`, `finishSync` or `abort`. */
@@ -301,7 +301,7 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
     if (!(data instanceof ByteArray)) return this.bytes(toBytes(data, this.readySite()));
     const { cursor } = this;
     const { length } = data;
-    // An empty array may have lost its memory.
+    // An array of length 0 may have a detached buffer, which `toBytes` refuses.
     if (length === 0 || (cursor.offset + length > cursor.limit && !this.growsInSlab(length))) {
       const fragment = this.readySite();
       fragment.store.append(toBytes(data, fragment));
@@ -357,8 +357,8 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
   write<T>(pack: Pack<T>, value: NoInfer<T>): number {
     const codec = knownCodecOf(pack) ?? codecOf(pack, this.readySite());
     const byteLength = codec.byteLength as number;
-    // A full page is turned without `value`. So V8 sees an object literal go nowhere but into
-    // `quick`, and never allocates it.
+    // `hasSpace` gets a new page without being given `value`. So on the usual path `value` goes
+    // only to `codec.quick`, and V8 need not allocate an object literal that is passed here.
     if (codec.hasQuick !== true || !this.hasSpace(byteLength))
       return writeStored(this, codec, value);
     const { cursor } = this;
@@ -370,7 +370,7 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
       return refuse(this, error, base, offset, codec, value);
     }
     if (hasMoved(cursor, base, offset)) return writeDisturbed(this, base + offset, codec, value);
-    // The user's code may also have ended the output, or had it replace the page.
+    // A getter in `value` may also have ended the output, or caused a change of page.
     if (isStored !== true || cursor.limit < 0 || cursor.view !== view) {
       return this.writeUncommon(codec, value);
     }
@@ -756,7 +756,8 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
    */
   checkpoint(): Promise<void> {
     const { life } = this.output.fragment;
-    // A failure of the output is kept. A refusal is not, so it must not go unheard.
+    // If the output has failed, later calls throw the same error. If only this call was refused,
+    // its rejection is the one sign of that, and must not be marked as handled.
     const done: Promise<void> = driveAsync(checkpoint(this.output)).catch((error) => {
       if (life.failed) void markHandled(done);
       throw error;
@@ -767,7 +768,8 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
   /** Completes the output. It fails, and aborts the sink, while a placeholder is open. */
   finish(): Promise<void> {
     const finishing = (async (): Promise<void> => this.output.finish())();
-    // Outside an entry point, nothing else would tell that there is no output.
+    // `writeFile` and its like report a failure themselves. For any other writer, this rejection
+    // may be the only sign.
     return this.output.isRun ? markHandled(finishing) : finishing;
   }
 
@@ -794,7 +796,9 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
     return this.opened ?? this.open();
   }
 
-  /** @internal The fragment, once it has been found to take bytes. */
+  /**
+   * @internal Throws unless the writer takes bytes now, and gives the state that features work on.
+   */
   readySite(): Fragment {
     const { fragment } = this.output;
     fragment.ready();
@@ -816,17 +820,17 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
     return writeUncommon(this.readySite(), codec, value, this.little);
   }
 
-  /** @internal Makes space in a small section. */
+  /** @internal Overridden by `Section`, which can grow without an `Output` while it is small. */
   protected growsInSlab(_byteCount: number): boolean {
     return false;
   }
 
-  /** @internal Gives a small section its output. */
+  /** @internal Overridden by `Section`, which makes its `Output` on first need. */
   protected open(): Output {
     return this.output;
   }
 
-  /** @internal Makes this the output's view in its byte order. */
+  /** @internal Registers this writer as the `le` or the `be` view of `output`. */
   protected join(output: Output): Output {
     if (this.little) output.littleView = this as Writer<"le">;
     else output.bigView = this as Writer<"be">;
@@ -845,7 +849,8 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
     checkName(name, fragment);
     const state = new SectionState(fragment, new Cursor(0), name, memory, pointer, this.little);
     const section = new Section(state, this.endian);
-    // Notes need places, and so a body, which asking for a view brings about.
+    // A layout records positions, which a small section does not track. Taking a view of it makes
+    // it a full section.
     return fragment.layout === undefined ? section : (section[this.endian] as Section<E>);
   }
 }
@@ -930,7 +935,10 @@ export class Section<E extends Endian = Endian> extends Writer<E> {
     return super.abort(reason);
   }
 
-  /** @internal A pack may hold on to the section's share of the slab while it runs the user's code. */
+  /**
+   * @internal Counts the running packs, so that the memory of small sections is not reused under
+   * them.
+   */
   override write<T>(pack: Pack<T>, value: NoInfer<T>): number {
     const slab = this.state.memory?.slab;
     if (slab === undefined) return super.write(pack, value);

@@ -10,11 +10,15 @@ import type { SinkDriver } from "./sink-driver";
 const DISK_BLOCK = 4096;
 
 /**
- * Stands between the queue and the sink, and keeps writes to committed bytes until the next commit.
- * For an edit that is all writes, and after a checkpoint those before its end.
+ * Sits between the queue and the sink. A write to bytes that are committed does not reach the sink,
+ * but waits here for the next commit. After a checkpoint, the bytes before its position are
+ * committed. Under `editFile`, every write waits until the first commit.
  */
 export class Commits {
-  /** Writes before this position wait. It is 0 while the output has nothing to do with commits. */
+  /**
+   * A write below this position waits. It is 0 for an output that is no edit and has had no
+   * checkpoint.
+   */
   heldEnd: number;
   readonly io: Io;
   /** Made on first need, and dropped when the output ends. */
@@ -29,7 +33,7 @@ export class Commits {
     this.io = this.guard(driver);
   }
 
-  /** `io`, but writes to committed bytes wait, and reads see them. */
+  /** Wraps `io`, so that writes below `heldEnd` wait, and reads include what is waiting. */
   guard(io: Io): Io {
     return {
       write: (chunks, at) => (at < this.heldEnd ? this.hold(io, chunks, at) : io.write(chunks, at)),
@@ -37,15 +41,19 @@ export class Commits {
     };
   }
 
-  /** Before the first checkpoint: has the patches that are still on their way wait for it. */
+  /** Runs ahead of the first checkpoint's patches, so that they too are written after its sync. */
   *holdUpTo(end: number): Steps {
     yield (this.heldEnd = max(this.heldEnd, end));
   }
 
-  /** Commits the bytes before `end`. `sizes` are what the open prefixes are to show. */
+  /**
+   * Commits the bytes before `end`. `sizes` are the interim values of size prefixes that are still
+   * open.
+   */
   *commit(end: number, sizes: readonly Change[], isCheckpoint: boolean): Steps {
     const { driver, io } = this;
-    // The end of an edit touches no byte that it keeps.
+    // Changes in one disk block are joined by reading the bytes between them. An edit without
+    // checkpoints promises not to read or write the bytes that it keeps, so it joins none.
     const blockSize =
       driver.sink.read && (isCheckpoint || this.heldEnd < Infinity) ? DISK_BLOCK : 1;
     for (const { bytes, position } of sizes) yield* io.write([bytes], position) ?? [];
@@ -58,8 +66,8 @@ export class Commits {
     });
     this.waiting?.clear();
     this.heldEnd = end;
-    // `derive` must read an open prefix as zeros, as it would without checkpoints. The zeros are
-    // never committed, since by the next commit the prefix has a size again.
+    // Reading back must give zeros for an open prefix, as it would without checkpoints. These zeros
+    // never reach the sink, since the next commit overwrites them with a size.
     for (const { bytes, position } of sizes) this.changes.write(bytes.fill(0), position);
   }
 

@@ -15,11 +15,14 @@ import type { SinkDriver } from "./sink-driver";
 const MIB = 1024 * 1024;
 /** `drain` waits while this much is queued. It is also the most that one write gathers. */
 const HIGH_WATER = 2 * MIB;
-/** With this much in memory, a caller that never awaits has to block. */
+/** Past this many bytes in memory, the queue writes to a real file synchronously. */
 const BLOCKING_WATER = 6 * MIB;
 /** What a run of padding counts toward `maxBuffered`. */
 const PADDING_COST = 16;
-/** So many bytes of small sections may wait in pages without counting toward `maxBuffered`. */
+/**
+ * Up to this many bytes of appended sections may wait in pages without counting toward
+ * `maxBuffered`.
+ */
 const MAX_EXEMPT = 16 * MIB;
 
 /** All that a queue knows of the store that fills it. */
@@ -35,32 +38,53 @@ export interface QueueOwner {
 }
 
 /**
- * Takes pages, runs and patches to the sink in order, one call at a time, while the writer goes on.
- * On a sink that never returns a promise, all of that happens within the call that sent the item.
+ * Delivers pages, `Run`s and patches to the sink in order, one call at a time, while the writer
+ * goes on. If the sink never returns a promise, an item is delivered within the call that queued
+ * it.
+ *
+ * A real file has a second, blocking channel. If the user never awaits, the asynchronous write in
+ * flight cannot end, so the queue writes later items synchronously through that channel.
  */
 export class WriteQueue {
   /** True while a call to the sink is under way. */
   busy = false;
-  /** What to do while many bytes wait in runs, which take no memory until they are delivered. */
+  /**
+   * Set for a transform's input. A long run costs no memory here, but its transformed bytes would
+   * all pile up in the outer output if it were delivered at once.
+   */
   runPace: RunPace | undefined = undefined;
   /** While a section is being sent run by run: the position where it ends. */
   sectionEnd = 0;
   private readonly pending = new PendingWrites();
-  /** Calls and patches that the blocking channel has passed. They come before all that is pending. */
+  /**
+   * Items that the blocking channel could not deliver, and skipped. They go before all pending
+   * ones.
+   */
   private readonly passed = new PendingWrites();
   private readonly commits: Commits;
   private readonly channel: Channel;
   private secondChannel: Channel | undefined;
-  /** The end of the newest checkpoint. No later patch may get into a queued page before this. */
+  /**
+   * The position of the newest checkpoint. Queued pages below it are never patched in place, since
+   * that would put a later value into the checkpoint.
+   */
   private checkpointEnd = -1;
-  /** How many checkpoints are queued, and patches behind those. No patch may pass any of them. */
+  /**
+   * The number of queued checkpoints, plus the patch logs that were skipped because of them. While
+   * it is above 0, the blocking channel writes no patches.
+   */
   private barrierCount = 0;
-  /** Set when the caller has outrun the call in flight, until that call settles. */
+  /**
+   * Set once the blocking channel has had to step in, until the asynchronous write in flight ends.
+   */
   private blocking = false;
   /** Takes new patches. Once queued, a log takes no more. */
   private log: PatchLog | undefined;
   private spareLog: PatchLog | undefined;
-  /** Patches that the blocking channel had to leave. They are older than all that is queued. */
+  /**
+   * Patches that overlap the write in flight, and so wait for it. They are older than all queued
+   * items.
+   */
   private postponed: PendingPatches | undefined;
   private readonly unwrittenLogs = new Set<PatchLog>();
   private queuedBytes = 0;
@@ -82,7 +106,9 @@ export class WriteQueue {
     life.onFailure(() => this.pending.clear());
   }
 
-  /** Whether the output ends with a commit: it is an edit, or has had a checkpoint. */
+  /**
+   * Whether finishing takes a commit: the output is that of `editFile`, or has had a checkpoint.
+   */
   get needsCommit(): boolean {
     return this.checkpointEnd >= 0 || this.commits.heldEnd > 0;
   }
@@ -127,7 +153,10 @@ export class WriteQueue {
     return true;
   }
 
-  /** Blocks if that is possible and much is queued, so that sections do not pile up on disk. */
+  /**
+   * If much is queued for a real file, writes it synchronously. Queued sections may be using the
+   * temporary file, which would otherwise grow.
+   */
   makeWay(): void {
     if (!this.blockingChannel || !this.busy || this.queuedBytes <= this.blockingWater) return;
     this.catchUp(this.blockingChannel);
@@ -135,14 +164,16 @@ export class WriteQueue {
   }
 
   /**
-   * Queues a run as a patch to bytes that were sent, and returns false where `patch` must do it:
-   * on a sink that blocks or stages its bytes, and in pages that later patches would go into.
+   * Queues `run` to overwrite bytes that were queued earlier, without copying it. It returns false
+   * if the caller must use `patch` instead: on a real file, on S3, and where the old bytes are
+   * still in a queued page, since a later patch to that page would be overwritten by the run.
    */
   overwrite(position: number, run: Run): boolean {
     const { end } = this;
     if (this.blockingChannel || this.driver.extras.settle) return false;
     if (this.pending.hasBytes(position, position + run.length)) return false;
-    this.sendPatches(); // They may hold the fill that this run replaces.
+    // Older patches to the same bytes must land first.
+    this.sendPatches();
     this.queuedBytes += run.length;
     const steps = this.deliverOver(position, run);
     this.send({ kind: "call", start: end, end, steps });
@@ -198,7 +229,10 @@ export class WriteQueue {
     return this.call(this.commits.read(this.driver, into, position));
   }
 
-  /** Commits all that was sent, with the `sizes` of the open prefixes. */
+  /**
+   * Commits all that was queued. `sizes` are the interim values of the size prefixes that are still
+   * open.
+   */
   checkpoint(sizes: readonly Change[]): Steps {
     const { end } = this;
     if (this.checkpointEnd < 0)
@@ -208,7 +242,9 @@ export class WriteQueue {
     return this.call(this.commit(end, sizes, true));
   }
 
-  /** For use inside a call. */
+  /**
+   * The steps of a commit. They must run inside `call`, when all earlier items have been delivered.
+   */
   *commit(end: number, sizes: readonly Change[] = [], isCheckpoint = false): Steps {
     yield* this.commits.commit(end, sizes, isCheckpoint);
     this.barrierCount--;
@@ -230,7 +266,7 @@ export class WriteQueue {
     this.secondChannel?.dropScratch();
   }
 
-  /** Made on first use, since an edit gets a sink that can block only at its first checkpoint. */
+  /** It is made on first use, because the sink of `editFile` is replaced by one that can block. */
   private get blockingChannel(): Channel | undefined {
     const { blocking } = this.driver.extras;
     if (blocking)
@@ -242,7 +278,10 @@ export class WriteQueue {
     return min(BLOCKING_WATER, this.maxBuffered / 2);
   }
 
-  /** Pages that wait behind the runs do take memory, so then there is no time to lose. */
+  /**
+   * Whether `runPace` applies: many bytes wait in runs, and few in pages. If pages pile up too, the
+   * user is not draining, and slowing down would only cost memory.
+   */
   private get hasManyRuns(): boolean {
     const { bufferedBytes, blockingWater } = this;
     const queuedBytes = this.queuedBytes + max(0, this.sectionEnd - this.end);
@@ -253,7 +292,9 @@ export class WriteQueue {
   }
 
   private startLog(): PatchLog {
-    // Only where patches are merged by reading does a longer log save I/O.
+    // A log may grow into the temporary file only if the sink reads cheaply. Only then does a
+    // longer log mean fewer writes, since neighbouring patches are joined by reading the bytes
+    // between them.
     this.log =
       this.spareLog ?? new PatchLog(this.driver.extras.cheapReads ? this.space : undefined);
     this.spareLog = undefined;
@@ -287,7 +328,7 @@ export class WriteQueue {
     this.owner.caughtUp();
   }
 
-  /** Empties the queue through the blocking channel, around the call that is in flight. */
+  /** Delivers the pending items synchronously, while an asynchronous call is still in flight. */
   private catchUp(channel: Channel): void {
     this.blocking = true;
     try {
@@ -321,7 +362,7 @@ export class WriteQueue {
     if (!log.isEmpty) this.postponed = { ...item, log };
   }
 
-  /** Takes a bounded piece of the first item. The queue is up to date before any wait. */
+  /** Delivers the first item, or a piece of it. That is taken off the queue before any wait. */
   private *deliverPiece(item: PendingWrite, channel: Channel): Steps {
     if (item.kind === "bytes") return yield* this.deliverPages(item.start, channel);
     if (item.kind === "call") {
@@ -403,7 +444,10 @@ export class WriteQueue {
     this.spareLog = item.log.reset();
   }
 
-  /** Bytes that wait for a commit need no merging here, and gaps would count as changed. */
+  /**
+   * Whether patches may be joined by reading and rewriting the bytes between them. Not among
+   * committed bytes: the next commit would then write those bytes too.
+   */
   private readonly mayFillGaps = (position: number): boolean =>
     this.driver.extras.cheapReads === true && position >= this.commits.heldEnd;
 

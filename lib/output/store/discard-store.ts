@@ -6,7 +6,7 @@ import type { PageSettings, StoreOwner } from "./owner";
 import { borrowPage, returnPage } from "./page-pool";
 import { Store } from "./store";
 
-/** The store of an output that is only measured. It passes for one that can seek and read. */
+/** The store of `measure`. It counts bytes and drops them, but says that it can seek and read. */
 export class DiscardStore extends Store {
   override readonly keepsBytes = false;
   private readonly borrowed = borrowPage();

@@ -13,7 +13,10 @@ const EXACT_SIZE = 1 << 20;
 export class MemoryStore extends Store {
   private borrowed: Page | undefined = undefined;
 
-  /** `showsAccess` is false for a store that has to pass for a pipe. */
+  /**
+   * With `showsAccess` false it says that it can neither seek nor read, as the input of every
+   * transform does.
+   */
   constructor(owner: StoreOwner, showsAccess = true) {
     super(owner, 0, WINDOW, Infinity);
     this.seekable = this.readable = showsAccess;
@@ -30,7 +33,8 @@ export class MemoryStore extends Store {
   }
 
   *abort(): Steps {
-    // The page is not lent again: a call further up the stack may still be writing into it.
+    // The page does not go back to the pool: a call further up the stack may still be writing into
+    // it.
     this.borrowed = undefined;
     yield this.dropPage();
   }
@@ -47,7 +51,10 @@ export class MemoryStore extends Store {
     return result;
   }
 
-  /** The same, for a store that has not borrowed its page. */
+  /**
+   * Hands the bytes over as a run. It is only for a store that has not borrowed its page from the
+   * pool.
+   */
   takeRuns(): Run[] {
     const run = new ArrayRun(this.cursor.bytes, 0, this.cursor.offset);
     this.dropPage();

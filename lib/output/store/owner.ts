@@ -7,16 +7,24 @@ export interface StoreOwner extends Site {
   readonly cursor: Cursor;
   readonly life: LifeCycle;
   readonly anchors: {
-    /** Where the outermost open variable-size prefix starts, or `Infinity`. Bytes from there on may move. */
+    /**
+     * Where the outermost open variable-size prefix starts, or `Infinity`. The bytes from there on
+     * shift if a prefix grows, so they must stay in the page.
+     */
     readonly pinnedAt: number;
-    /** How many of those bytes are the prefixes themselves. */
+    /** How many bytes are set aside for the open variable-size prefixes themselves. */
     readonly reservedBytes: number;
   };
   /** The first position from `start` up to `end` that an open placeholder covers, else `end`. */
   firstOpen(start: number, end: number): number;
-  /** The cursor has used up its space and is about to get more. No bytes leave memory. */
+  /**
+   * Called before the cursor gets more space, if no bytes leave memory then. Checksums use it to
+   * look for open placeholders.
+   */
   atCursorLimit(): void;
-  /** The bytes before `end` are about to leave memory. Whoever needs them takes them now. */
+  /**
+   * Called before the bytes below `end` go to the sink: the last moment for checksums to read them.
+   */
   beforeLeaving(end: number): void;
 }
 

@@ -8,10 +8,13 @@ import type { StoreOwner } from "./owner";
 import type { SectionMemory } from "./slab";
 import { Store } from "./store";
 
-/** A page this small never spills, or many sections in turns would go to disk a value at a time. */
+/**
+ * A page this small never goes to disk. Otherwise many sections that are written in turns would do
+ * so for each value.
+ */
 const LEAST_PAGE = 1024;
 
-/** From this size on, a section that is appended to a smaller one is not copied. */
+/** A section of at least this size is linked into a smaller host section, and not copied. */
 const LEAST_NESTED = 4096;
 /** Nested lists of runs are flattened once a search has to go this deep. */
 const MAX_NESTING = 16;
@@ -35,8 +38,9 @@ function flatten(placed: readonly PlacedRun[]): FlatPlacedRun[] {
 }
 
 /**
- * The bytes of a section that an output made. They start in a slab, move to pages of their own,
- * and from there to blocks that may wait on disk. All of them can be read without waiting.
+ * The bytes of a section from `w.section()`. They start in a page that small sections share, move
+ * to pages of their own, and from there to blocks, which may go to the temporary file. All can be
+ * read synchronously.
  */
 export class SectionStore extends Store implements Spillable {
   /** What lies before the page, in order. */
@@ -63,8 +67,10 @@ export class SectionStore extends Store implements Spillable {
   }
 
   /**
-   * If `host` is a smaller section, takes the bytes out as one list for its `appendPlacedRuns`. A byte
-   * is then copied only into a section of twice the size, however long a chain of sections is.
+   * If `host` is a smaller section, gives up the bytes as a list for its `appendPlacedRuns`,
+   * without copying. So bytes are copied only into a host that is larger than they are. Each copy
+   * then doubles the size of the section that holds them, which keeps deep nesting from taking
+   * quadratic time.
    */
   takePlacedRunsFor(host: Store): PlacedRun[] | undefined {
     const isLarger = this.cursor.position > max(LEAST_NESTED, host.cursor.position);
@@ -108,7 +114,10 @@ export class SectionStore extends Store implements Spillable {
     return bytes;
   }
 
-  /** The page is not used again: a call further up the stack may still be writing into it. */
+  /**
+   * Moves the page's bytes to the temporary file. The page is not reused: a pack that is writing to
+   * this section may have caused the spill by writing to another.
+   */
   spill(): void {
     const { cursor, sealEnd } = this;
     if (sealEnd > cursor.base) {
@@ -126,7 +135,8 @@ export class SectionStore extends Store implements Spillable {
 
   protected largerPage(needed: number): Page {
     const { cursor, pageSize } = this;
-    // After a full page, another is likely. After a spill, the section starts small again.
+    // If the last block was most of a page, the section is large, and gets a whole page. Otherwise
+    // it starts small.
     const last = this.placed.at(-1)?.content;
     const isBusy = last instanceof Block && last.length > pageSize / 2;
     const wanted = isBusy ? pageSize : min(pageSize, max(2 * needed, LEAST_PAGE));
@@ -167,7 +177,10 @@ export class SectionStore extends Store implements Spillable {
     return this.sealEnd - this.cursor.base > this.cursor.bytes.length / 2;
   }
 
-  /** The run around `position`. Padding gets bytes of its own, a piece at a time, if `toPatch`. */
+  /**
+   * The run that holds `position`. Padding has no memory, so with `toPatch` the part around
+   * `position` is turned into a block.
+   */
   private runAt(position: number, toPatch: boolean): FlatPlacedRun {
     for (let list = this.placed, origin = 0, depth = 0; depth < MAX_NESTING; depth++) {
       const index = binarySearch(list, 0, ({ start }) => origin + start > position) - 1;
@@ -192,7 +205,10 @@ export class SectionStore extends Store implements Spillable {
     ].filter(({ content }) => content.length > 0);
   }
 
-  /** A block takes the page itself, or else a copy of the few bytes in it. */
+  /**
+   * Turns the page's bytes into a block: with `takesPage` by handing the page over, and else by
+   * copying.
+   */
   private sealPage(takesPage: boolean): void {
     const { cursor, memory, sealEnd } = this;
     const length = sealEnd - cursor.base;

@@ -23,13 +23,18 @@ export class SinkStore extends Store implements QueueOwner {
   private readonly spool: Spool;
   private readonly driver: SinkDriver;
   private readonly queue: WriteQueue;
-  /** Covers the held-back bytes: from the queue's end to the page. */
+  /**
+   * Has the spool keep the held-back bytes: those after the last queued one and before the page.
+   */
   private readonly heldBack: Lease;
   private readonly sparePages: Page[] = [];
-  /** The run that is leaving in the place of a page. */
+  /** During `passOn`: its run, so that checksums can read it. */
   private leavingRun: Run | undefined;
   private idleTimer: ReturnType<typeof setTimeout> | undefined;
-  /** Whether the caller has paused, so that the page is to leave as soon as the sink is free. */
+  /**
+   * Whether the user's code has let the event loop turn. A stream then gets the half-full page as
+   * soon as it is free.
+   */
   private hasPaused = false;
   private finished = false;
 
@@ -66,7 +71,10 @@ export class SinkStore extends Store implements QueueOwner {
     if (pace !== "hold") this.queue.go();
   }
 
-  /** Never, since the page's size must not decide whether a caller has to wait. */
+  /**
+   * Always false here. Otherwise the page size would decide whether a checksum resolves at once or
+   * after a read.
+   */
   override isAtHand(): boolean {
     return false;
   }
@@ -75,7 +83,9 @@ export class SinkStore extends Store implements QueueOwner {
     return new Lease(this.spool);
   }
 
-  /** A stream's reader is waiting, so what is final should not sit in a half-full page. */
+  /**
+   * On a stream, sets a timer that sends the half-full page, since a reader may be waiting for it.
+   */
   override sendSoon(): void {
     if (this.seekable) return;
     this.idleTimer ??= setTimeout(() => {
@@ -105,7 +115,8 @@ export class SinkStore extends Store implements QueueOwner {
     const end = position + into.length;
     if (end > cursor.base) this.seal();
     else this.flushPatches();
-    // What is still in the page now is the body of a variable-size prefix.
+    // Bytes behind an open variable-size prefix never leave the page, so they are copied from
+    // there.
     const split = max(position, min(end, cursor.base));
     if (split < end)
       copy(cursor.bytes, split - cursor.base, end - cursor.base, into, split - position);
@@ -126,7 +137,8 @@ export class SinkStore extends Store implements QueueOwner {
     if (!seekable && owner.firstOpen(queue.end, position) < position)
       throw owner.error("ERR_SINK", "a checkpoint on a stream needs every placeholder resolved");
     if (!seekable && !commit) return yield* this.flush();
-    this.ranges = undefined; // An edit keeps no more old bytes.
+    // After this, `editFile` can no longer leave ranges of the old file in place.
+    this.ranges = undefined;
     this.seal();
     yield* this.queue.checkpoint(sizes);
   }
@@ -136,7 +148,7 @@ export class SinkStore extends Store implements QueueOwner {
     try {
       yield* this.queue.call(this.finishSink());
     } catch (error) {
-      // An abort that comes too late to stop the sink must not disown a complete output.
+      // An abort ends the wait above. If the sink finishes all the same, that is a success.
       yield* this.queue.rest();
       if (!this.finished) throw error;
     }
@@ -169,7 +181,8 @@ export class SinkStore extends Store implements QueueOwner {
   caughtUp(): void {
     if (!this.hasPaused || this.queue.busy || this.life.ended !== undefined) return;
     this.hasPaused = false;
-    // This shuts the cursor, so the next write sets the timer again. A failure is kept for that call.
+    // Sealing sends the next write down the slow path, which sets the timer again and throws any
+    // error from here.
     void drive(attempt(() => this.seal()));
   }
 
@@ -185,7 +198,9 @@ export class SinkStore extends Store implements QueueOwner {
     this.sealUpTo(this.sealEnd);
   }
 
-  /** The first page grows to its size, so a small output costs little memory. */
+  /**
+   * The first page starts small and grows up to `pageSize`, so a small output costs little memory.
+   */
   protected largerPage(needed: number): Page {
     const { cursor, pageSize } = this;
     const written = cursor.position - this.start;
@@ -223,7 +238,8 @@ export class SinkStore extends Store implements QueueOwner {
     const { needsCommit, end } = this.queue;
     if (needsCommit) {
       yield* this.queue.commit(end);
-      yield* attempt(() => this.close()); // The output stands, whatever becomes of the temporary file.
+      // The output is committed, so an error in closing the temporary file does not matter.
+      yield* attempt(() => this.close());
     } else this.close();
     yield* this.driver.finish(end, needsCommit);
     this.finished = true;
@@ -247,13 +263,13 @@ export class SinkStore extends Store implements QueueOwner {
     life.guardCallback(() => {
       this.flushPatches();
       work();
-      // A sink that keeps parts until they are final, as S3's does, needs their patches at once.
+      // S3 cannot upload a part before it has that part's patches, so they are not gathered.
       if (this.driver.extras.settle) queue.sendPatches();
       queue.go();
     });
   }
 
-  /** Takes the page's bytes before `end` out of the page. */
+  /** Moves the page's bytes before `end` to the queue, or to the spool if they are held back. */
   private sealUpTo(end: number): void {
     this.sending(() => {
       const { cursor } = this;
@@ -266,7 +282,7 @@ export class SinkStore extends Store implements QueueOwner {
     });
   }
 
-  /** Adds a run behind the page, which is empty, without copying it there. */
+  /** Appends a run without copying it into the page, which must be empty. */
   private passOn(run: Run): void {
     const { base } = this.cursor;
     const end = base + run.length;
@@ -281,8 +297,8 @@ export class SinkStore extends Store implements QueueOwner {
   }
 
   /**
-   * Gives the position up to which the sink may have the bytes before `end`. It sends those among
-   * them that were held back, and has the spool keep the rest.
+   * Gives the position of the first byte that a stream may not have yet, or else `end`. Bytes
+   * before it that were held back are queued, and the spool keeps those from it up to `end`.
    */
   private holdBackUpTo(end: number): number {
     const { queue } = this;
@@ -299,7 +315,10 @@ export class SinkStore extends Store implements QueueOwner {
     this.queue.send({ kind: "run", start, end, run, origin: start });
   }
 
-  /** Returns whether the page itself has gone. */
+  /**
+   * Queues the first bytes of the page. Returns true if the queue took the page itself, and not a
+   * copy.
+   */
   private sendPage(byteCount: number): boolean {
     const { pageSize } = this;
     const { base, bytes, page: currentPage } = this.cursor;

@@ -41,15 +41,19 @@ class SlabRun extends ArrayRun {
 
 /**
  * Gives each small section a share of a common page, since a buffer of its own would cost far more
- * than its content. The cursor's base is then minus the offset of its share. Shares are used again,
- * so that a few sections that stay do not each keep a whole page alive.
+ * than its content. A section's positions start at 0, so its cursor has `base = -offset` for a
+ * share at `offset`. Shares are used again, so that a few long-lived sections do not each keep a
+ * whole page alive.
  */
 export class Slab {
-  /** How many calls are running a pack on a share. Meanwhile no share is taken back. */
+  /**
+   * How many `section.write` calls are running. Such a call runs the user's code while it holds an
+   * offset into the page, so no share is reused meanwhile.
+   */
   packCount = 0;
   private page = NO_PAGE;
   private used = 0;
-  /** The free shares, by the `clz32` of their capacity less one. */
+  /** The free shares, indexed by `clz32(capacity - 1)`. */
   private readonly free: (SlabRun[] | undefined)[] = [];
 
   constructor(private readonly maxShare: number) {}
@@ -72,7 +76,7 @@ export class Slab {
     return true;
   }
 
-  /** The cursor's bytes. Releasing them frees the share, which the cursor must have left by then. */
+  /** The cursor's share as a run. Release that only once the cursor points elsewhere. */
   shareOf({ page, base, position, capacity }: Cursor): Run {
     return new SlabRun(this, page, 0 - base, position, capacity + base);
   }
