@@ -85,3 +85,8 @@ function leaver(
     shared.unlock();
   };
 }
+
+/** For an output that is about to replace a file's content in place, without a claim of its own. */
+export function checkUnclaimed(fileId: string | undefined, name: string, path?: string): void {
+  new Claim(fileId, name, path).release();
+}

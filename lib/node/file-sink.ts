@@ -7,7 +7,7 @@ import { type Commit, syncAndPatch } from "../sink/commit";
 import type { FileHandleLike, HandleAdapter, HandleOptions } from "../sink/handle";
 import { checkHandleOptions, contentInTheWay, HANDLE_OPTIONS, isFileHandle } from "../sink/handle";
 import { extrasOf, type Io, setExtras, type Sink } from "../sink/sink";
-import { Claim } from "./claim";
+import { checkUnclaimed, Claim } from "./claim";
 import type { Descriptor } from "./descriptor";
 import { descriptorOfHandle, descriptorOfNumber, MAX_BYTES, readFully } from "./descriptor";
 import { writeFully } from "./descriptor";
@@ -69,6 +69,8 @@ export class FileSink implements Sink {
   #end: number;
   /** The file is at least this long. */
   #length: number;
+  /** The same, but without the writes that are in flight. */
+  #writtenEnd: number;
   #life: LifeCycle | undefined;
 
   /** Looks at what the handle can do, and makes a sink to match. */
@@ -92,6 +94,8 @@ export class FileSink implements Sink {
     this.#fileId = traits.stats && fileIdOf(traits.stats, file.volume, file.fd);
     this.#position = this.#end = startOf(traits, options);
     this.#length = traits.size;
+    this.#writtenEnd = commits?.keptSize ?? 0;
+    if (options.truncate && traits.size > 0) checkUnclaimed(this.#fileId, "the file");
     const seekable = traits.kind !== "stream" && !traits.appends;
     if (seekable)
       this.seek = (position): void => void (this.#position = checkCount("position", position));
@@ -160,6 +164,8 @@ export class FileSink implements Sink {
     const end = chunks.reduce((sum, chunk) => sum + chunk.length, position);
     this.#end = Math.max(this.#end, end);
     if (end === position) return;
+    // Before the write, which would make a file that was cut short long again.
+    if (this.#commits?.isPatching === false) yield* this.#checkInPlace(file);
     if (position > this.#length) yield* this.#extendTo(file, position);
     this.#length = Math.max(this.#length, end);
     markStale(this.#fileId);
@@ -167,6 +173,7 @@ export class FileSink implements Sink {
     if (this.#commits?.isPatching && file === this.#file)
       yield* this.#commits.write(chunks[0], position);
     else yield* writeFully(file, chunks, this.seek ? position : null, this.#checkAlive);
+    this.#writtenEnd = Math.max(this.#writtenEnd, end);
     markStale(this.#fileId); // An input may have been opened meanwhile.
   }
 
@@ -193,7 +200,7 @@ export class FileSink implements Sink {
     const commits = (this.#commits ??= this.#claim());
     // Blocking, since writes that block could otherwise land before the cut.
     if (isFirst) yield* this.#cutTail(directly(file));
-    else yield* this.#checkInPlace(commits);
+    else yield* this.#checkInPlace(file);
     const size = Math.max(commit.end, truncate ? 0 : this.#traits.size);
     yield* commits.patching(size, syncAndPatch(commit, sync));
     commits.keptSize = size;
@@ -207,13 +214,13 @@ export class FileSink implements Sink {
   }
 
   /** A checkpoint would be worth nothing in a file that has lost bytes, or its name. */
-  *#checkInPlace({ keptSize }: FileCommits): Steps {
+  *#checkInPlace(file: Descriptor): Steps {
     const { kind, stats } = this.#traits;
     if (kind !== "file") return;
-    const now = yield* wait(directly(this.#file).stat());
+    const now = yield* wait(directly(file).stat());
     const [links, linksNow] = [stats, now].map((s) => Number((s as { nlink?: unknown }).nlink));
     const isGone = this.#finalizer?.path !== undefined && links > 0 && linksNow === 0;
-    if (!isGone && now.size >= keptSize) return;
+    if (!isGone && now.size >= this.#writtenEnd) return;
     const change = isGone ? "replaced or removed" : "cut short";
     throw new WriterError("ERR_CONFLICT", `the file was ${change} since the last checkpoint`);
   }

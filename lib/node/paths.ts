@@ -3,7 +3,7 @@ import { dirname } from "node:path";
 import { WriterError } from "../base/errors";
 import { attempt, type Steps, wait } from "../base/steps";
 import type { FileStats } from "../sink/handle";
-import { Claim } from "./claim";
+import { checkUnclaimed, Claim } from "./claim";
 import { codeOf, isUnsupported } from "./descriptor";
 import { destinationOf, isNamedPipe, unlessMissing, within } from "./destination";
 import { fileIdAt, readersOf } from "./file-id";
@@ -196,6 +196,7 @@ class PathWrite implements Finalizer {
         `an input is reading "${target}", which this would empty: ${advice}`,
       );
     }
+    checkUnclaimed(fileId, `"${target}"`, target);
     const mode = settings.mode === undefined ? undefined : settings.mode & ~SET_IDS;
     try {
       // A pipe that we could read ourselves would never report that its reader has left.
