@@ -3,6 +3,7 @@
 import cluster from "node:cluster";
 import * as fs from "node:fs";
 import { text } from "node:stream/consumers";
+import { setTimeout } from "node:timers/promises";
 import { editFile, type EditOptions, type Input, type Writer } from "backpatch";
 
 export interface Job {
@@ -28,8 +29,13 @@ async function waitForGo() {
 }
 
 function frozen(handle: fs.promises.FileHandle) {
-  const stat = handle.stat.bind(handle);
-  return Object.assign(handle, { stat: async () => Object.assign(await stat(), { mtimeMs: 0 }) });
+  return {
+    fd: handle.fd,
+    stat: async () => Object.assign(await handle.stat(), { mtimeMs: 0 }),
+    read: handle.read.bind(handle),
+    write: handle.write.bind(handle),
+    truncate: handle.truncate.bind(handle),
+  };
 }
 
 async function work({ does, path, id = 0, count, by = "path", options }: Job) {
@@ -51,6 +57,7 @@ async function work({ does, path, id = 0, count, by = "path", options }: Job) {
       } catch (error) {
         if (count === undefined || (error as { code: string }).code !== "ERR_CONFLICT") throw error;
         conflicts++;
+        await setTimeout(Math.random() * 20);
       }
     }
   } finally {
