@@ -132,8 +132,8 @@ export class Label {
   }
 
   /**
-   * An unknown label gives marked text for `+`, and no error: the operator may be joining text for
-   * a log.
+   * @internal An unknown label gives marked text for `+`, and no error: that may be joining text
+   * for a log.
    */
   [Symbol.toPrimitive](hint: string): Exact | string {
     if (hint === "number") return this.valueOf();
