@@ -27,7 +27,8 @@ export type ZipContent = string | Source | ((entry: Writer<"le">) => unknown);
 export interface ZipWriter {
   /**
    * Adds a file, or a folder if the name ends in `/`. It resolves once it has taken the content and
-   * has room for more. A name in bytes is written as it is, for names that are not UTF-8.
+   * has room for more, so an entry's callback must not await it. A name in bytes is written as it
+   * is, for names that are not UTF-8.
    */
   add(name: string | Uint8Array, content?: ZipContent, options?: AddOptions): Promise<void>;
   /** Adds an entry that `readZip` gave, without inflating it. It resolves once that is written. */

@@ -1,4 +1,5 @@
 import { getEventListeners } from "node:events";
+import { rmSync } from "node:fs";
 import zlib from "node:zlib";
 import { editFile, type Input, openInput, u32, writeBytes, writeFile } from "backpatch";
 import { type Writer, writeTo } from "backpatch";
@@ -162,7 +163,9 @@ describe.each(["fails", "fires the signal"])("an archive of which any one call %
           [],
           [],
         ]);
-        if (!chosen.failed.includes("unlink")) expect(folder.list()).toEqual(["old.zip", "out"]);
+        const strays = folder.list().filter((name) => name !== "old.zip" && name !== "out");
+        if (!chosen.failed.includes("unlink")) expect(strays).toEqual([]);
+        for (const name of strays) rmSync(folder.path(name));
       }, kinds);
       expect(calls).toEqual(
         expect.arrayContaining([

@@ -189,7 +189,7 @@ it.each([
     (name: "read" | "write") =>
     (bytes: Uint8Array, offset: number, length: number, position: number) => {
       traffic[name] += length;
-      return handle[name](bytes, offset, length, position);
+      return handle[name as "read"](bytes, offset, length, position);
     };
   const file = {
     read: counting("read"),
