@@ -1,11 +1,12 @@
 import * as fc from "fast-check";
 import { compare } from "./compare";
+import { powerCutKinds } from "./power-cuts";
 import { largePrograms, programs, seeds } from "./program";
 import { venueKinds } from "./sinks";
 import type { Tally } from "./tally";
 
 // An edit is slow too, but has cases that no other kind has.
-const lottery = venueKinds.flatMap((kind) =>
+const lottery = [...venueKinds, ...powerCutKinds].flatMap((kind) =>
   Array<typeof kind>(kind.isSlow && !kind.twin ? 1 : 12).fill(kind),
 );
 

@@ -98,6 +98,8 @@ const CASES: Record<string, Test> = {
   "an input in a variable prefix": (c) => isVariable(c) && c.copies.length > 0,
   "an input under a checksum": (c) => isChecksum(c) && c.copies.length > 0,
   "an input in a transform": (c) => c.member === "through" && c.copies.length > 0,
+  "a checkpoint in a fixed prefix": (c) => isFixed(c) && has(c.insideHere, "checkpoint"),
+  "a checkpoint under a checksum": (c) => isChecksum(c) && has(c.insideHere, "checkpoint"),
   "old bytes that are kept": (c) => c.member === "writeFrom" && copies(c, "kept"),
   "old bytes that move up": (c) => c.member === "writeFrom" && copies(c, "moved up"),
   "old bytes that move down": (c) => c.member === "writeFrom" && copies(c, "moved down"),

@@ -7,26 +7,30 @@ import { Dice } from "./dice";
 import { callPlainly, drawHost } from "./hosts";
 import { drawContent, openErratic } from "./inputs";
 import { play } from "./play";
-import { type Program, type Step, withMoreCopies } from "./program";
+import { type Program, type Step, withCheckpoints, withMoreCopies } from "./program";
 import { type Library, openReference, reference } from "./reference";
 import { Input as ReferenceInput } from "./reference/input";
 import { Scene, type Setting } from "./scene";
 import { pause, type VenueKind } from "./sinks";
 import { SPILLS_SECTION, type Tally, USES_TEMP_FILE } from "./tally";
 import { type Entry, errorOutcome, render, valueOutcome } from "./transcript";
+import { watcherOfModel } from "./watched";
+
+const OVER_LIMIT = "throws ERR_LIMIT";
 
 type Run = (build: (w: Writer, input: Input) => unknown) => Promise<Uint8Array>;
 
 async function perform(lib: Library, program: Program, setting: Setting, run: Run) {
   let scene!: Scene;
   let playing: unknown;
+  let bytes: Uint8Array | undefined;
   const outcome = await run((writer, input) => {
     scene = new Scene(lib, writer, input, setting, program.isRash);
     return (playing = drive(play(scene, program)));
-  }).then(valueOutcome, errorOutcome);
+  }).then((result) => valueOutcome((bytes = result)), errorOutcome);
   await playing; // A failed output does not wait for its callback.
-  scene.names.set(setting, "test");
-  return { scene, outcome };
+  scene.names.set(setting, "test").set(setting.watcher, "sink");
+  return { scene, outcome, bytes };
 }
 
 const agree = (a: Entry, b: Entry | undefined) => a.member === b?.member && a.outcome === b.outcome;
@@ -36,10 +40,12 @@ const agree = (a: Entry, b: Entry | undefined) => a.member === b?.member && a.ou
  * and the whole came out the same. Counts it in `tally`.
  */
 export async function compare(drawn: Program, kind: VenueKind, tally: Tally): Promise<void> {
-  const program = kind.twin ? withMoreCopies(drawn) : drawn;
+  const { isEdit = false, hasCheckpoints = drawn.seed % 7 === 3 } = kind;
+  const copying = isEdit ? withMoreCopies(drawn) : drawn;
+  const program = hasCheckpoints ? withCheckpoints(copying, isEdit) : copying;
   const { outcome, cases } = await compareOn(program, kind);
   const twin = kind.twin && (await compareOn(program, kind.twin));
-  if (twin && twin.outcome !== outcome)
+  if (twin && twin.outcome !== outcome && ![outcome, twin.outcome].includes(OVER_LIMIT))
     throw new Error(`On ${kind.name}: ${outcome}\nOn ${kind.twin?.name}: ${twin.outcome}`);
   tally.add(outcome, cases);
 }
@@ -52,12 +58,14 @@ async function compareOn(drawn: Program, kind: VenueKind) {
   const first: Step[] =
     (venue.maxBuffered || isLarge) && seed % 2 ? [{ action: "longSection", seed }] : [];
   const program = { ...drawn, steps: [...first, ...drawn.steps] };
-  const { sync, awaits, position } = venue;
+  const { sync, awaits, position, watch } = venue;
 
   const model = openReference(endian, venue);
   const atOnce = { sync, awaits, position, isLarge, pause: async () => {}, host: callPlainly };
   const content = drawContent(new Dice(seed + 1), isLarge);
-  const expected = await perform(reference, program, atOnce, (build) =>
+  const { checkpoints } = model.output;
+  const watcher = watch && watcherOfModel(model.output);
+  const expected = await perform(reference, program, { ...atOnce, watcher }, (build) =>
     model.run((w) => build(w, new ReferenceInput(content))),
   );
 
@@ -71,13 +79,17 @@ async function compareOn(drawn: Program, kind: VenueKind) {
   const maxBuffered = venue.maxBuffered && Math.max(venue.maxBuffered, needed);
   const options = { pageSize, maxBuffered };
   const { name: hostName, host } = drawHost(timing);
-  const erratic = { ...atOnce, pause: () => pause(timing), host };
+  const erratic = {
+    ...atOnce,
+    pause: () => pause(timing),
+    host,
+    watcher: watch?.watcher(checkpoints),
+  };
   const tempFileCalls = new Set<string>();
   let actual!: typeof expected;
   const input = await openErratic(content, erratic.pause);
   const run: Run = (build) =>
-    venue.edit?.(content, endian, options, build) ??
-    venue.run(endian, options, (w) => build(w, input));
+    venue.run(endian, options, (w, old) => build(w, old ?? input), content);
   const noted = await watchTempFiles(
     (name) => tempFileCalls.add(name),
     async () => {
@@ -85,7 +97,7 @@ async function compareOn(drawn: Program, kind: VenueKind) {
     },
   );
   // The new bytes of an edit have a temporary file of their own.
-  const misuse = noted.filter((what) => !venue.edit || what !== "a second file");
+  const misuse = noted.filter((what) => !kind.isEdit || what !== "a second file");
 
   const [wanted, got] = [expected.scene.entries, actual.scene.entries];
   const index = wanted.findIndex((entry, i) => !agree(entry, got[i]));
@@ -96,14 +108,23 @@ async function compareOn(drawn: Program, kind: VenueKind) {
   const isSame = isMoot
     ? actual.outcome.startsWith("throws")
     : index < 0 && wanted.length === got.length;
-  if (isSame && expected.outcome === actual.outcome && misuse.length === 0) {
+  // Patches cannot pass a checkpoint that is under way, so there they can pile up.
+  const hasPiledUp =
+    venue.maxBuffered !== undefined &&
+    actual.outcome === OVER_LIMIT &&
+    program.steps.some(({ action }) => action === "checkpointUnawaited");
+  if (hasPiledUp) return { outcome: actual.outcome, cases: [] };
+  const agrees = isSame && expected.outcome === actual.outcome && misuse.length === 0;
+  const complaint = agrees ? watch?.audit({ checkpoints, finished: expected.bytes }) : undefined;
+  if (agrees && complaint === undefined) {
     // Where nothing is held back, only a section can have put bytes in the temporary file.
     const holdsBack =
       !venue.seekable ||
-      venue.edit ||
+      kind.isEdit ||
+      checkpoints.length > 0 ||
       wanted.some(({ member }) => /^(checksum|through)/.test(member));
     const spills = tempFileCalls.has("read") ? [holdsBack ? USES_TEMP_FILE : SPILLS_SECTION] : [];
-    const cases = [...casesIn(wanted, pageSize, venue.edit && model.output), ...spills];
+    const cases = [...casesIn(wanted, pageSize, kind.isEdit ? model.output : undefined), ...spills];
     return { outcome: actual.outcome, cases };
   }
   const [modelLines, lines] = [expected, actual].map(({ scene }) =>
@@ -114,6 +135,7 @@ async function compareOn(drawn: Program, kind: VenueKind) {
     ...lines.map((line, i) => (i === index ? `${line}\n  ^ the model: ${modelLines[i]}` : line)),
     ...(got[index]?.result instanceof Error ? [String(got[index].result)] : []),
     ...misuse.map((what) => `the temporary file: ${what}`),
+    ...(complaint ? [complaint] : []),
     `the library: ${actual.outcome}`,
     `the model:   ${expected.outcome}`,
   ];

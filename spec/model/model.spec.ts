@@ -5,7 +5,9 @@ import { programs } from "./program";
 import { type VenueKind, venueKinds } from "./sinks";
 import { LEAST_SUCCESS_SHARE, SPILLS_SECTION, Tally } from "./tally";
 
-const numRuns = sweepSize({ whole: 100, sample: 12 });
+/** The kinds with checkpoints are many and much alike. */
+const runCountOf = ({ hasCheckpoints }: VenueKind) =>
+  sweepSize(hasCheckpoints ? { whole: 60, sample: 6 } : { whole: 100, sample: 12 });
 // In a sample, the share of programs that come to an output varies too much for the real bound.
 const leastSuccessShare = sweepsAreWhole ? LEAST_SUCCESS_SHARE : 0.25;
 const tallies = new Map<VenueKind, Promise<Tally>>();
@@ -16,7 +18,7 @@ function tallyOf(kind: VenueKind): Promise<Tally> {
   const run = () =>
     fc.assert(
       fc.asyncProperty(programs(60), (program) => compare(program, kind, tally)),
-      { seed: venueKinds.indexOf(kind), numRuns, includeErrorInReport: true },
+      { seed: venueKinds.indexOf(kind), numRuns: runCountOf(kind), includeErrorInReport: true },
     );
   if (!tallies.has(kind))
     tallies.set(

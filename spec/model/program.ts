@@ -1,6 +1,7 @@
 import type { Endian } from "backpatch";
 import * as fc from "fast-check";
 import * as bits from "./actions/bits";
+import * as checkpoints from "./actions/checkpoints";
 import * as inputs from "./actions/inputs";
 import * as io from "./actions/io";
 import * as labels from "./actions/labels";
@@ -10,6 +11,7 @@ import * as sections from "./actions/sections";
 import * as slots from "./actions/slots";
 import * as transforms from "./actions/through";
 import * as values from "./actions/values";
+import { Dice } from "./dice";
 
 export const actions = {
   ...values,
@@ -22,6 +24,7 @@ export const actions = {
   ...transforms,
   ...io,
   ...inputs,
+  ...checkpoints,
 };
 
 /** How often each kind of step comes. `leave` ends the innermost region. */
@@ -73,6 +76,10 @@ const WEIGHTS = {
   flushUnawaited: 1,
   observe: 3,
   endEarly: 1,
+  // Only `withCheckpoints` adds these.
+  checkpoint: 0,
+  checkpointUnawaited: 0,
+  lookAtCommitted: 0,
 };
 
 /**
@@ -146,4 +153,28 @@ export function withMoreCopies(program: Program): Program {
     step.seed % 5 < 2 ? [step, { action: "copyInput", seed: ~step.seed }] : [step],
   );
   return { ...program, steps };
+}
+
+const CHECKPOINT_STEPS: Step["action"][][] = [
+  ["checkpoint"],
+  ["checkpoint", "checkpoint", "lookAtCommitted"],
+  ["checkpoint", "checkpointUnawaited", "lookAtCommitted"],
+  ["checkpointUnawaited"],
+];
+
+/** Puts checkpoints between the steps. The first one of an edit closes the old file. */
+export function withCheckpoints(program: Program, isEdit: boolean): Program {
+  const dice = new Dice(program.seed + 2);
+  const [choices, distance] = [
+    dice.pick(CHECKPOINT_STEPS),
+    program.isLarge ? 12 : dice.pick([2, 5]),
+  ];
+  const steps = program.steps.flatMap((step): Step[] => {
+    const own = new Dice(step.seed + 2);
+    return own.oneIn(distance) ? [step, { action: own.pick(choices), seed: ~step.seed }] : [step];
+  });
+  const first = steps.findIndex(({ action }) => action.startsWith("checkpoint"));
+  const readsTooLate = ({ action }: Step, index: number) =>
+    isEdit && action === "copyInput" && first >= 0 && index > first;
+  return { ...program, steps: steps.filter((step, index) => !readsTooLate(step, index)) };
 }

@@ -4,6 +4,7 @@ import type { Dice } from "./dice";
 import type { Library } from "./reference";
 import { type LabelSource, type Shape, type Shapes, shapesOf } from "./shapes";
 import { type Entry, errorOutcome, valueOutcome } from "./transcript";
+import type { Watcher } from "./watched";
 
 /** In MiB: a page, a prompt checksum, a blocking write, held-back bytes, and all sections. */
 const THRESHOLDS = [1, 1, 1, 4, 6, 16, 16, 64, 64].map((count) => count * 2 ** 20);
@@ -18,6 +19,8 @@ export interface Setting {
   pause(): Promise<void>;
   /** Makes a call of the program, perhaps from inside another output's callback. */
   host<T>(call: () => T): T;
+  /** There if the sink can be looked at while the program runs. */
+  watcher?: Watcher;
 }
 
 /** The root writer, a section, or the input of a transform. */
@@ -67,6 +70,7 @@ export class Scene {
   readonly differences = new Set<Label>();
   /** Labels that the program has yet to set. */
   readonly freeLabels: Label[] = [];
+  readonly unawaitedCheckpoints: Promise<void>[] = [];
   /** Whether a checksum may be left to `flush` or `drain`. */
   hasLateChecksum = false;
   /** How many bytes the program may still write in large runs. */
@@ -79,7 +83,8 @@ export class Scene {
 
   constructor(
     readonly lib: Library,
-    writer: Writer,
+    /** The output's own writer. */
+    readonly writer: Writer,
     /** The bytes that the program may copy. In an edit, they are the old file. */
     readonly input: Input,
     readonly setting: Setting,

@@ -4,20 +4,30 @@ import { editFile, type Endian, type Input, type Writer, type WriterOptions } fr
 import { writeTo } from "backpatch";
 import { inFolder, nextTurn, slowSink, type Target, targets } from "../support/sinks";
 import type { Dice } from "./dice";
+import { type Watch, watchedKinds } from "./watched";
 
 /** A target, with what the model check varies besides. */
-export interface Venue extends Target {
+export interface Venue extends Omit<Target, "run"> {
   /** Where the output starts. */
   position: number;
   maxBuffered?: number;
-  /** In the place of `run`: edits a file that holds the bytes of the program's input. */
-  edit?: typeof edit;
+  /** `content` is the program's input. In an edit it is also the old file, which `build` gets. */
+  run(
+    endian: Endian,
+    options: WriterOptions,
+    build: (w: Writer, old?: Input) => unknown,
+    content: Uint8Array,
+  ): Promise<Uint8Array>;
+  watch?: Watch;
 }
 
 export interface VenueKind {
   name: string;
   /** Whether a run takes several times as long as one in memory. */
   isSlow: boolean;
+  isEdit?: boolean;
+  /** Whether all its programs have checkpoints. Elsewhere a few do. */
+  hasCheckpoints?: boolean;
   open(dice: Dice): Venue;
   /** A kind on which the same program has to give the same outcome. */
   twin?: VenueKind;
@@ -61,10 +71,10 @@ const isSlow = ({ name }: Target) => /file|handle|stream|slow/.test(name);
 const BOUNDED = ["a file", "a write-only handle", "a write-only sink", "a BufferSink"];
 
 function edit(
-  old: Uint8Array,
   endian: Endian,
   options: WriterOptions,
   build: (w: Writer, old: Input) => unknown,
+  old: Uint8Array,
 ): Promise<Uint8Array> {
   return inFolder(async (folder) => {
     const path = join(folder, "out.bin");
@@ -76,7 +86,13 @@ function edit(
 
 function editing(twin: VenueKind): VenueKind {
   const name = twin.name.replace("a file", "an edited file");
-  return { name, isSlow: true, twin, open: (dice) => ({ ...twin.open(dice), edit }) };
+  return {
+    name,
+    isSlow: true,
+    isEdit: true,
+    twin,
+    open: (dice) => ({ ...twin.open(dice), run: edit }),
+  };
 }
 
 const writingKinds: VenueKind[] = [
@@ -103,4 +119,5 @@ const writingKinds: VenueKind[] = [
 export const venueKinds: VenueKind[] = [
   ...writingKinds,
   ...writingKinds.filter(({ name }) => /^a file( with|$)/.test(name)).map(editing),
+  ...watchedKinds,
 ];

@@ -26,15 +26,17 @@ export const reference = {
 
 /** All that the contract lets a program's outcome depend on. */
 interface SinkTraits {
+  seekable: boolean;
   readable: boolean;
   position: number;
 }
 
-export function openReference(endian: string, { readable, position }: SinkTraits) {
+export function openReference(endian: string, { seekable, readable, position }: SinkTraits) {
   forgetTasks();
   forgetLabels();
   forgetOutputs();
   const output = new Output(Label.of(position), position, readable);
+  output.seekable = seekable;
   return {
     output,
     /** How many bytes have gone into the streams of `through`. */

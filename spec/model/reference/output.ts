@@ -1,5 +1,5 @@
 import { addTask, runReadyTasks } from "./agenda";
-import { bytesBefore, type Cell, Cells, finalCell, openCells, runCells } from "./cells";
+import { bytesBefore, bytesOf, type Cell, Cells, finalCell, openCells, runCells } from "./cells";
 import { Label } from "./label";
 import type { Part } from "./packs";
 import { demand } from "./refusal";
@@ -33,6 +33,12 @@ export class Output {
   largestBody = 0;
   /** The `finalLength` at each call of `flush`. */
   readonly flushedLengths: number[] = [];
+  /** For each open prefix of a fixed size: where it is, and what it would show if it closed now. */
+  readonly openPrefixes: { index: number; soFar(): number[] }[] = [];
+  /** What each checkpoint has committed. */
+  readonly checkpoints: Uint8Array[] = [];
+  /** Whether its bytes can be patched once they have left. */
+  seekable = true;
   padding = 0;
   alignment = 1;
   openRegionCount = 0;
@@ -141,6 +147,16 @@ export class Output {
     const isDue = (late: LateChecksum) => late.output.holder === this && late.isDue();
     if (lateChecksums.some(isDue)) this.flush();
     this.pacer?.drain();
+  }
+
+  checkpoint(): void {
+    this.checkWritable();
+    this.flush();
+    demand(this === outputs[0] && !this.isAdrift, "ERR_STATE");
+    const bytes = bytesOf(this.cells.all);
+    for (const { index, soFar } of this.openPrefixes) bytes.set(soFar(), index);
+    demand(this.seekable || this.finalLength === bytes.length, "ERR_SINK");
+    this.checkpoints.push(bytes);
   }
 
   /** How many bytes a pipe can have been given. */

@@ -94,9 +94,16 @@ export class SlotWriter extends ValueWriter {
     const count = (body: Range) => whole(body.length - exclude);
     if (pack.byteLength === undefined) return this.prefixedShortest(pack, build, count, inclusive);
     const prefix = openCells(pack.byteLength);
+    const [index, extra] = [this.size, inclusive ? prefix.length : 0];
     output.cells.push(prefix);
+    function soFar(): number[] {
+      const counted = output.cells.length - index - prefix.length - exclude;
+      return counted < 0 ? [] : bytesNow(pack, counted + extra, little);
+    }
+    output.openPrefixes.push({ index, soFar });
     return this.region(build, (body) => {
-      output.showFinal(prefix, pack.parts(count(body) + (inclusive ? prefix.length : 0), little));
+      output.openPrefixes.pop();
+      output.showFinal(prefix, pack.parts(count(body) + extra, little));
     });
   }
 

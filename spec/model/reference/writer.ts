@@ -172,6 +172,10 @@ export class Writer extends SlotWriter {
     this.output.flushedLengths.push(this.output.finalLength);
   }
 
+  async checkpoint(): Promise<void> {
+    this.output.checkpoint();
+  }
+
   async finish(): Promise<void> {
     this.output.finish();
   }
