@@ -126,6 +126,23 @@ describe("the origin-private file system", () => {
     expect([seekable, String(await read(file))]).toEqual([[true, seeks], expected]);
   });
 
+  it("takes checkpoints, which last only if the stream is closed", async () => {
+    const file = await createFile();
+    const write = (fails: boolean) =>
+      file.evaluate(async (handle, fails) => {
+        const build = (w: Web.Writer) =>
+          w.prefixed(backpatch.u8, async () => {
+            await w.ascii(fails ? "lost" : "one").checkpoint();
+            if (fails) throw new Error("the source failed");
+            w.ascii("two");
+          });
+        await backpatch.writeStream(await handle.createWritable(), "be", build).catch(() => {});
+      }, fails);
+    await write(false);
+    await write(true);
+    expect(String(await read(file))).toBe("\x06onetwo");
+  });
+
   it("takes a ReadableStream's output through a Response", async () => {
     const file = await createFile();
     await file.evaluate(async (handle) => {
@@ -235,6 +252,87 @@ describe("a FileSystemSyncAccessHandle", () => {
       return refusal;
     });
     expect([result, String(bytes)]).toEqual(["ERR_SINK", "bld tale"]);
+  });
+
+  it("has each checkpoint when the call returns, and keeps later patches back", async () => {
+    const { result, bytes } = await inWorker((handle) => {
+      const seen: string[] = [];
+      function look() {
+        const content = new Uint8Array(handle.getSize());
+        handle.read(content, { at: 0 });
+        seen.push(new TextDecoder().decode(content));
+      }
+      const w = new backpatch.Writer(handle, "be");
+      w.prefixed(backpatch.u8, () => {
+        const count = w.writeDeferred(backpatch.u8, { initial: 1 });
+        void w.ascii("one").checkpoint();
+        look();
+        w.ascii("two").resolve(count, 2);
+        void w.flush();
+        look();
+        void w.checkpoint();
+        look();
+        w.ascii("!");
+      });
+      w.finishSync();
+      return seen;
+    });
+    expect(result).toEqual(["\x04\x01one", "\x04\x01onetwo", "\x07\x02onetwo"]);
+    expect(String(bytes)).toBe("\x08\x02onetwo!");
+  });
+
+  it("is cut at the first checkpoint with truncate, and back to the last after a failure", async () => {
+    const { result, bytes } = await inWorker(async (handle) => {
+      await backpatch.writeTo(handle, "be", (w) => void w.ascii("old content, and long"));
+      const build = (w: Web.Writer) =>
+        w.prefixed(backpatch.u8, async () => {
+          await w.ascii("one").checkpoint();
+          await w.ascii("torn").flush();
+          throw new Error(`the source failed at ${handle.getSize()}`);
+        });
+      return backpatch.writeTo(handle, "be", build, { truncate: true }).catch((e) => e.message);
+    });
+    expect([result, String(bytes)]).toEqual(["the source failed at 8", "\x03one"]);
+  });
+
+  it("is left at its last checkpoint when the quota runs out", async () => {
+    const session = await page.context().newCDPSession(page);
+    const origin = new URL(server.url).origin;
+    await session.send("Storage.overrideQuotaForOrigin", { origin, quotaSize: 4_000_000 });
+    const { result, bytes } = await inWorker(async (handle) => {
+      let count = 0;
+      const build = (w: Web.Writer) =>
+        w.prefixed(backpatch.u32, async () => {
+          for (; count < 100; count++) await w.fill(7, 300_000).checkpoint();
+        });
+      return backpatch.writeTo(handle, "be", build).catch(() => count);
+    });
+    const size = 300_000 * (result as number);
+    expect(size).toBeGreaterThan(0);
+    expect([bytes.readUInt32BE(), bytes.length]).toEqual([size, 4 + size]);
+  });
+
+  it("has its last checkpoint after the worker is terminated", async () => {
+    const source = `
+      importScripts("${server.url}web.js");
+      onmessage = async ({ data: file }) => {
+        await backpatch.writeTo(await file.createSyncAccessHandle(), "be", (w) =>
+          w.prefixed(backpatch.u8, async () => {
+            await w.ascii("one").checkpoint();
+            await w.ascii("torn").flush();
+            postMessage("ready");
+            await new Promise(() => {});
+          }),
+        );
+      };`;
+    const file = await createFile();
+    await file.evaluate(async (handle, source) => {
+      const worker = new Worker(URL.createObjectURL(new Blob([source])));
+      worker.postMessage(handle);
+      await new Promise((resolve) => (worker.onmessage = resolve));
+      worker.terminate();
+    }, source);
+    expect(String(await read(file))).toBe("\x03onetorn");
   });
 
   it("fails the output over its quota", async () => {
