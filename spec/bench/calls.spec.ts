@@ -8,7 +8,7 @@ import { calls } from "./calls";
 const names = calls.map(({ name }) => name);
 
 /** What waits for a sink or a source, or ends an output. The workloads time these. */
-const IO = ["derive", "writeFrom", "drain", "flush", "finish", "finishSync", "abort"];
+const IO = ["derive", "writeFrom", "drain", "flush", "checkpoint", "finish", "finishSync", "abort"];
 const NOT_PACKS = /^([A-Z]|write|open|edit|framed|to[A-Z]|measure|nativeEndian|crc|adler)/;
 
 /** From the source, since a prototype does not show what is private. */

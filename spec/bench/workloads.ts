@@ -1,5 +1,6 @@
 import type { Workload } from "./workload";
 import { bulk } from "./workloads/bulk";
+import { checkpoints } from "./workloads/checkpoints";
 import { checksums } from "./workloads/checksums";
 import { copies } from "./workloads/copies";
 import { formats } from "./workloads/formats";
@@ -21,6 +22,7 @@ export const workloads: Workload[] = [
   ...patches,
   ...bulk,
   ...copies,
+  ...checkpoints,
   bgzf,
   ...checksums,
   ...small,

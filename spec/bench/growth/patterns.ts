@@ -1,4 +1,5 @@
 import { archives } from "./archives";
+import { checkpoints } from "./checkpoints";
 import { costs } from "./costs";
 import { existing } from "./existing";
 import { holdings } from "./holdings";
@@ -7,6 +8,7 @@ import type { Pattern } from "./pattern";
 export const patterns: Record<string, Pattern> = {
   ...costs,
   ...existing,
+  ...checkpoints,
   ...holdings,
   ...archives,
 };
