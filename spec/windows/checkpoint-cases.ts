@@ -8,8 +8,11 @@ import { editFile, type FileOptions, u8, writeFile, writeFileSync, type Writer }
 type Build = (w: Writer<"be">) => unknown;
 
 const textOfOut = () => fs.readFileSync("out", "latin1");
+/** The working folder is also the temporary one, where a claim has its file while it lasts. */
+const namesBesideClaims = () =>
+  fs.readdirSync(".").filter((name) => !name.startsWith("backpatch-edit-"));
 const assertOnlyOut = (text: string) =>
-  assert.deepEqual([fs.readdirSync("."), textOfOut()], [["out"], text]);
+  assert.deepEqual([namesBesideClaims(), textOfOut()], [["out"], text]);
 const append = (text: string) =>
   editFile("OUT", "be", async (w, old) => void (await w.writeFrom(old), w.ascii(text)));
 
