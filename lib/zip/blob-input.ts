@@ -9,7 +9,10 @@ export interface BlobLike {
   /** The number of bytes. */
   readonly size: number;
   /** A part of them. */
-  slice(start: number, end: number): {
+  slice(
+    start: number,
+    end: number,
+  ): {
     /** Reads that part. */
     arrayBuffer(): Promise<ArrayBuffer>;
   };
