@@ -1,4 +1,11 @@
-import { runEditor } from "../support/editor";
+import assert from "node:assert/strict";
+import * as fs from "node:fs";
+import { Readable } from "node:stream";
+import { setTimeout } from "node:timers/promises";
+import { editFile, type Input, openInput, writeFile, writeFileSync, type Writer } from "backpatch";
+import { type Job, runEditor } from "../support/editor";
+import { EMPTY_LIST, fullList, holding, inProcess, inThread } from "../support/editors";
+import { killEditors, outcomeOf, race, readList } from "../support/editors";
 
 /** What this program does when it is started as another process or thread of a case. */
 export const editRoles: Record<string, () => Promise<unknown>> = {
@@ -6,3 +13,159 @@ export const editRoles: Record<string, () => Promise<unknown>> = {
 };
 
 export const editCases = new Map<string, () => Promise<unknown>>();
+
+function test(name: string, content: string | Uint8Array, body: () => Promise<unknown>) {
+  editCases.set(name, () => (fs.writeFileSync("out", content), body().finally(killEditors)));
+}
+
+const aProcess = inProcess(process.execPath, process.argv[1], "editor");
+const aThread = inThread(process.argv[1], "editor");
+const path = "out";
+const IDS = [0, 1, 2];
+const IN_PROGRESS = { code: "ERR_CONFLICT", message: /another edit of it is in progress/ };
+const assertOnlyOut = (text: string) =>
+  assert.deepEqual([fs.readdirSync("."), fs.readFileSync("out", "latin1")], [["out"], text]);
+const add = (w: Writer, old: Input) => w.writeFrom(old).then(() => w.ascii("+"));
+const moveUp = (w: Writer, old: Input) => w.ascii("+").writeFrom(old);
+
+for (const [kind, start] of Object.entries({ process: aProcess, thread: aThread })) {
+  const raceThree = (job: Omit<Job, "path">) => race(IDS.map((id) => start({ ...job, path, id })));
+
+  test(`400 appends from each ${kind} of three are all kept`, EMPTY_LIST, async () => {
+    await raceThree({ does: "append", count: 400 });
+    assert.deepEqual(readList(path), fullList(3, 400));
+  });
+
+  test(`edits of the same size and time from each ${kind} are all kept`, EMPTY_LIST, async () => {
+    await raceThree({ does: "raise", count: 50, by: "frozen handle" });
+    assert.deepEqual(readList(path), { count: 150, serials: {} });
+  });
+
+  test(`appends that replace the file from each ${kind} are all kept`, EMPTY_LIST, async () => {
+    await raceThree({ does: "append", count: 20, options: { maxOverwrite: 0 } });
+    assert.deepEqual([readList(path), fs.readdirSync(".")], [fullList(3, 20), ["out"]]);
+  });
+
+  test(`an edit in another ${kind} holds its file under any name`, EMPTY_LIST, async () => {
+    fs.linkSync("out", "hard");
+    const holder = await holding(start, { path });
+    const handle = await fs.promises.open("out", "r+");
+    for (const target of ["out", "OUT", "hard", handle])
+      await assert.rejects(editFile(target, "be", add), IN_PROGRESS);
+    await handle.close();
+    fs.writeFileSync("next", "");
+    await editFile("next", "be", add);
+    assert.deepEqual([await outcomeOf(holder), readList(path)], ["done", fullList(1, 1)]);
+  });
+
+  test(`a killed ${kind} blocks nobody, and leaves nothing`, "0123", async () => {
+    await (await holding(start, { path })).kill();
+    await editFile(path, "be", add);
+    assertOnlyOut("0123+");
+  });
+}
+
+for (const [maxOverwrite, isReplaced] of [
+  [4, false],
+  [3, true],
+] as const) {
+  test(`editFile moves 4 bytes with maxOverwrite ${maxOverwrite}`, "0123", async () => {
+    fs.linkSync("out", "hard");
+    await editFile(path, "be", moveUp, { maxOverwrite, fsync: true });
+    assert.equal(fs.readFileSync("hard", "latin1"), isReplaced ? "0123" : "+0123");
+    fs.rmSync("hard");
+    assertOnlyOut("+0123");
+  });
+}
+
+test("maxOverwrite leaves the old file if a reader keeps it open", "0123", async () => {
+  const reader = fs.openSync(path, "r");
+  const refusal = { code: "EPERM", message: /raise maxOverwrite/ };
+  await assert.rejects(editFile(path, "be", moveUp, { maxOverwrite: 0 }), refusal);
+  fs.closeSync(reader);
+  assertOnlyOut("0123");
+});
+
+test("maxOverwrite spares what is appended while it waits to rename", "0123", async () => {
+  const other = fs.openSync(path, "a");
+  const refused = assert.rejects(editFile(path, "be", moveUp, { maxOverwrite: 0 }), {
+    code: "ERR_CONFLICT",
+  });
+  await setTimeout(500);
+  fs.writeSync(other, "4");
+  fs.closeSync(other);
+  await refused;
+  assertOnlyOut("01234");
+});
+
+test("an option that would be ignored leaves the file", "0123", async () => {
+  for (const options of [
+    { flag: "a" },
+    { flag: "wx" },
+    { append: true },
+    { fSync: true },
+  ] as object[])
+    await assert.rejects(
+      writeFile(path, "be", () => {}, options),
+      { code: "ERR_VALUE" },
+    );
+  assertOnlyOut("0123");
+});
+
+/** As with libuv 1.49 and 1.50, which give a path another device number than a descriptor. */
+const skewed = (stats: fs.Stats) => Object.assign(stats, { dev: stats.dev + 1 });
+const skewedFs = {
+  ...fs,
+  statSync: (name: string) => skewed(fs.statSync(name)),
+  promises: { ...fs.promises, stat: (name: string) => fs.promises.stat(name).then(skewed) },
+};
+
+test("where stat and fstat differ, a file that is read is not emptied", "0123", async () => {
+  await using input = await openInput(path);
+  const options = { atomic: false, fs: skewedFs };
+  const refusal = { code: "ERR_CONFLICT", message: /would empty/ };
+  await assert.rejects(
+    writeFile(path, "be", () => {}, options),
+    refusal,
+  );
+  assert.throws(() => writeFileSync(path, "be", () => {}, options), refusal);
+  assert.equal(Buffer.from(await input.bytes()).toString(), "0123");
+});
+
+test("where stat and fstat differ, an edit finds its file unchanged", "0123", async () => {
+  await editFile(path, "be", add, { fs: skewedFs });
+  await editFile(path, "be", moveUp, { fs: skewedFs, maxOverwrite: 0 });
+  assertOnlyOut("+0123+");
+});
+
+test("an input is stale after a write, whatever the clock says", "0123", async () => {
+  fs.utimesSync(path, 1000, 1000);
+  await using input = await openInput(path);
+  const handle = await fs.promises.open(path, "r+");
+  await writeFile(handle, "be", (w) => w.ascii("abcd"), { truncate: false });
+  await handle.close();
+  fs.utimesSync(path, 1000, 1000);
+  await assert.rejects(input.bytes(), { code: "ERR_CONFLICT" });
+});
+
+test("an addition is taken back if close fails", "0123", async () => {
+  const error = new Error("EIO: injected");
+  async function open(name: string, flags: number) {
+    const handle = await fs.promises.open(name, flags);
+    const { close } = handle;
+    return Object.assign(handle, { close: () => close().then(() => Promise.reject(error)) });
+  }
+  await assert.rejects(
+    editFile(path, "be", add, { fs: { promises: { ...fs.promises, open } } }),
+    error,
+  );
+  assertOnlyOut("0123");
+});
+
+test("an edit may leave a stream of the old file early", Buffer.alloc(8 * 2 ** 20), async () => {
+  await editFile(path, "be", async (w, old) => {
+    await add(w, old);
+    for await (const chunk of Readable.from(old)) if (chunk.length > 0) break;
+  });
+  assert.equal(fs.statSync(path).size, 8 * 2 ** 20 + 1);
+});
