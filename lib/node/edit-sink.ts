@@ -1,5 +1,5 @@
 import { allocate } from "../base/bytes";
-import { WriterError } from "../base/errors";
+import { nowhere, type Site, WriterError } from "../base/errors";
 import type { LifeCycle } from "../base/life-cycle";
 import { attempt, drive, driveAsync, type Steps } from "../base/steps";
 import type { Commit } from "../sink/commit";
@@ -60,6 +60,7 @@ export class EditSink implements Sink {
         accepts: (origin, start, _byteCount, position) => origin === old && start === position,
         take: ({ length }) => void (this.cursor += length),
       },
+      checkCheckpoint: (site) => this.checkReadersDone(site),
       commit: (commit) => this.commit(commit),
     });
   }
@@ -103,6 +104,15 @@ export class EditSink implements Sink {
     }
   }
 
+  /** The first checkpoint would overwrite or cut off the bytes that a reader has yet to copy. */
+  private checkReadersDone(site: Site): void {
+    const { old } = this.target;
+    if (old.readerCount === 0 && old.awaitedReads.size === 0) return;
+    const message =
+      "the old file is still being read, and an edit's first checkpoint closes it: await that copy or end that loop first";
+    throw site.error("ERR_STATE", message);
+  }
+
   private *commit(commit: Commit): Steps<Sink | void> {
     const { target, plan } = this;
     const { old } = target;
@@ -122,6 +132,7 @@ export class EditSink implements Sink {
     const size = plan.truncate ? commit.end : Math.max(commit.end, old.size);
     const changesNothing = size === old.size && !overwritesMore(commit, size, 0);
     if (changesNothing && !commit.isCheckpoint) return;
+    if (commit.isCheckpoint) this.checkReadersDone(nowhere); // One may have begun since the call.
     // No wait lies between this test and the change, so of two edits at once only one goes on.
     if (old.isStale) throw old.changed();
     target.commits.claim.beginChange();

@@ -57,7 +57,10 @@ export class S3Sink implements Sink {
           byteCount >= MIN_PART_SIZE && this.canCopyFrom(origin),
         take: (reference) => drive(this.take(reference)),
       },
-      noCheckpoints: "an object cannot be stored in steps: to resume an upload, use uploadId",
+      checkCheckpoint: (site) => {
+        const message = "an object cannot be stored in steps: to resume an upload, use uploadId";
+        throw site.error("ERR_SINK", message);
+      },
       settle: (isFinal) => drive(this.sendFinalParts(isFinal)),
     });
   }

@@ -1,3 +1,4 @@
+import type { Site } from "../base/errors";
 import type { MaybePromise, Steps } from "../base/steps";
 import type { LifeCycle } from "../base/life-cycle";
 import type { Commit } from "./commit";
@@ -86,8 +87,8 @@ export interface SinkExtras {
    * replaces this one.
    */
   readonly commit?: (commit: Commit) => Steps<Sink | void>;
-  /** Why the sink takes no checkpoints, if it does not. */
-  readonly noCheckpoints?: string;
+  /** Throws if the sink can take no checkpoint now. The output stays usable. */
+  readonly checkCheckpoint?: (site: Site) => void;
   /** Called after writes, so that S3's sink can upload the parts that will get no more patches. */
   readonly settle?: (isFinal: (start: number, end: number) => boolean) => MaybePromise<void>;
 }

@@ -64,7 +64,9 @@ export class InputRange implements Input, CopiesItself {
     const chunks = origin.chunks(this.#start, this.#end, true, controller?.signal);
     const begun = new Set<unknown>();
     let isOver = false;
+    origin.readerCount++;
     function stop(value?: unknown): Promise<IteratorReturnResult<unknown>> {
+      if (!isOver) origin.readerCount--;
       isOver = true;
       controller?.abort();
       for (const reading of begun) origin.awaitedReads.delete(reading);
@@ -97,6 +99,15 @@ export class InputRange implements Input, CopiesItself {
   }
 
   *[COPY_TO](output: Output): Steps {
+    this.#origin.readerCount++;
+    try {
+      yield* this.#copyTo(output);
+    } finally {
+      this.#origin.readerCount--;
+    }
+  }
+
+  *#copyTo(output: Output): Steps {
     const { fragment } = output;
     const origin = this.#origin;
     origin.checkOpen(fragment);
@@ -150,8 +161,7 @@ function* copyRange(
     ? [origin.view(start, end, cancel)]
     : origin.chunks(start, end, false, cancel)) {
     const bytes = yield* life.outcomeOf<Uint8Array>(reading);
-    // An edit keeps no ranges any more if a checkpoint has come in between.
-    yield* isTaken && store.ranges
+    yield* isTaken
       ? refer(output, new Reference(origin, start, bytes.length, bytes))
       : copyChunk(output, bytes);
     start += bytes.length;

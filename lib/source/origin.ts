@@ -30,6 +30,8 @@ export abstract class Origin {
   readonly isLocal: boolean = false;
   /** The reads that the user has begun, and still waits for. */
   readonly awaitedReads = new Set<unknown>();
+  /** How many copies and loops over the bytes have begun, and have not ended. */
+  readerCount = 0;
   protected closing: Promise<void> | undefined = undefined;
   private windows: Window[] = [];
 

@@ -1,8 +1,9 @@
 import { execFileSync } from "node:child_process";
 import * as fs from "node:fs";
+import { Readable } from "node:stream";
 import { crc32 as zlibCrc32 } from "node:zlib";
 import { crc32, editFile, type Input, openFile, u32, u8, writeFile, writeTo } from "backpatch";
-import type { Writer } from "backpatch";
+import { Section, type Writer } from "backpatch";
 import { childProcesses, succeeded } from "../support/child-process";
 import { hex, writerError } from "../support/expect";
 import { placesIn, spyOnHandle } from "../support/file-systems";
@@ -344,7 +345,7 @@ it("goes on under a checksum at the price of one read, and writes no old byte ag
   expect(seen.written).toBeLessThan(20);
 });
 
-describe.skip.each([
+describe.each([
   ["keeps", 0],
   ["moves", 1],
 ])("a first checkpoint during a copy that %s old bytes", (_, shift) => {
@@ -371,5 +372,56 @@ describe.skip.each([
       const isWhole = found.equals(expected) || (outcome !== undefined && found.equals(content));
       expect(isWhole ? "whole" : `${found.length} bytes, ${outcome}`).toBe("whole");
     });
+  });
+});
+
+describe("an edit's first checkpoint, while the old file is read", () => {
+  const content = pattern(6 * MIB);
+  const stillRead = writerError("ERR_STATE", /the old file is still being read/);
+  const edit = (build: (w: Writer, old: Input) => unknown) =>
+    editFile(folder.put("out", content), "be", build, { truncate: true });
+
+  async function copyBySection(w: Writer, old: Input) {
+    const section = new Section("be");
+    await section.writeFrom(old);
+    w.append(section);
+  }
+
+  it.each<[string, (w: Writer, old: Input) => Promise<unknown>]>([
+    ["by writeFrom", (w, old) => w.writeFrom(old)],
+    ["into a section", copyBySection],
+    ["through a stream", (w, old) => w.writeFrom(Readable.from(old))],
+    ["as one array", async (w, old) => w.bytes(await old.bytes())],
+  ])("%s, is refused and can be made afterwards", async (_, copy) => {
+    await edit(async (w, old) => {
+      const copying = copy(w.u8(7), old);
+      await expect(w.checkpoint()).rejects.toEqual(stillRead);
+      expect(folder.read("out").equals(content)).toBe(true);
+      await copying;
+      await w.checkpoint();
+      expect(folder.read("out").equals(Buffer.concat([Buffer.of(7), content]))).toBe(true);
+    });
+  });
+
+  it("is refused between two chunks of a loop", async () => {
+    const editing = edit(async (w, old) => {
+      for await (const chunk of old) await w.bytes(chunk).checkpoint();
+    });
+    await expect(editing).rejects.toEqual(stillRead);
+    expect(folder.read("out").equals(content)).toBe(true);
+  });
+
+  it("is made after a loop that was left", async () => {
+    await edit(async (w, old) => {
+      for await (const chunk of old) if (w.bytes(chunk.subarray(0, 9)).position > 0) break;
+      await w.checkpoint();
+      expect(hex(folder.read("out"))).toBe(hex(content.subarray(0, 9)));
+    });
+  });
+
+  it("cuts nothing off if the copy begins before it is made", async () => {
+    const editing = edit((w, old) => Promise.all([w.checkpoint(), w.u8(7).writeFrom(old)]));
+    await expect(editing).rejects.toEqual(stillRead);
+    expect(folder.read("out").equals(content)).toBe(true);
   });
 });

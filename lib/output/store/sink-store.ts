@@ -130,10 +130,10 @@ export class SinkStore extends Store implements QueueOwner {
   }
 
   override *checkpoint(sizes: readonly Change[]): Steps {
-    const { noCheckpoints, commit } = this.driver.extras;
+    const { checkCheckpoint, commit } = this.driver.extras;
     const { owner, queue, seekable } = this;
     const { position } = this.cursor;
-    if (noCheckpoints) throw owner.error("ERR_SINK", noCheckpoints);
+    checkCheckpoint?.(owner);
     if (!seekable && owner.firstOpen(queue.end, position) < position)
       throw owner.error("ERR_SINK", "a checkpoint on a stream needs every placeholder resolved");
     if (!seekable && !commit) return yield* this.flush();
