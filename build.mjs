@@ -83,12 +83,17 @@ for (const folder of ["dist", "dist/ts5.0"]) {
   write(`${folder}/web.d.mts`, 'export * from "./web.js";\n');
 }
 
-// Node scans comments and white space at each start, and ASCII fastest. Names stay, for stack traces,
-// and the declarations and the source maps keep the rest.
+// Node scans every byte at each start, and ASCII fastest. So comments, white space and the names of
+// local variables go. Other names stay, for stack traces, and the source maps keep all.
 const compact = {
   name: "compact",
   renderChunk: (code) =>
-    transform(code, { minifyWhitespace: true, lineLimit: 120, sourcemap: true }),
+    transform(code, {
+      minifyWhitespace: true,
+      minifyIdentifiers: true,
+      lineLimit: 120,
+      sourcemap: true,
+    }),
 };
 await bundle(
   { removeComments: true },

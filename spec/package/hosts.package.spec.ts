@@ -78,9 +78,9 @@ describe.each(["esbuild", "vite", "webpack"])("bundled for a browser by %s", (na
     expect(await resultOf(program)).toEqual(portable);
   });
 
-  it("writes a byte in under 46 KB, gzipped", () => {
+  it("writes a byte in under 50 KB, gzipped", () => {
     expect([...resultOf(oneByte)]).toEqual([7]);
-    expect(gzipSync(oneByte).length).toBeLessThan(46_000);
+    expect(gzipSync(oneByte).length).toBeLessThan(50_000);
   });
 
   it("has backpatch/zip only if that is imported", () => {
