@@ -13,6 +13,9 @@ const MEMORY_LIMIT = 16 * 1024 * 1024;
 /** A segment's changes without the gaps: their start and end offsets as 32-bit numbers, and their bytes. */
 type Packed = readonly [runs: Run, bytes: Run];
 
+/** Making a buffer costs more than a small edit does, so the last one that was used is kept. */
+const spare: MergeBuffer[] = [];
+
 /**
  * Bytes that wait for a commit, at any positions. One segment at a time is open for reading and
  * writing. The others are packed, so they take the space of their changes alone, and may be on disk.
@@ -20,7 +23,7 @@ type Packed = readonly [runs: Run, bytes: Run];
 export class Changes {
   private readonly packed = new Map<number, Packed>();
   private readonly pool: BlockPool;
-  private readonly open = new MergeBuffer();
+  private readonly open = spare.pop() ?? new MergeBuffer();
   private openIndex = -1;
   /** Whether the open segment has been written to since it was unpacked. */
   private isDirty = false;
@@ -59,8 +62,9 @@ export class Changes {
 
   /** See {@link Commit.changes}. Those that share an aligned block of `blockSize` come as one. */
   *list(start: number, end: number, blockSize = 1): Iterable<Change> {
-    this.openAt(-1);
-    for (const index of [...this.packed.keys()].sort((a, b) => a - b)) {
+    const { packed, openIndex } = this;
+    if (packed.size > 0) this.openAt(-1); // Packing can fail, so it comes before the first change.
+    for (const index of packed.size > 0 ? [...packed.keys()].sort((a, b) => a - b) : [openIndex]) {
       const origin = index * SEGMENT;
       if (origin >= end || origin + SEGMENT <= start) continue;
       this.openAt(origin);
@@ -79,6 +83,11 @@ export class Changes {
     this.packed.clear();
     this.open.clear();
     this.isDirty = false;
+  }
+
+  /** Gives the memory away, once all is committed and no more changes can come. */
+  release(): void {
+    spare[0] = this.open;
   }
 
   /** Opens the segment around `position`, and gives the offset in it. */

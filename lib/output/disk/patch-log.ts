@@ -99,20 +99,23 @@ export class MergeBuffer {
 
   /** The start and the end of each covered stretch between two offsets, in turn. */
   runs(from = 0, to = SEGMENT): number[] {
-    const { covered } = this;
     const low = max(from, this.low);
     const high = min(to, this.high);
     if (this.isSolid) return low < high ? [low, high] : [];
     const runs: number[] = [];
     for (let offset = low; ;) {
-      while (offset < high && covered[offset] === 0) offset++;
-      if (offset >= high) return runs;
-      runs.push(offset);
-      // Most runs are short, and a loop is quicker for those than a call.
-      for (const near = offset + 32; covered[offset] === 1 && offset < near;) offset++;
-      if (covered[offset] === 1) offset = covered.indexOf(0, offset);
-      runs.push(min(offset, high));
+      if (offset >= high || (offset = this.find(1, offset)) >= high) return runs;
+      runs.push(offset, min((offset = this.find(0, offset)), high));
     }
+  }
+
+  /** The next offset that is covered (1) or is not (0). There must be one. */
+  private find(mark: number, offset: number): number {
+    const { covered } = this;
+    // Most runs and gaps are short, and a loop is quicker for those than a call.
+    for (const near = offset + 32; offset < near; offset++)
+      if (covered[offset] === mark) return offset;
+    return covered.indexOf(mark, offset);
   }
 
   /** Removes the marks, and leaves the bytes. */

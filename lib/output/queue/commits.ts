@@ -65,6 +65,10 @@ export class Commits {
       patch: (to, sync) => driver.uninterrupted(this.patch(to, blockSize, sync)),
     });
     this.waiting?.clear();
+    if (!isCheckpoint) {
+      this.waiting?.release();
+      this.waiting = undefined;
+    }
     this.heldEnd = end;
     // Reading back must give zeros for an open prefix, as it would without checkpoints. These zeros
     // never reach the sink, since the next commit overwrites them with a size.
