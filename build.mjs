@@ -83,8 +83,8 @@ for (const folder of ["dist", "dist/ts5.0"]) {
   write(`${folder}/web.d.mts`, 'export * from "./web.js";\n');
 }
 
-// Node scans every byte at each start, and ASCII fastest. So comments, white space and the names of
-// local variables go. Other names stay, for stack traces, and the source maps keep all.
+// Node scans every byte at each start, and ASCII fastest. So comments and white space go, and local
+// and #private names get short. Other names stay, for stack traces, and the source maps keep all.
 const compact = {
   name: "compact",
   renderChunk: (code) =>

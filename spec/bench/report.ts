@@ -14,7 +14,8 @@ const describeFigure = ({ ms, peakMiB }: Figure) =>
 
 export function describeResult({ workload, ours, peers }: Result): string {
   const lines = peers.map((peer) => {
-    const limit = peer.name in workload.limits ? `; limit ${workload.limits[peer.name]}` : "";
+    const limit =
+      workload.limits[peer.name] < Infinity ? `; limit ${workload.limits[peer.name]}` : "";
     return `  ${(ours.ms / peer.ms).toFixed(2)} of ${peer.name} (${describeFigure(peer)}${limit})`;
   });
   return [`${workload.key}: ${describeFigure(ours)}`, ...lines].join("\n");

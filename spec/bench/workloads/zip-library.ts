@@ -104,8 +104,7 @@ function workload(
   return {
     key,
     title,
-    offPage: true,
-    limits,
+    limits: { fflate: Infinity, yazl: Infinity, archiver: Infinity, "zip.js": Infinity, ...limits },
     fingerprint,
     contenders: Object.fromEntries(contenders),
   };
