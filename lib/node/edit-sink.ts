@@ -239,8 +239,8 @@ export class EditSink implements Sink {
     } catch (error) {
       throw withEditAdvice(error);
     }
-    yield* attempt(() => drive(target.close())); // Nothing was written to the old file.
-    target.commits.claim.release();
+    target.commits.claim.release(); // Once the old file is closed, a new one may get its number.
+    yield* attempt(() => drive(target.close())); // Nothing was written to it.
     if (commit.isCheckpoint) return this.replacement;
   }
 }

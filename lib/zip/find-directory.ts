@@ -32,6 +32,8 @@ interface Claim {
   readonly entryCount: number;
   readonly length: number;
   readonly offset: number;
+  /** Where a ZIP64 locator says that the record is. */
+  readonly statedPosition?: number;
 }
 
 /** The first read takes the longest end record. Further ones go back through trailing bytes. */
@@ -83,10 +85,12 @@ async function directoryOf(input: Input, candidate: Candidate): Promise<Director
     length: u32At(record, 12), // size of the central directory
     offset: u32At(record, 16), // offset of the central directory
   };
-  const { position, entryCount, length, offset } = claim;
+  const { position, entryCount, length, offset, statedPosition = position } = claim;
   if (claim.isSplit) {
     return new WriterError("ERR_VALUE", "the archive is split over several files, or damaged");
   }
+  if (statedPosition !== position && statedPosition !== offset + length)
+    return damagedDirectory("the ZIP64 locator does not lead to its end record");
   if (length > position)
     return damagedDirectory(`${length} bytes do not fit before the end record`);
   if (entryCount > length / SIZES.centralHeader) {
@@ -115,12 +119,14 @@ async function readZip64End(input: Input, endPosition: number): Promise<Claim | 
   const locator = await read(input, locatorPosition, SIZES.zip64Locator);
   if (u32At(locator, 0) !== SIGNATURES.zip64Locator) return undefined;
   // The locator's offset may leave out a prefix, so it serves only for a record of unusual size.
-  for (const position of [usual, u64At(locator, 8)]) {
+  const statedPosition = u64At(locator, 8);
+  for (const position of [usual, statedPosition]) {
     if (position > usual) continue;
     const record = await read(input, position, SIZES.zip64End);
     if (u32At(record, 0) !== SIGNATURES.zip64End) continue;
     return {
       position,
+      statedPosition,
       isSplit: u32At(record, 16) !== 0 || u32At(record, 20) !== 0, // this disk, and the directory's
       entryCount: u64At(record, 32), // entries in all
       length: u64At(record, 40), // size of the central directory

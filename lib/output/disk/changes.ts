@@ -62,9 +62,8 @@ export class Changes {
 
   /** See {@link Commit.changes}. Those that share an aligned block of `blockSize` come as one. */
   *list(start: number, end: number, blockSize = 1): Iterable<Change> {
-    const { packed, openIndex } = this;
-    if (packed.size > 0) this.openAt(-1); // Packing can fail, so it comes before the first change.
-    for (const index of packed.size > 0 ? [...packed.keys()].sort((a, b) => a - b) : [openIndex]) {
+    this.openAt(-1);
+    for (const index of [...this.packed.keys()].sort((a, b) => a - b)) {
       const origin = index * SEGMENT;
       if (origin >= end || origin + SEGMENT <= start) continue;
       this.openAt(origin);
