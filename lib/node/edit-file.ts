@@ -86,8 +86,8 @@ export async function editFile<E extends Endian, R>(
     const file = new EditedFile(old, claim as Claim, calls, path, folder);
     output = openOutput(new EditSink(file, plan), settings);
   } catch (error) {
-    await old?.close().catch(ignore);
     claim?.release();
+    await old?.close().catch(ignore);
     // On a stand-in, a loop that tries again would otherwise never let the other edit go on.
     if (codeOf(error) === "ERR_CONFLICT") await yieldToEventLoop();
     throw path === undefined ? aboutAccess(error, target as FileHandleLike) : error;

@@ -239,8 +239,7 @@ export class EditSink implements Sink {
     } catch (error) {
       throw withEditAdvice(error);
     }
-    target.commits.claim.release(); // Once the old file is closed, a new one may get its number.
-    yield* attempt(() => drive(target.close())); // Nothing was written to it.
+    yield* attempt(() => drive(target.discard())); // Nothing was written to the old file.
     if (commit.isCheckpoint) return this.replacement;
   }
 }

@@ -60,10 +60,10 @@ export class EditedFile implements Finalizer {
     this.closeFile ??= yield* wait(this.old.detach());
   }
 
-  *seal(): Steps {
+  *seal(file = this.old.file): Steps {
     const { old, beforeChange } = this;
     if (old.isChanging && beforeChange)
-      yield* attempt(() => drive(restoreSetIds(old.file, beforeChange)));
+      yield* attempt(() => drive(restoreSetIds(file, beforeChange)));
   }
 
   *publish(): Steps {}
@@ -78,6 +78,8 @@ export class EditedFile implements Finalizer {
 
   *discard(): Steps {
     if (this.closeFile !== ignore) yield* this.seal();
+    // A file that was replaced is gone once it is closed, and a new one may get its number.
+    this.commits.claim.release();
     yield* this.close();
   }
 
@@ -91,7 +93,9 @@ export class EditedFile implements Finalizer {
     try {
       const { descriptor: file } = again;
       const isSame = fileIdOf(yield* wait(file.stat()), file.volume, file.fd) === this.old.fileId;
-      if (isSame) yield* commits.cutBack(ownSize, file);
+      if (!isSame) return;
+      yield* commits.cutBack(ownSize, file);
+      yield* this.seal(file);
     } finally {
       yield again.close();
     }

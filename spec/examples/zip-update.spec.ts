@@ -186,6 +186,7 @@ describe("updating from an archive that cannot be trusted", () => {
     ["the number of entries", "PK\x06\x06", 39, DAMAGED],
     ["the directory's size", "PK\x06\x06", 47, DAMAGED],
     ["the directory's offset", "PK\x06\x06", 55, DAMAGED],
+    ["the ZIP64 record's offset", "PK\x06\x07", 15, DAMAGED],
   ])("is a fresh run with a warning if %s is huge", async (_, signature, offset, warning) => {
     const bytes = await forge(content, deflateRawSync(content), true);
     bytes[bytes.indexOf(signature) + offset] = 0xff;

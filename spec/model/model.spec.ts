@@ -1,5 +1,5 @@
 import * as fc from "fast-check";
-import { itIfWhole, sweepsAreWhole, sweepSize } from "../support/sweep";
+import { itIfWhole, sweepSize } from "../support/sweep";
 import { compare } from "./compare";
 import { programs } from "./program";
 import { type VenueKind, venueKinds } from "./sinks";
@@ -8,8 +8,9 @@ import { LEAST_SUCCESS_SHARE, SPILLS_SECTION, Tally } from "./tally";
 /** The kinds with checkpoints are many and much alike. */
 const runCountOf = ({ hasCheckpoints }: VenueKind) =>
   sweepSize(hasCheckpoints ? { whole: 60, sample: 6 } : { whole: 100, sample: 12 });
-// In a sample, the share of programs that come to an output varies too much for the real bound.
-const leastSuccessShare = sweepsAreWhole ? LEAST_SUCCESS_SHARE : 0.25;
+/** Among fewer programs, the share that come to an output varies too much for the real bound. */
+const leastSuccessShareOf = ({ hasCheckpoints }: VenueKind) =>
+  sweepSize({ whole: hasCheckpoints ? 0.6 : LEAST_SUCCESS_SHARE, sample: 0.25 });
 const tallies = new Map<VenueKind, Promise<Tally>>();
 
 /** Runs the programs of one kind of sink, once for all the tests that ask. */
@@ -30,7 +31,7 @@ function tallyOf(kind: VenueKind): Promise<Tally> {
 
 describe.each(venueKinds)("on $name", (kind) => {
   it("gives the model's bytes and error codes", async () => {
-    expect((await tallyOf(kind)).successShare).toBeGreaterThan(leastSuccessShare);
+    expect((await tallyOf(kind)).successShare).toBeGreaterThan(leastSuccessShareOf(kind));
   });
 });
 

@@ -111,6 +111,32 @@ describe.each([
   });
 });
 
+// The system gives a file's number to a new file as soon as it is removed and closed.
+it.each([
+  ["replaces it", false],
+  ["fails", true],
+])("an edit that %s frees a file's lock before it closes the file", async (_, fails) => {
+  const link = folder.path("link");
+  fs.linkSync(path, link);
+  let atClose: unknown;
+  async function open(name: string, flags: number, mode?: number) {
+    const handle = await fs.promises.open(name, flags, mode);
+    const { close } = handle;
+    async function editAndClose() {
+      atClose = await outcomeOf(aProcess({ does: "append", path: link }));
+      return close();
+    }
+    return name === path ? Object.assign(handle, { close: editAndClose }) : handle;
+  }
+  const options = { maxOverwrite: 0, fs: { promises: { ...fs.promises, open } } };
+  const build = (w: Writer, old: Input) => w.u8(fails ? -1 : 1).writeFrom(old);
+  const error = await editFile(path, "be", build, options).then(
+    () => undefined,
+    (e) => e.code,
+  );
+  expect([error, atClose]).toEqual([fails ? "ERR_VALUE" : undefined, "done"]);
+});
+
 describe("another process", () => {
   const tryAppend = () => outcomeOf(aProcess({ does: "append", path }));
   const fail = () => Promise.reject(new Error("no more input"));

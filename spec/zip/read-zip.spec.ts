@@ -192,6 +192,15 @@ describe("names the cause of the damage in", () => {
   it.each<[string, Buffer, string]>([
     ["an empty file", Buffer.alloc(0), "not a ZIP archive, or is cut short: it has no end record"],
     ["text", rows(200_000), "no end record"],
+    [
+      "a ZIP64 locator with a wrong offset",
+      Buffer.concat([
+        good.subarray(0, end),
+        zip64End(2, end - directory, directory, end + 1),
+        good.subarray(end),
+      ]),
+      "the ZIP64 locator does not lead to its end record",
+    ],
     ["an archive that is cut short", good.subarray(0, -1), "no end record"],
     [
       "one that is cut in its comment",
