@@ -102,7 +102,10 @@ function withHandle(
 async function complete(w: Writer, build: (w: Writer) => unknown) {
   try {
     await build(w);
-    await w.finish();
+    // As under `writeFile`, `build` may have finished the writer itself.
+    await w.finish().catch((error) => {
+      if (!String(error).endsWith("the writer has finished")) throw error;
+    });
   } catch (error) {
     await w.abort(error);
     throw error;
