@@ -22,6 +22,9 @@ const ADVICE = new Map([
   ["maxOverwrite", "only editFile takes it"],
 ]);
 
+/** Our names for options of Node's. */
+const OUR_NAMES: Partial<Record<string, string>> = { flush: "fsync", start: "position" };
+
 /** The values of those options that ask for what happens anyway, unless they are `false` and 0. */
 const USUAL = new Map<string, unknown[]>([
   ["flag", ["w", "w+"]],
@@ -68,9 +71,10 @@ export function checkOptionNames(
     const meant = takes.find(isKey);
     const name = meant ?? [...ADVICE.keys()].find(isKey);
     if (name === undefined || harmless.includes(name)) continue;
-    const actual = meant === undefined ? undefined : given[meant];
+    const ours = meant ?? OUR_NAMES[name] ?? "";
+    const actual = takes.includes(ours) ? given[ours] : undefined;
     const usual = DEFAULTS.get(meant ?? "") ?? USUAL.get(name) ?? [false, 0];
-    if (actual === undefined ? usual.includes(value) : actual === value) continue;
+    if (actual === value || (usual.includes(value) && (!meant || actual === undefined))) continue;
     const advice = meant ? `write ${meant}` : ADVICE.get(name);
     throw new WriterError("ERR_VALUE", `the option ${key} does not apply to ${call}: ${advice}`);
   }

@@ -74,6 +74,19 @@ it.each(Object.entries({ ...toSinks, ...toMemory, writeFile: toFiles.writeFile }
   },
 );
 
+it.each(Object.entries(toFiles))("%s ignores Node's flush beside fsync", async (_, call) => {
+  await ignores(call, { flush: true, fsync: true });
+  await ignores(call, { flush: false, fsync: true });
+  await refuses(call, { flush: true, fsync: false }, "fsync");
+});
+
+it("ignores Node's start where position says the same", async () => {
+  await ignores(toFiles["writeTo a handle"], { start: 2, position: 2 });
+  expect(folder.text("file")).toBe("olnew");
+  await refuses(toFiles["writeTo a handle"], { start: 2, position: 1 }, "position");
+  await refuses(toMemory.writeBytes, { start: 2, position: 2 }, "position");
+});
+
 it.each<[string, object, Call]>([
   ["writeBytes", { position: 8 }, toMemory.writeBytes],
   ["writeBytes", { seekable: false }, toMemory.writeBytes],
