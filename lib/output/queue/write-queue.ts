@@ -169,14 +169,12 @@ export class WriteQueue {
    * still in a queued page, since a later patch to that page would be overwritten by the run.
    */
   overwrite(position: number, run: Run): boolean {
-    const { end } = this;
     if (this.blockingChannel || this.driver.extras.settle) return false;
     if (this.pending.hasBytes(position, position + run.length)) return false;
     // Older patches to the same bytes must land first.
     this.sendPatches();
     this.queuedBytes += run.length;
-    const steps = this.deliverOver(position, run);
-    this.send({ kind: "call", start: end, end, steps });
+    this.sendCall(this.deliverOver(position, run));
     return true;
   }
 
@@ -207,17 +205,10 @@ export class WriteQueue {
 
   /** Makes calls to the sink once all bytes and patches so far have reached it. */
   *call(steps: Steps): Steps {
-    const { end, life } = this;
+    const { life } = this;
     let isDone = false;
-    const item: PendingCall = {
-      kind: "call",
-      start: end,
-      end,
-      steps,
-      onDone: () => (isDone = true),
-    };
     this.sendPatches();
-    this.send(item);
+    const item = this.sendCall(steps, () => (isDone = true));
     if (!this.busy) void drive(this.work());
     if (isDone) return;
     life.checkHealthy();
@@ -235,8 +226,7 @@ export class WriteQueue {
    */
   checkpoint(sizes: readonly Change[]): Steps {
     const { end } = this;
-    if (this.checkpointEnd < 0)
-      this.send({ kind: "call", start: end, end, steps: this.commits.holdUpTo(end) });
+    if (this.checkpointEnd < 0) this.sendCall(this.commits.holdUpTo(end));
     this.checkpointEnd = end;
     this.barrierCount++;
     return this.call(this.commit(end, sizes, true));
@@ -289,6 +279,13 @@ export class WriteQueue {
       queuedBytes - bufferedBytes > blockingWater / 4 &&
       bufferedBytes - this.exemptBytes <= blockingWater
     );
+  }
+
+  private sendCall(steps: Steps, onDone?: () => void): PendingCall {
+    const { end } = this;
+    const item: PendingCall = { kind: "call", start: end, end, steps, onDone };
+    this.send(item);
+    return item;
   }
 
   private startLog(): PatchLog {
