@@ -1,5 +1,6 @@
 // The process of one contender. It sets itself up, says so, and then answers each request.
 import { createReadStream, existsSync, readFileSync, rmSync } from "node:fs";
+import { freemem } from "node:os";
 import { join } from "node:path";
 import { crc32 } from "node:zlib";
 import { MIB } from "./workload";
@@ -35,8 +36,11 @@ async function hashOf(result: unknown, path: string) {
   return `${size} bytes with the CRC-32 ${crc.toString(16)}`;
 }
 
+/** In pieces, since a peer may need more than one buffer holds. Half of what is free stays free. */
 function touch(mib: number): void {
-  Buffer.alloc(mib * MIB, 1);
+  const pieces: Buffer[] = [];
+  for (let rest = Math.min(mib, Math.floor(freemem() / 2 / MIB)); rest > 0; rest -= 1024)
+    pieces.push(Buffer.alloc(Math.min(rest, 1024) * MIB, 1));
 }
 
 async function serve({ key, name, folder, used, warmMiB }: Setup) {
