@@ -57,8 +57,8 @@ export class Update implements AsyncDisposable {
     const old = candidate && new Tally().count(content).matches(candidate) ? candidate : undefined;
     const data = old && (await this.dataOf(old));
     const deflated = await data?.bytes().catch((error) => this.giveUp(error));
-    const own = Buffer.from(content);
-    const isSame = deflated !== undefined && inflatesTo(deflated, own);
+    const own = size > 0 ? Buffer.from(content) : undefined; // The next file overwrites `content`.
+    const isSame = deflated !== undefined && own !== undefined && inflatesTo(deflated, own);
     const queued: Queued = { file: { ...file, content: own }, fields, old, isSame };
     if (typeof isSame !== "boolean") void isSame.then((known) => (queued.isSame = known));
 

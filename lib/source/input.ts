@@ -1,7 +1,7 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import { checkInteger } from "../base/arguments";
 import { allocate } from "../base/bytes";
-import { ASYNC_ITERATOR, type Steps } from "../base/steps";
+import { ASYNC_ITERATOR, isThenable, type Steps } from "../base/steps";
 import type { Output } from "../writer/output";
 import { type Origin, SMALL_READ } from "./origin";
 import { Reference } from "./reference";
@@ -54,7 +54,8 @@ export class InputRange implements Input, CopiesItself {
     const origin = this.#origin;
     if (this.size > SMALL_READ)
       return origin.awaited(origin.read(allocate(this.size), this.#start));
-    return (await origin.awaited(origin.view(this.#start, this.#end))).slice();
+    const shared = origin.view(this.#start, this.#end);
+    return (isThenable(shared) ? await origin.awaited(shared) : shared).slice();
   }
 
   // Not a generator, whose `return` would wait behind the read that a stream has begun in advance.

@@ -21,8 +21,12 @@ export interface Changes {
 /** The header of a copy. */
 export interface CopyHeader {
   readonly central: Header;
-  /** Makes the local header's extra fields of the old ones. Without it, the local header stays. */
-  readonly changeLocalExtra: ((extra: Uint8Array) => Uint8Array) | undefined;
+  /** Whether the local header can be copied as it is. */
+  readonly keepsLocal: boolean;
+  /** The IDs of the extra fields that no longer hold. */
+  readonly outdated: readonly number[];
+  /** The extra field of a new time, or no bytes. */
+  readonly timestamp: Uint8Array;
 }
 
 /** What has been learnt of an archive by reading its local headers. */
@@ -54,30 +58,28 @@ export function changedHeader(record: CentralRecord, changes: Changes, isUtc: bo
   if (!isSame(comment, old.comment)) outdated.push(EXTRA.unicodeComment);
   if (time !== undefined) outdated.push(...TIME_FIELDS);
   const timestamp = time === undefined ? EMPTY : timestampField(time);
-  const changeExtra = (extra: Uint8Array, removed: readonly number[] = outdated): Uint8Array =>
-    concat([...fieldsOtherThan(extra, removed), timestamp]);
 
   // With a descriptor, the traditional cipher checks a password against the DOS time. So both stay.
   const isTimeBound = (flags & FLAGS.encrypted) !== 0 && (flags & FLAGS.dataDescriptor) !== 0;
   const keepsLocal = time === undefined && flags === old.flags && isSame(name, old.name);
   const type = isFolder ? FOLDER : (modeOf(old) ?? 0) & FILE_TYPE || REGULAR_FILE;
+  const madeOnUnix = Math.max(MADE_ON_UNIX, (UNIX << 8) | (old.versionNeeded & 0xff));
   const central: Header = {
     ...old,
     name,
     comment,
     flags: keepsLocal || isTimeBound ? flags : flags & ~FLAGS.dataDescriptor,
     dosTime: time === undefined || isTimeBound ? old.dosTime : dosTimeOf(time, isUtc),
-    extra: changeExtra(old.extra),
-    ...(mode !== undefined && {
-      versionMadeBy: Math.max(MADE_ON_UNIX, (UNIX << 8) | (old.versionNeeded & 0xff)),
-      externalAttributes: checkMode(mode, type),
-    }),
+    extra: changedExtra(old.extra, outdated, timestamp),
+    versionMadeBy: mode === undefined ? old.versionMadeBy : madeOnUnix,
+    externalAttributes: mode === undefined ? old.externalAttributes : checkMode(mode, type),
   };
-  if (keepsLocal) return { central, changeLocalExtra: undefined };
-  return {
-    central,
-    changeLocalExtra: (extra) => changeExtra(extra, [...outdated, EXTRA.alignment]),
-  };
+  return { central, keepsLocal, outdated, timestamp };
+}
+
+function changedExtra(old: Uint8Array, removed: readonly number[], added: Uint8Array): Uint8Array {
+  const kept = fieldsOtherThan(old, removed);
+  return kept.length === 0 ? added : concat([...kept, added]);
 }
 
 /** One flag says whether the name and the comment are UTF-8, so a change to one can affect the other. */
@@ -103,11 +105,11 @@ function changedText(
 export async function writeCopy(
   output: ArchiveOutput,
   record: CentralRecord,
-  { central, changeLocalExtra }: CopyHeader,
+  { central, keepsLocal, outdated, timestamp }: CopyHeader,
 ): Promise<void> {
   const { w } = output;
   const { input } = record;
-  if (changeLocalExtra === undefined) {
+  if (keepsLocal) {
     const whole = input.slice(record.position, await findEnd(record, central));
     const position = output.startEntry();
     await w.subregion("copied entry", () => w.writeFrom(whole));
@@ -120,7 +122,7 @@ export async function writeCopy(
   const alignment = findField(extra, EXTRA.alignment) ?? EMPTY;
   const local = {
     ...central,
-    extra: changeLocalExtra(extra),
+    extra: changedExtra(extra, [...outdated, EXTRA.alignment], timestamp),
     align: alignment.length >= 2 ? Math.min(u16At(alignment, 0), MAX_ALIGN) || 1 : 1,
   };
   const fields = hasDescriptor
