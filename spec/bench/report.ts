@@ -12,11 +12,13 @@ export const machine = `Node ${process.versions.node} on ${process.platform}, ${
 const describeFigure = ({ ms, peakMiB }: Figure) =>
   `${ms.toFixed(0)} ms${peakMiB === undefined ? "" : `, ${peakMiB.toFixed(0)} MiB`}`;
 
+const describeRatio = (ratio: number) => ratio.toFixed(ratio < 0.01 ? 3 : 2);
+
 export function describeResult({ workload, ours, peers }: Result): string {
   const lines = peers.map((peer) => {
     const limit =
       workload.limits[peer.name] < Infinity ? `; limit ${workload.limits[peer.name]}` : "";
-    return `  ${(ours.ms / peer.ms).toFixed(2)} of ${peer.name} (${describeFigure(peer)}${limit})`;
+    return `  ${describeRatio(ours.ms / peer.ms)} of ${peer.name} (${describeFigure(peer)}${limit})`;
   });
   return [`${workload.key}: ${describeFigure(ours)}`, ...lines].join("\n");
 }
@@ -36,7 +38,7 @@ function rowsOf({ workload, ours, peers }: Result): string[][] {
   return peers
     .filter(({ name }) => name in workload.limits)
     .map((peer, i) => {
-      const ratio = (ours.ms / peer.ms).toFixed(2);
+      const ratio = describeRatio(ours.ms / peer.ms);
       const own = [`\`${workload.key}\``, workload.title, describeFigure(ours)];
       return [
         ...(i === 0 ? own : ["", "", ""]),
