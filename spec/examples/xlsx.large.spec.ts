@@ -5,12 +5,14 @@ import { python } from "./python";
 
 const folder = folderForEachTest();
 
-/** Runs the example, and gives its peak memory in MiB. */
+/** Runs the example, and gives its peak memory in MiB. `maxRSS` would start at Jest's own peak. */
 function peakOf(rowCount: number) {
-  const report = `process.on("exit", () => console.log(process.resourceUsage().maxRSS))`;
-  const node = ["--import", `data:text/javascript,${report}`, ...exampleArguments("xlsx")];
+  const report = `import { readFileSync } from "node:fs";
+    process.on("exit", () => console.log(readFileSync("/proc/self/status", "latin1")))`;
+  const preload = `data:text/javascript,${encodeURIComponent(report)}`;
+  const node = ["--import", preload, ...exampleArguments("xlsx")];
   const output = outputOf(process.execPath, [...node, folder.path("x.xlsx"), `${rowCount}`]);
-  return Number(output.split("\n")[1]) / 1024;
+  return Number(/VmHWM:\s*(\d+)/.exec(output)![1]) / 1024;
 }
 
 describe("the xlsx example", () => {
