@@ -243,13 +243,10 @@ export class FileSink implements Sink {
 
   *#abort(): Steps {
     const commits = this.#commits;
-    try {
-      if (commits && this.#traits.kind === "file")
-        yield* attempt(() => drive(commits.cutBack(this.#length)));
-      if (this.#finalizer) yield* this.#finalizer.discard();
-    } finally {
-      this.#endCommits();
-    }
+    if (commits && this.#traits.kind === "file")
+      yield* attempt(() => drive(commits.cutBack(this.#length)));
+    this.#endCommits(); // Before the file is removed, when a new one may get its number.
+    if (this.#finalizer) yield* this.#finalizer.discard();
   }
 
   #endCommits(): void {

@@ -11,7 +11,7 @@ import { FileSink, type Finalizer } from "./file-sink";
 import type { OwnFile, PathCalls } from "./file-system";
 import { inheritOwners, initialMode, modeOf, SET_IDS, setMode } from "./permissions";
 import { isRealFile, kindOf, statsOf, type Traits } from "./probe";
-import { aboutTarget, checkReplaceable, tryWhileHeld, withAdvice } from "./rename";
+import { aboutTarget, checkReplaceable, O_PATH, tryWhileHeld, withAdvice } from "./rename";
 import { randomName } from "./temp-file";
 
 export interface PathSettings {
@@ -104,11 +104,16 @@ class PathWrite implements Finalizer {
 
   *publish(checkAlive: () => void, syncs: boolean): Steps {
     if (syncs) yield* this.openParent();
-    const claim = yield* this.claimTarget();
+    if (this.temporary === undefined || this.settings.beforeRename)
+      return yield* this.moveIntoPlace(checkAlive);
+    const old = yield* this.holdTarget();
+    let claim: Claim | undefined;
     try {
+      claim = yield* this.claimTarget();
       yield* this.moveIntoPlace(checkAlive);
     } finally {
       claim?.release();
+      yield* attempt(() => old?.close());
     }
   }
 
@@ -124,10 +129,19 @@ class PathWrite implements Finalizer {
     this.parent ??= yield* wait(calls.open(dirname(destination), "r"));
   }
 
+  /**
+   * On Linux a claim locks the file's number, which the rename would free for the next new file. So
+   * the old file stays open for as long as it is claimed.
+   */
+  private *holdTarget(): Steps<OwnFile | undefined> {
+    const { calls, folder, destination = "" } = this;
+    if (folder === undefined || process.platform !== "linux") return undefined;
+    return yield* unlessMissing(() => calls.open(destination, O_PATH));
+  }
+
   /** An output with checkpoints counts as an edit, and must not replace a file under another. */
   private *claimTarget(): Steps<Claim | undefined> {
-    const { calls, temporary, destination = "" } = this;
-    if (temporary === undefined || this.settings.beforeRename) return undefined;
+    const { calls, destination = "" } = this;
     const old = yield* unlessMissing(() => calls.stat(destination));
     if (old === undefined) return undefined;
     const fileId = fileIdAt(destination, old, calls.volume());

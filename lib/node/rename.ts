@@ -8,7 +8,7 @@ import { pause } from "./pause";
 import { descriptorInfo, isSameFile } from "./probe";
 
 /** Linux's flag for a descriptor that only stands for a place. Node has no constant for it. */
-const O_PATH = 0o10000000;
+export const O_PATH = 0o10000000;
 const STICKY = 0o1000;
 const CAP_FOWNER = 0x8;
 const ADVICE = "pass atomic: false to write it in place";

@@ -3,7 +3,7 @@ import * as fs from "node:fs";
 import { Readable } from "node:stream";
 import { crc32 as zlibCrc32 } from "node:zlib";
 import { crc32, editFile, type Input, openFile, u32, u8, writeFile, writeTo } from "backpatch";
-import { Section, type Writer } from "backpatch";
+import { Section, writeFileSync, type Writer } from "backpatch";
 import { childProcesses, succeeded } from "../support/child-process";
 import { hex, writerError } from "../support/expect";
 import { placesIn, spyOnHandle } from "../support/file-systems";
@@ -423,5 +423,45 @@ describe("an edit's first checkpoint, while the old file is read", () => {
     const editing = edit((w, old) => Promise.all([w.checkpoint(), w.u8(7).writeFrom(old)]));
     await expect(editing).rejects.toEqual(stillRead);
     expect(folder.read("out").equals(content)).toBe(true);
+  });
+});
+
+// Most Linux file systems give the next new file the number of the one that was just removed.
+describe("a lock never outlasts its file, and so refuses no other that gets the same number", () => {
+  it.each<[string, (round: number) => Promise<unknown>]>([
+    [
+      "the file that a first checkpoint replaces",
+      () => writeFile(out(), "le", recording(nextTurn)),
+    ],
+    [
+      "the temporary file of a first checkpoint that is aborted",
+      async (round) => {
+        const w = await openFile(out(), "le");
+        const committing = w
+          .u8(1)
+          .checkpoint()
+          .catch(() => {});
+        for (let i = 0; i < round % 5; i++) await nextTurn();
+        await Promise.all([w.abort(cause), committing]);
+      },
+    ],
+  ])("%s", async (_, write) => {
+    const refusals: unknown[] = [];
+    for (let round = 0, count = 0; round < 20; round++) {
+      folder.put("out", "old");
+      let isDone = false;
+      const writing = write(round).finally(() => (isDone = true));
+      for (; !isDone; await nextTurn()) {
+        const other = folder.path(`other-${count++}`);
+        fs.writeFileSync(other, "");
+        try {
+          writeFileSync(other, "le", (w) => w.u8(1), { atomic: false });
+        } catch (error) {
+          refusals.push(error);
+        }
+      }
+      await writing;
+    }
+    expect(refusals).toEqual([]);
   });
 });
