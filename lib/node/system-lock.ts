@@ -4,12 +4,20 @@ import { join } from "node:path";
 import { ignore } from "../base/steps";
 import { codeOf } from "./descriptor";
 import { fileIdOf } from "./file-id";
+import { IS_EARLY_DENO } from "./probe";
 import { O_TEMPORARY } from "./temp-file";
 
 /** The flag of macOS and the BSDs for opening a file with a lock. Node has no constant for it. */
 const O_EXLOCK = 0x20;
 /** The same for a file that nobody else may open, on Windows. */
 const O_UNSHARED = 0x10000000;
+
+const { Deno } = globalThis as {
+  Deno?: {
+    permissions: { querySync(descriptor: object): { state: string } };
+    listen(options: object): { close(): void };
+  };
+};
 
 /** Frees a lock. It is `ignore` where the host has none, or forbids it. */
 export type Unlock = () => void;
@@ -55,8 +63,6 @@ function lockOnWindows(name: string): Unlock | undefined {
 
 /** Deno would ask the user for the permission. */
 function mayListen(): boolean {
-  type Permissions = { querySync(descriptor: object): { state: string } };
-  const { Deno } = globalThis as { Deno?: { permissions: Permissions } };
   return Deno === undefined || Deno.permissions.querySync({ name: "net" }).state === "granted";
 }
 
@@ -77,9 +83,14 @@ function holdName(name: string): Unlock | undefined {
 function listen(path: string): Unlock | undefined {
   const server = process.getBuiltinModule("node:net").createServer((socket) => socket.destroy());
   try {
+    // Early Deno's `node:net` frees a name only some time after `close`, too late for the next edit.
+    if (IS_EARLY_DENO && path.startsWith("\0")) {
+      const listener = Deno?.listen({ transport: "unix", path });
+      return () => listener?.close();
+    }
     server.on("error", ignore).listen({ path, exclusive: true }).unref();
   } catch {
-    return undefined; // A permission model forbids it.
+    return undefined; // A permission model forbids it, or Deno has found it taken.
   }
   if (server.listening) return () => void server.close();
   server.once("listening", () => server.close());

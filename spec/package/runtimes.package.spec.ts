@@ -50,6 +50,10 @@ onLinux("Deno 2.5.6", () => {
       ]);
     });
 
+    it("makes one edit straight after another", () => {
+      expect(deno(...flags, "edits.mjs")).toBe("50");
+    });
+
     it("passes the smoke test", () => {
       expect(deno(...flags, join(root, "spec/package/smoke.mjs"))).toBe("The smoke test passed.");
     });
