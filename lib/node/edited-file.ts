@@ -34,8 +34,9 @@ export class EditedFile implements Finalizer {
   /** Throws unless the file is as it was found, and is still the one that the caller named. */
   *checkUnchanged(): Steps {
     const { old, calls, path } = this;
+    let stats: FileStats | undefined;
     if (path !== undefined) {
-      const stats = yield* unlessMissing(() => calls.stat(path));
+      stats = yield* unlessMissing(() => calls.stat(path));
       const isSame =
         stats !== undefined &&
         stats.ino === old.stats.ino &&
@@ -46,7 +47,8 @@ export class EditedFile implements Finalizer {
           `${old.name} was replaced or removed during the edit`,
         );
     }
-    this.beforeChange = yield* wait(old.checkUnchanged());
+    const isClosed = this.closeFile === ignore; // As it is while Windows refuses the rename.
+    this.beforeChange = yield* wait(old.checkUnchanged(isClosed ? stats : undefined));
   }
 
   *checkSize(expected: number): Steps {

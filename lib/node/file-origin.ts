@@ -109,9 +109,9 @@ export class FileOrigin extends Origin implements Reader {
     return closeFile;
   }
 
-  /** Gives the file's present stats. */
-  async checkUnchanged(): Promise<FileStats> {
-    const now = await (this.isOpen ? statsOf(this.file) : this.file.stat());
+  /** Gives the file's present stats. Once it is closed, the caller must bring them. */
+  async checkUnchanged(given?: FileStats): Promise<FileStats> {
+    const now = given ?? (await (this.isOpen ? statsOf(this.file) : this.file.stat()));
     const { size, mtimeMs } = now;
     if (this.isStale || size !== this.stats.size || mtimeMs !== this.stats.mtimeMs)
       throw this.changed();

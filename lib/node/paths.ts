@@ -19,7 +19,7 @@ export interface PathSettings {
   readonly fsync: boolean | undefined;
   readonly mode: number | undefined;
   readonly signal: { readonly aborted: boolean; readonly reason?: unknown } | undefined;
-  /** For an edit, which has claimed the target itself: its last checks. */
+  /** For an edit, which has claimed the target itself: its checks before each try to rename. */
   readonly beforeRename?: () => Steps;
 }
 
@@ -173,11 +173,11 @@ class PathWrite implements Finalizer {
 
   private *rename(temporary: string, checkAlive: () => void): Steps {
     const { calls, destination = "", target, settings } = this;
-    yield* settings.beforeRename?.() ?? [];
     const failure = yield* tryWhileHeld(
       () => calls.rename(temporary, destination),
       calls.isSync,
-      () => {
+      function* (): Steps {
+        yield* settings.beforeRename?.() ?? [];
         checkAlive();
         // A synchronous call is not interrupted, since no task can run meanwhile.
         if (settings.signal?.aborted) throw settings.signal.reason;

@@ -91,15 +91,15 @@ const LONGEST_PAUSE_MS = 100;
 /**
  * Windows refuses to rename or remove a file that somebody has open, as virus scanners and indexers
  * do for a moment. So there `call` is repeated. The pauses are added up, since clocks get faked.
- * Returns the last failure, and throws only what `checkAlive` does.
+ * Returns the last failure, and throws only what `beforeEachTry` does.
  */
 export function* tryWhileHeld(
   call: () => unknown,
   isSync: boolean,
-  checkAlive?: () => void,
+  beforeEachTry?: () => Steps,
 ): Steps<{ error: unknown } | undefined> {
   for (let waited = 0; ;) {
-    checkAlive?.();
+    yield* beforeEachTry?.() ?? [];
     try {
       return void (yield call());
     } catch (error) {

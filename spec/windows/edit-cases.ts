@@ -93,6 +93,7 @@ test("maxOverwrite spares what is appended while it waits to rename", "0123", as
   });
   await setTimeout(500);
   fs.writeSync(other, "4");
+  await setTimeout(500); // A try that was checked before the write must still find the file open.
   fs.closeSync(other);
   await refused;
   assertOnlyOut("01234");
