@@ -8,7 +8,7 @@ import { codeOf, isUnsupported } from "./descriptor";
 import { destinationOf, isNamedPipe, unlessMissing, within } from "./destination";
 import { fileIdAt, readersOf } from "./file-id";
 import { FileSink, type Finalizer } from "./file-sink";
-import type { OwnFile, PathCalls } from "./file-system";
+import { type OwnFile, type PathCalls, pathCalls } from "./file-system";
 import { inheritOwners, initialMode, modeOf, SET_IDS, setMode } from "./permissions";
 import { isRealFile, kindOf, statsOf, type Traits } from "./probe";
 import { aboutTarget, checkReplaceable, O_PATH, tryWhileHeld, withAdvice } from "./rename";
@@ -59,6 +59,8 @@ function* checkWritable(calls: PathCalls, path: string): Steps {
 class PathWrite implements Finalizer {
   folder: string | undefined;
   private file: OwnFile | undefined;
+  /** Whether the file has a device number, as it does behind a wrapper of `fs` but not on memfs. */
+  private isOnDevice = false;
   private parent: OwnFile | undefined;
   private temporary: string | undefined;
   /** The absolute name of the target, without links, if it has one. */
@@ -90,6 +92,7 @@ class PathWrite implements Finalizer {
     const { descriptor } = this.file as OwnFile;
     const stats = kind === "file" ? yield* wait(statsOf(descriptor)) : undefined;
     const isReal = stats !== undefined && isRealFile(descriptor, stats);
+    this.isOnDevice = Boolean(stats?.dev);
     if (destination !== undefined && isReal && descriptor.isNative) {
       this.folder = dirname(destination);
     }
@@ -134,9 +137,13 @@ class PathWrite implements Finalizer {
    * the old file stays open for as long as it is claimed.
    */
   private *holdTarget(): Steps<OwnFile | undefined> {
-    const { calls, folder, destination = "" } = this;
-    if (folder === undefined || process.platform !== "linux") return undefined;
-    return yield* unlessMissing(() => calls.open(destination, O_PATH));
+    const { calls, isOnDevice, destination = "" } = this;
+    if (!isOnDevice || process.platform !== "linux") return undefined;
+    try {
+      return yield* wait(pathCalls(undefined, calls.isSync).open(destination, O_PATH));
+    } catch {
+      return undefined; // There is no old file, or a wrapper has it under another path.
+    }
   }
 
   /** An output with checkpoints counts as an edit, and must not replace a file under another. */

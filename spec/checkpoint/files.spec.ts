@@ -434,6 +434,19 @@ describe("a lock never outlasts its file, and so refuses no other that gets the 
       () => writeFile(out(), "le", recording(nextTurn)),
     ],
     [
+      "the same behind a wrapper of fs",
+      () => {
+        const open = async (...args: Parameters<typeof fs.promises.open>) => {
+          const handle = await fs.promises.open(...args);
+          const calls = ["write", "read", "stat", "truncate", "sync", "chmod", "chown", "close"];
+          const bound = calls.map((name) => [name, Reflect.get(handle, name).bind(handle)]);
+          return Object.fromEntries(bound);
+        };
+        const wrapper = { promises: { ...fs.promises, open } };
+        return writeFile(out(), "le", recording(nextTurn), { fs: wrapper });
+      },
+    ],
+    [
       "the temporary file of a first checkpoint that is aborted",
       async (round) => {
         const w = await openFile(out(), "le");
