@@ -5,7 +5,8 @@ import type { Change } from "../sink/device";
 import { COPYING } from "../source/write-from";
 import type { Output } from "./output";
 
-export function* checkpoint({ fragment, isTransformInput }: Output): Steps {
+export function* checkpoint(output: Output): Steps {
+  const { fragment, isTransformInput } = output;
   const { life, backlog } = fragment;
   life.checkWritable(COPYING); // A timer may call this while a long `writeFrom` runs.
   yield* backlog?.run(fragment) ?? []; // A finished record is not valid without its checksum.
@@ -14,6 +15,8 @@ export function* checkpoint({ fragment, isTransformInput }: Output): Steps {
     const message = "a section, a transform or a variable-size prefix takes no checkpoint";
     throw fragment.error("ERR_STATE", message);
   }
+  if (output.checkpointRefusal !== undefined)
+    throw fragment.error("ERR_STATE", output.checkpointRefusal);
   yield* fragment.store.checkpoint(sizesSoFar(fragment));
 }
 

@@ -23,6 +23,8 @@ export class Output<F extends Fragment = Fragment> {
   padding = 0;
   /** Set if an output that begins with `skip` or `padTo` must name the byte: the error's message. */
   firstSkipRefusal: string | undefined = undefined;
+  /** Set while the bytes so far would not be a valid file: the message of a checkpoint's error. */
+  checkpointRefusal: string | undefined = undefined;
   littleView: Writer<"le"> | undefined = undefined;
   bigView: Writer<"be"> | undefined = undefined;
   /** Whether the method `run` ends this output, and so passes a failure on to the user. */

@@ -20,6 +20,9 @@ import { VERSION_DEFLATE } from "./records";
 import { isUtf8, quote } from "./text";
 import { dosTimeOf, NO_TIME, timestampField } from "./times";
 
+const NO_CHECKPOINT =
+  "writeZip takes no checkpoint, since an archive without its directory is not valid";
+
 /** What an entry is made of: text as UTF-8, whatever `writeFrom` takes, or what a callback writes. */
 export type ZipContent = string | Source | ((entry: Writer<"le">) => unknown);
 
@@ -64,7 +67,10 @@ export function writeZip<R>(
     let result: Awaited<R>;
     // As a region, it keeps the output from finishing early, and fails it if the archive fails.
     const region = w.subregion(async () => {
+      const { output } = w;
+      output.checkpointRefusal = NO_CHECKPOINT;
       result = await new Archive(w.le, settings).run(build);
+      output.checkpointRefusal = undefined;
     });
     return markHandled(region.then(() => result)); // The writer keeps a failure, and cannot finish.
   } catch (error) {
