@@ -1,3 +1,5 @@
+import type { Corrections } from "./corrections";
+
 const MODULUS = 65521;
 
 // From here on, reading words repays the view. Fewer bytes cannot take a sum past 31 bits.
@@ -51,3 +53,30 @@ function updateByWords(adler: number, words: DataView): number {
 }
 
 const addHalves = (pair: number): number => (pair & 0xffff) + (pair >>> 16);
+
+/** Of `n` bytes, the one at offset `i` counts once in the first sum, and `n - i` times in the second. */
+export class Adler32Corrections implements Corrections<number> {
+  /** The sum of the bytes' changes, and that of each change times its offset. Both may be negative. */
+  private change = 0;
+  private weighted = 0;
+
+  add(offset: number, before: Uint8Array, after: Uint8Array, start: number, end: number): void {
+    let { change, weighted } = this;
+    for (let weight = offset % MODULUS; start < end; start++) {
+      const difference = after[start] - before[start];
+      change += difference;
+      weighted += difference * weight;
+      if (++weight < MODULUS) continue;
+      weight = 0;
+      weighted %= MODULUS;
+    }
+    this.change = change % MODULUS;
+    this.weighted = weighted % MODULUS;
+  }
+
+  correct(digest: number, byteCount: number): number {
+    const reduce = (sum: number): number => ((sum % MODULUS) + MODULUS) % MODULUS;
+    const second = (digest >>> 16) + (byteCount % MODULUS) * this.change - this.weighted;
+    return reduce(second) * 0x10000 + reduce((digest & 0xffff) + this.change);
+  }
+}

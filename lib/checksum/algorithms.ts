@@ -1,5 +1,7 @@
 import { platform } from "../base/platform";
-import { updateAdler32 } from "./adler32";
+import { Adler32Corrections, updateAdler32 } from "./adler32";
+import type { Corrections } from "./corrections";
+import { crcCorrections } from "./crc-corrections";
 import { crcTable, type Polynomial, updateCrc32, updateShortCrc32, WORDS_FROM } from "./crc-table";
 
 /** One running checksum. Node's `Hash` and the hashes of `@noble/hashes` have this shape. */
@@ -20,26 +22,23 @@ export interface Hasher<D> {
  */
 export type ChecksumAlgorithm<D> = () => Hasher<D>;
 
-/** The digest of `bytes[start..end)`, with no hasher in between. `view` shows the same memory. */
-export type OneShot = (
-  bytes: Uint8Array,
-  start: number,
-  end: number,
-  view?: DataView,
-) => number | bigint;
-
-const ONE_SHOT = /* @__PURE__ */ Symbol("oneShot");
-
-/** The one-call form of a built-in algorithm. Any other value has none. */
-export function oneShotOf(algorithm: unknown): OneShot | undefined {
-  return (algorithm as { [ONE_SHOT]?: OneShot } | null | undefined)?.[ONE_SHOT];
+/** What the engine knows of the library's own algorithms, which are all linear. */
+export interface BuiltIn<D = unknown> {
+  readonly start: ChecksumAlgorithm<D>;
+  /** The digest of `bytes[start..end)`, with no hasher in between. `view` shows the same memory. */
+  readonly oneShot: (bytes: Uint8Array, start: number, end: number, view?: DataView) => D;
+  readonly startCorrections: () => Corrections<D>;
 }
 
-export function withOneShot<D>(
-  start: ChecksumAlgorithm<D>,
-  oneShot: OneShot,
-): ChecksumAlgorithm<D> {
-  return Object.defineProperty(start, ONE_SHOT, { value: oneShot });
+const BUILT_IN = /* @__PURE__ */ Symbol("built in");
+
+/** Any value but a built-in algorithm gives nothing. */
+export function builtInOf(algorithm: unknown): BuiltIn | undefined {
+  return (algorithm as { [BUILT_IN]?: BuiltIn } | null | undefined)?.[BUILT_IN];
+}
+
+export function toAlgorithm<D>(builtIn: BuiltIn<D>): ChecksumAlgorithm<D> {
+  return Object.defineProperty(builtIn.start, BUILT_IN, { value: builtIn });
 }
 
 /** The state, a signed 32-bit integer, after `bytes[start..end)`. */
@@ -69,15 +68,17 @@ class Hasher32<D> implements Hasher<D> {
 }
 
 /** An algorithm whose whole state is 32 bits. */
-export function algorithm32<D extends number | bigint>(
+function algorithm32(
   initial: number,
   update: Update,
-  toDigest: (state: number) => D,
-): ChecksumAlgorithm<D> {
-  return withOneShot(
-    () => new Hasher32(initial, update, toDigest),
-    (bytes, start, end, view) => toDigest(update(initial, bytes, start, end, view)),
-  );
+  toDigest: (state: number) => number,
+  startCorrections: () => Corrections<number>,
+): ChecksumAlgorithm<number> {
+  return toAlgorithm({
+    start: () => new Hasher32(initial, update, toDigest),
+    oneShot: (bytes, start, end, view) => toDigest(update(initial, bytes, start, end, view)),
+    startCorrections,
+  });
 }
 
 const ZLIB_POLY = 0x04c11db7n;
@@ -87,7 +88,7 @@ const ZLIB_POLY = 0x04c11db7n;
 const suitsZlib = (byteCount: number): boolean => byteCount >= 384 && byteCount < 2 ** 32;
 
 /** Advances the register of a CRC of up to 32 bits, in native code where the host has it. */
-export function crcUpdate(polynomial: Polynomial): Update {
+function crcUpdate(polynomial: Polynomial): Update {
   let table: Int32Array | undefined; // Made on first use, so that the package loads sooner.
   const isZlibs = polynomial.width === 32 && polynomial.poly === ZLIB_POLY && polynomial.refin;
   return (register, bytes, start, end, view) =>
@@ -98,8 +99,21 @@ export function crcUpdate(polynomial: Polynomial): Update {
         : updateCrc32((table ??= crcTable(polynomial)[0]), register, bytes, start, end);
 }
 
+/** A CRC of up to 32 bits, whose register begins as `initial`. */
+export function crc32Bits(
+  polynomial: Polynomial,
+  initial: number,
+  toDigest: (register: number) => number,
+): ChecksumAlgorithm<number> {
+  const corrections = crcCorrections<number>(
+    polynomial,
+    (digest, register) => (digest ^ toDigest(register.getInt32(0, true)) ^ toDigest(0)) >>> 0,
+  );
+  return algorithm32(initial, crcUpdate(polynomial), toDigest, corrections);
+}
+
 function reflectedCrc32(poly: bigint): ChecksumAlgorithm<number> {
-  return algorithm32(-1, crcUpdate({ width: 32, poly, refin: true }), (state) => ~state >>> 0);
+  return crc32Bits({ width: 32, poly, refin: true }, -1, (register) => ~register >>> 0);
 }
 
 /** The CRC-32 of ZIP, gzip and PNG, as an unsigned number. */
@@ -113,4 +127,5 @@ export const adler32: ChecksumAlgorithm<number> = /* @__PURE__ */ algorithm32(
   1,
   updateAdler32,
   (state) => state >>> 0,
+  () => new Adler32Corrections(),
 );

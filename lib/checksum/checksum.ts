@@ -5,23 +5,25 @@ import type { Anchor } from "../fragment/anchor";
 import { Place } from "../fragment/place";
 import type { Placeholder } from "../fragment/placeholder";
 import type { Lease } from "../output/disk/spool";
-import type { BaseSlot, FirstLook } from "../slot/base-slot";
-import { type ChecksumAlgorithm, type Hasher, type OneShot, oneShotOf } from "./algorithms";
-import type { SlotSet } from "./start-checksum";
+import type { Range } from "../region/range";
+import type { BaseSlot } from "../slot/base-slot";
+import type { BuiltIn, Hasher } from "./algorithms";
+import { Corrector } from "./corrector";
+import { IgnoredSlots } from "./ignored-slots";
 
 /**
- * Decides when a checksum's slot resolves. Suppose that its region holds an open placeholder. If at
- * most this many bytes of the region follow that before it is resolved, the checksum keeps a copy
- * of them, and resolves as soon as the region is final. With more, it resolves in the next `drain`
- * or `flush`, which may read from the sink. So the moment depends only on the user's calls, and not
- * on the sink or the page size.
+ * Decides when the slot of an algorithm that is not linear resolves. Suppose that its region holds
+ * an open placeholder. If at most this many bytes of the region follow that before it is resolved,
+ * the checksum keeps a copy of them, and resolves as soon as the region is final. With more, it
+ * resolves in the next `drain` or `flush`, which may read from the sink. So the moment depends only
+ * on the user's calls, and not on the sink or the page size.
  */
 const PROMPT_LIMIT = 4 * 1024 * 1024;
 
 /**
- * Hashes the bytes that a `w.checksum` call covers, and resolves its slot. Bytes are hashed as they
- * leave memory, up to the first open placeholder; the rest waits for that to be resolved. It looks
- * for open placeholders when the region closes, and each time the cursor asks for more space. A
+ * Hashes the bytes that a call of `w.checksum` or `w.digest` covers, as they leave memory. A
+ * built-in algorithm is linear: it takes open placeholders as they stand, and a `Corrector` adds
+ * their patches. Any other stops at the first open placeholder, and the rest waits for that. A
  * region that is final and still in memory when it closes is hashed in one call.
  */
 export class Checksum extends Place implements Waiter {
@@ -29,70 +31,56 @@ export class Checksum extends Place implements Waiter {
   // Offsets count from the region's start, since that moves if its section is appended or a prefix
   // before it grows.
   /** -1 while the region is open. */
-  private length = -1;
-  private hashed = 0;
+  protected length = -1;
+  hashed = 0;
   /** No placeholder before this offset has to be waited for. */
   private checked = 0;
   /**
-   * The open placeholder at which hashing has stopped. A table is one placeholder, so `blockedAt`
-   * gives the offset of the open entry in it.
+   * The open placeholder that keeps the region from being final. A table is one placeholder, so
+   * `blockedAt` gives the offset of the open entry in it.
    */
   private blocker: Placeholder | undefined = undefined;
   private blockedAt = 0;
-  /**
-   * Whether some placeholders in the region must be hashed with their initial bytes, whatever they
-   * hold now.
-   */
-  private masks: boolean;
-  private lease: Lease | undefined = undefined;
+  protected lease: Lease | undefined = undefined;
+  private corrector: Corrector | undefined = undefined;
   private timing: "prompt" | "at drain" | "at flush" = "prompt";
   private isInBacklog = false;
 
   constructor(
     anchor: Anchor,
     position: number,
-    private readonly slot: BaseSlot,
-    private readonly algorithm: ChecksumAlgorithm<unknown>,
+    /** A `Digest` has none. */
+    protected readonly slot: BaseSlot | undefined,
+    private readonly builtIn: BuiltIn | undefined,
     /** For a built-in algorithm this is made only if the region cannot be hashed in one call. */
     private hasher: Hasher<unknown> | undefined,
-    /**
-     * The slots of the option `ignore`. They are hashed with their initial bytes, as is the
-     * checksum's own slot.
-     */
-    private readonly ignored: SlotSet | undefined,
+    /** The slots of the option `ignore`, and `slot`. Without the option, see `noteOpen`. */
+    public ignored: IgnoredSlots | undefined,
   ) {
     super(anchor, position, anchor.fragment.scope);
-    this.masks = ignored !== undefined;
-    slot.leaveTo(this);
+    slot?.leaveTo(this);
   }
 
-  /** Ends the region here, and resolves the slot if all of its bytes are final. */
-  close(): void {
-    const { fragment, position } = this;
+  /** The call that made it, as messages name it. */
+  get call(): string {
+    return "checksum";
+  }
+
+  /** The callback has ended here. This resolves the slot if all of the bytes are final. */
+  close(_range: Range): void {
+    const { fragment, position, builtIn } = this;
     const { cursor, store, placeholders } = fragment;
-    this.length = cursor.position - position;
-    const isUntouched = this.hasher === undefined && this.blocker === undefined && !this.masks;
     const offset = position - cursor.base;
-    if (
-      isUntouched &&
-      this.timing === "prompt" &&
-      offset >= 0 &&
-      store.keepsBytes &&
-      placeholders.endsBy(position)
-    ) {
-      const oneShot = oneShotOf(this.algorithm) as OneShot;
-      return this.slot.resolve(oneShot(cursor.bytes, offset, cursor.offset, cursor.view), this);
-    }
-    if (this.blocker === undefined) this.proceed();
-    if (this.slot.resolver === this) fragment.addChecksum(this);
+    const isWhole = offset >= 0 && position >= store.keptFrom && placeholders.endsBy(position);
+    if (builtIn === undefined || this.ignored !== undefined || !isWhole)
+      return this.endAt(cursor.position - position);
+    this.slot?.resolve(builtIn.oneShot(cursor.bytes, offset, cursor.offset, cursor.view), this);
   }
 
   /** Covers bytes that are written already. */
   cover(length: number): void {
-    this.length = length;
     this.timing = "at flush";
-    this.fragment.addChecksum(this);
-    this.proceed();
+    this.endAt(length);
   }
 
   wake(): void {
@@ -105,26 +93,33 @@ export class Checksum extends Place implements Waiter {
 
   /** While the region is open: looks for a placeholder to wait for in the bytes before `end`. */
   lookAhead(end: number): void {
-    if (this.length < 0 && this.blocker === undefined) this.locate().look(end);
+    if (this.length < 0 && this.blocker === undefined && !this.isLinear) this.locate().look(end);
   }
 
   /**
-   * The bytes before `end` are about to go to the sink. This hashes those that are final, and
-   * leases the rest, so that the store keeps a copy.
+   * The bytes before `end` are about to go to the sink. This hashes those that it can, and leases
+   * the rest, so that the store keeps a copy.
    */
   beforeLeaving(end: number): void {
     const { fragment, position } = this.locate();
-    const { store } = fragment;
     this.lookAhead(max(end, fragment.position));
     const reach = this.clamp(end - position);
     if (reach <= 0) return;
     if (reach === this.length) fragment.removeChecksum(this);
-    if (!store.keepsBytes) return;
+    if (this.isSkipped) return this.lease?.drop();
+    if (this.isLinear) return this.hashAndWatch(reach);
     if (this.blocker !== undefined) this.noteWait(reach);
     if (this.readsBack) return this.lease?.drop();
     this.hashInMemory(min(reach, this.blocker === undefined ? reach : this.blockedOffset));
-    if (this.hashed < reach) this.lease ??= store.lease();
+    if (this.hashed < reach) this.lease ??= fragment.store.lease();
     this.lease?.cover(position + this.hashed, position + reach);
+  }
+
+  /** Is told of each open placeholder in the region. Those of its own slot are ignored. */
+  noteOpen(placeholder: Placeholder): void {
+    const { slot } = this;
+    if (slot !== undefined && placeholder.slotAt(placeholder.position)?.owner === slot.owner)
+      this.ignored ??= new IgnoredSlots([slot]);
   }
 
   /** Finishes the sentence "The slot ...". */
@@ -144,9 +139,20 @@ export class Checksum extends Place implements Waiter {
     this.resolve();
   }
 
+  /** Ends the region, and resolves the slot as soon as all of its bytes are final. */
+  protected endAt(length: number): void {
+    this.length = length;
+    if (this.blocker === undefined) this.proceed();
+    if (this.slot?.resolver === this) this.fragment.addChecksum(this);
+  }
+
+  protected clamp(offset: number): number {
+    return this.length < 0 ? offset : min(offset, this.length);
+  }
+
   private *readRest(buffer: Uint8Array): Steps {
     const { store } = this.fragment;
-    while (this.hashed < this.length && store.keepsBytes) {
+    while (this.hashed < this.length && !this.isSkipped) {
       const chunk = buffer.subarray(0, this.length - this.hashed);
       if (!this.readsBack) this.hashInMemory(this.hashed + chunk.length);
       else {
@@ -157,8 +163,20 @@ export class Checksum extends Place implements Waiter {
     this.resolve();
   }
 
+  /** Whether it hashes past open placeholders. A range that is written already is read back. */
+  private get isLinear(): boolean {
+    return this.builtIn !== undefined && this.timing === "prompt";
+  }
+
+  /** Whether `measure` has dropped some of its bytes. */
+  private get isSkipped(): boolean {
+    const { keptFrom, isMeasuring } = this.fragment.store;
+    return this.position < keptFrom || (isMeasuring && this.timing === "at flush");
+  }
+
   private get readsBack(): boolean {
-    return this.timing !== "prompt" && this.fragment.store.readable;
+    const { readable, isMeasuring } = this.fragment.store;
+    return this.timing !== "prompt" && readable && !isMeasuring;
   }
 
   private get blockedOffset(): number {
@@ -167,14 +185,10 @@ export class Checksum extends Place implements Waiter {
     return blocker.position + this.blockedAt - this.locate().position;
   }
 
-  private clamp(offset: number): number {
-    return this.length < 0 ? offset : min(offset, this.length);
-  }
-
   /** Notes that the region has reached `offset` with the blocker still open. See `PROMPT_LIMIT`. */
   private noteWait(offset: number): void {
-    if (this.timing === "prompt" && this.clamp(offset) - this.blockedOffset > PROMPT_LIMIT)
-      this.timing = "at drain";
+    if (this.builtIn !== undefined || this.slot === undefined || this.timing !== "prompt") return;
+    if (this.clamp(offset) - this.blockedOffset > PROMPT_LIMIT) this.timing = "at drain";
   }
 
   /** Starts to wait for the first open placeholder before `written`, if there is one. */
@@ -187,12 +201,8 @@ export class Checksum extends Place implements Waiter {
       at = open.endAt(at)
     ) {
       at = open.firstOpen(at, end);
-      const slot = open.slotAt(at);
-      const isOwn = slot?.owner === this.slot.owner && slot.index === this.slot.index;
-      if (isOwn || this.ignored?.has(slot)) {
-        this.masks = true;
-        continue;
-      }
+      this.noteOpen(open);
+      if (this.ignored?.has(open.slotAt(at))) continue;
       this.blocker = open;
       this.blockedAt = at - open.position;
       return open.wait(at, this);
@@ -223,27 +233,37 @@ export class Checksum extends Place implements Waiter {
   }
 
   private resolve(): void {
-    const { fragment } = this;
-    const digest = fragment.store.keepsBytes ? this.digest() : undefined;
+    const { fragment, isSkipped } = this;
+    const slot = this.slot as BaseSlot;
+    const digest = isSkipped ? undefined : this.digest();
     fragment.removeChecksum(this);
     this.lease?.drop();
-    if (fragment.store.keepsBytes) this.slot.resolve(digest, this);
-    else this.slot.resolveAsIs();
+    if (isSkipped) slot.resolveAsIs();
+    else slot.resolve(digest, this);
   }
 
-  private digest(): unknown {
+  protected digest(): unknown {
     const { cursor, life } = this.fragment;
     const offset = this.position - cursor.base;
-    if (this.hasher === undefined && !this.masks && offset >= 0) {
-      return oneShotOf(this.algorithm)?.(cursor.bytes, offset, offset + this.length);
-    }
+    if (this.hasher === undefined && this.ignored === undefined && offset >= 0)
+      return this.builtIn?.oneShot(cursor.bytes, offset, offset + this.length, cursor.view);
     this.hashInMemory(this.length);
     const { position } = cursor;
-    const digest = (this.hasher ??= this.algorithm()).digest();
+    const digest = this.useHasher().digest();
     if (dropsPromise(digest))
       throw this.error("ERR_VALUE", "an algorithm's digest must be synchronous");
     life.checkUndisturbed(position);
-    return digest;
+    return this.corrector === undefined ? digest : this.corrector.correct(digest, this.length);
+  }
+
+  /** Hashes up to the offset `end` whatever is open there, and follows the patches of that. */
+  private hashAndWatch(end: number): void {
+    const { fragment, position, hashed } = this;
+    if (fragment.findOpen(position + hashed, position + end) !== undefined) {
+      this.corrector ??= new Corrector(this, this.builtIn as BuiltIn);
+      this.corrector.watch(fragment, position + hashed, position + end);
+    }
+    this.hashInMemory(end);
   }
 
   private hashInMemory(end: number): void {
@@ -254,40 +274,17 @@ export class Checksum extends Place implements Waiter {
 
   /** Takes the next bytes of the region. */
   private hash(bytes: Uint8Array): void {
-    const { cursor, life } = this.fragment;
-    const { position } = cursor;
-    const result = (this.hasher ??= this.algorithm()).update(this.masks ? this.mask(bytes) : bytes);
-    if (dropsPromise(result))
+    const { fragment, ignored } = this;
+    const { position } = fragment;
+    const masked = ignored?.mask(bytes, fragment, this.position + this.hashed) ?? bytes;
+    if (dropsPromise(this.useHasher().update(masked)))
       throw this.error("ERR_VALUE", "an algorithm's update must be synchronous");
-    life.checkUndisturbed(position);
+    fragment.life.checkUndisturbed(position);
     this.hashed += bytes.length;
   }
 
-  /**
-   * Gives the next bytes to hash, with the placeholders of ignored slots set back to their initial
-   * bytes.
-   */
-  private mask(bytes: Uint8Array): Uint8Array {
-    const { fragment } = this;
-    const start = this.position + this.hashed;
-    const end = start + bytes.length;
-    let masked = bytes;
-    const restore: FirstLook = (placeholder, position) => {
-      const from = max(position, start);
-      const to = min(placeholder.endAt(position), end);
-      if (placeholder.fragment !== fragment || from >= to) return;
-      if (masked === bytes) masked = bytes.slice();
-      const look = placeholder.firstLook?.subarray(from - position, to - position);
-      if (look === undefined) masked.fill(0, from - start, to - start);
-      else masked.set(look, from - start);
-    };
-    // Hashing stops before any other open placeholder, so all that are open here are ignored ones.
-    for (let at = start, open; (open = fragment.findOpen(at, end));) {
-      const slot = open.slotAt((at = open.firstOpen(at, end))) as BaseSlot;
-      restore(open, (at = open.endAt(at)) - slot.byteLength);
-    }
-    for (const slot of this.ignored?.slots ?? []) slot.visitClosed(fragment, start, end, restore);
-    return masked;
+  private useHasher(): Hasher<unknown> {
+    return (this.hasher ??= (this.builtIn as BuiltIn).start());
   }
 }
 

@@ -1,6 +1,7 @@
 import { checkFlag, checkInteger, checkOptions } from "../base/arguments";
 import { invalid, WriterError } from "../base/errors";
-import { algorithm32, type ChecksumAlgorithm, crcUpdate, withOneShot } from "./algorithms";
+import { type ChecksumAlgorithm, crc32Bits, toAlgorithm } from "./algorithms";
+import { crcCorrections } from "./crc-corrections";
 import { crcTable, type Polynomial, reverse, toRegister, updateCrc64 } from "./crc-table";
 
 /** A CRC's parameters, as the catalogue of parametrised CRC algorithms lists them. */
@@ -98,7 +99,7 @@ function reverseBitsOfBytes(n: number): number {
 function numberCrc(model: CheckedModel): ChecksumAlgorithm<number> {
   const { width, refin, refout } = model;
   const xorout = Number(model.xorout) | 0;
-  return algorithm32(toRegister(model.init, model)[0], crcUpdate(model), (register) => {
+  return crc32Bits(model, toRegister(model.init, model)[0], (register) => {
     const bits = refin === refout ? register : reverseBitsOfBytes(register);
     return ((refout ? bits : swapBytes(bits) >>> (32 - width)) ^ xorout) >>> 0;
   });
@@ -119,8 +120,8 @@ function bigintCrc(model: CheckedModel): ChecksumAlgorithm<bigint> {
     return (refin === refout ? remainder : reverse(remainder, width)) ^ xorout;
   };
   const scratch = new DataView(new ArrayBuffer(8));
-  return withOneShot(
-    () => {
+  return toAlgorithm({
+    start() {
       const register = reset(new DataView(new ArrayBuffer(8)));
       return {
         update(bytes) {
@@ -130,9 +131,10 @@ function bigintCrc(model: CheckedModel): ChecksumAlgorithm<bigint> {
         digest: () => toDigest(register),
       };
     },
-    (bytes, start, end) => {
+    oneShot(bytes, start, end) {
       updateCrc64(table, reset(scratch), bytes, start, end);
       return toDigest(scratch);
     },
-  );
+    startCorrections: crcCorrections(model, (digest, added) => digest ^ toDigest(added) ^ xorout),
+  });
 }

@@ -1,12 +1,18 @@
+// Checks the arguments of `checksum` and `digest`, and starts each kind of region.
 import { checkFunction, checkOptions, hasMethods } from "../base/arguments";
 import { invalid } from "../base/errors";
 import type { Anchor } from "../fragment/anchor";
 import type { Fragment } from "../fragment/fragment";
+import { Label } from "../label/label";
 import { makeRange, type Range, type RangeLike, readableSpan } from "../region/range";
+import type { Outcome } from "../region/region-stack";
 import { type BaseSlot, checkSlot, checkUnresolved } from "../slot/base-slot";
 import type { AnySlot } from "../slot/types";
-import { type ChecksumAlgorithm, type Hasher, oneShotOf } from "./algorithms";
+import { builtInOf, type ChecksumAlgorithm, type Hasher } from "./algorithms";
 import { Checksum } from "./checksum";
+import { Digest } from "./digest";
+import { IgnoredSlots } from "./ignored-slots";
+import { checkEndLabel, LabelChecksum } from "./label-checksum";
 
 /** Options of `checksum`. */
 export interface ChecksumOptions {
@@ -14,63 +20,76 @@ export interface ChecksumOptions {
   readonly ignore?: readonly AnySlot[];
 }
 
-/** The slots of `ignore`. */
-export class SlotSet {
-  /** For each table: the indexes of its entries. Any other slot owns itself. */
-  private readonly owners = new Map<object, Set<number> | undefined>();
+/** What `checksum` gives on the writer `W`, for a region `G`: a callback, a range or a label. */
+export type ChecksumOutcome<G, W> = 0 extends 1 & G
+  ? Range
+  : G extends (w: never) => infer R
+    ? Outcome<R, Range>
+    : G extends Label
+      ? W
+      : Range;
 
-  constructor(readonly slots: readonly BaseSlot[]) {
-    for (const slot of slots) {
-      const { owner, index } = slot;
-      this.owners.set(
-        owner,
-        owner === slot ? undefined : (this.owners.get(owner) ?? new Set<number>()).add(index),
-      );
-    }
-  }
-
-  has(slot: BaseSlot | undefined): boolean {
-    if (slot === undefined) return false;
-    return this.owners.get(slot.owner)?.has(slot.index) ?? this.owners.has(slot.owner);
-  }
-}
-
-function checkIgnored(fragment: Fragment, options: ChecksumOptions): SlotSet | undefined {
+function checkIgnored(
+  fragment: Fragment,
+  own: BaseSlot,
+  options: ChecksumOptions,
+): IgnoredSlots | undefined {
   const { ignore = [] } = checkOptions(options, "checksum", ["ignore"], fragment);
   if (!Array.isArray(ignore)) throw invalid("ignore must be an array of slots", ignore, fragment);
   const slots = Array.from(ignore, (slot) => checkSlot(slot, fragment));
-  return slots.length > 0 ? new SlotSet(slots) : undefined;
+  return slots.length > 0 ? new IgnoredSlots([...slots, own]) : undefined;
 }
 
 function startHasher(fragment: Fragment, algorithm: ChecksumAlgorithm<unknown>): Hasher<unknown> {
+  checkFunction("an algorithm", algorithm, fragment);
   const hasher = algorithm();
   if (hasMethods(hasher, "update", "digest")) return hasher;
   throw invalid("an algorithm must return an object with update and digest", hasher, fragment);
 }
 
-export function startChecksum(
+export function startChecksum<C extends Checksum>(
+  Kind: new (...args: ConstructorParameters<typeof Checksum>) => C,
   anchor: Anchor,
   position: number,
   target: unknown,
   algorithm: ChecksumAlgorithm<unknown>,
   options: ChecksumOptions | undefined,
-): Checksum {
+): C {
   const { fragment } = anchor;
   const slot = checkUnresolved(target, fragment);
-  checkFunction("an algorithm", algorithm, fragment);
-  const ignored = options === undefined ? undefined : checkIgnored(fragment, options);
-  const hasher = oneShotOf(algorithm) === undefined ? startHasher(fragment, algorithm) : undefined;
-  return new Checksum(anchor, position, slot, algorithm, hasher, ignored);
+  const ignored = options === undefined ? undefined : checkIgnored(fragment, slot, options);
+  const builtIn = builtInOf(algorithm);
+  const hasher = builtIn === undefined ? startHasher(fragment, algorithm) : undefined;
+  return new Kind(anchor, position, slot, builtIn, hasher, ignored);
 }
 
-export function checksumRange(
+/** A checksum up to a label, or of a range that is written already. Only that gives a range. */
+export function checksumWithoutCallback(
   fragment: Fragment,
   target: unknown,
   algorithm: ChecksumAlgorithm<unknown>,
-  range: RangeLike,
+  region: RangeLike | Label,
   options: ChecksumOptions | undefined,
-): Range {
-  const { anchor, start, end } = readableSpan(fragment, range, "a checksum of a range");
-  startChecksum(anchor, start, target, algorithm, options).cover(end - start);
+): Range | undefined {
+  if (region instanceof Label) {
+    checkEndLabel(fragment, region);
+    const { anchors, position } = fragment;
+    const checksum = startChecksum(
+      LabelChecksum,
+      anchors.current,
+      position,
+      target,
+      algorithm,
+      options,
+    );
+    return void checksum.openUntil(region);
+  }
+  const { anchor, start, end } = readableSpan(fragment, region, "a checksum of a range");
+  startChecksum(Checksum, anchor, start, target, algorithm, options).cover(end - start);
   return makeRange(anchor, start, end);
+}
+
+export function startDigest(fragment: Fragment, algorithm: ChecksumAlgorithm<unknown>): Digest {
+  const builtIn = builtInOf(algorithm);
+  return new Digest(fragment, builtIn, builtIn ? undefined : startHasher(fragment, algorithm));
 }

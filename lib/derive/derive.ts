@@ -89,7 +89,7 @@ function* deriving<R>(
   const { placeholders } = checkOptions(options, "derive", ["placeholders"], fragment);
   const allowsOpen = checkFlag("placeholders", placeholders, fragment);
   if (fragment.isFloating) throw floatingError("the position to derive from", fragment);
-  if (!fragment.store.keepsBytes)
+  if (fragment.store.isMeasuring)
     throw fragment.error("ERR_SINK", "measure keeps no bytes, so it cannot derive");
   const span = readableSpan(fragment, range, "derive");
   const reading = new Reading(fragment, span);

@@ -162,13 +162,14 @@ export class Fragment<S extends Store = Store> implements StoreOwner {
   }
 
   /**
-   * Records that this fragment holds the slot of a checksum that `measure` did not compute. In a
-   * transform's input that is an error, since the transformed size could depend on the value.
+   * Records that the slot of a checksum that `measure` did not compute lies at `position`. In a
+   * transform's input or under a `digest` that is an error, since their results depend on the value.
    */
-  noteSkippedChecksum(): void {
+  noteSkippedChecksum(position: number): void {
     if (this.isSection) this.hasSkippedChecksum = true;
-    else if (this.store.keepsBytes) {
-      this.life.failWith("ERR_SINK", "measure skips a checksum that this transform's input holds");
+    else if (position >= this.store.keptFrom) {
+      const holder = this.store.isMeasuring ? "digest's region" : "transform's input";
+      this.life.failWith("ERR_SINK", `measure skips a checksum that this ${holder} holds`);
     }
   }
 
@@ -215,7 +216,7 @@ export class Fragment<S extends Store = Store> implements StoreOwner {
     const { checksums } = child;
     child.checksums = undefined;
     if (checksums !== undefined) this.checksums = union(this.checksums ?? new Set(), checksums);
-    if (child.hasSkippedChecksum) this.noteSkippedChecksum();
+    if (child.hasSkippedChecksum) this.noteSkippedChecksum(room?.position ?? this.position);
   }
 
   private reopen(): void {

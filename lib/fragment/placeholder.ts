@@ -1,10 +1,31 @@
 import { max } from "../base/builtins";
-import { schedule, type Waiter, type Waiters, withWaiter } from "../base/task-queue";
+import { Page } from "../base/bytes";
+import { listWaiters, schedule, type Waiter, type Waiters, withWaiter } from "../base/task-queue";
+import type { Run } from "../output/run";
+import { MAX_WIDTH } from "../pack/integer";
 import type { FixedCodec } from "../pack/pack";
 import type { BaseSlot } from "../slot/base-slot";
 import type { Fragment } from "./fragment";
 import type { OpenPlaceholders } from "./open-placeholders";
 import { Place } from "./place";
+
+/** A checksum that has hashed bytes while they were open, and so must hear of each change. */
+export interface PatchWatcher {
+  /** At `offset` in the placeholder, the first `byteCount` bytes of `after` have replaced those of `before`. */
+  patched(
+    placeholder: Placeholder,
+    offset: number,
+    before: Uint8Array,
+    after: Uint8Array,
+    byteCount: number,
+  ): void;
+  /** A room that showed `fill` gets these runs. A `section` may have open placeholders in them. */
+  filled(room: Placeholder, fill: number, runs: readonly Run[], section?: Fragment): void;
+}
+
+const ZEROS = /* @__PURE__ */ new Uint8Array(MAX_WIDTH);
+/** A number's bytes, on their way to the watchers. */
+const scratch = /* @__PURE__ */ new Page(/* @__PURE__ */ new Uint8Array(MAX_WIDTH));
 
 /**
  * Bytes that are written but not final: those of a slot, a table, a label, a delay, a prefix or a
@@ -15,6 +36,7 @@ export abstract class Placeholder extends Place {
   isOpen = true;
   /** The list that it is in, for as long as it is open. */
   list: OpenPlaceholders | undefined = undefined;
+  watchers: Waiters<PatchWatcher> = undefined;
   private waiters: Waiters = undefined;
 
   /** It starts at the fragment's next byte, unless `position` says otherwise. */
@@ -64,6 +86,10 @@ export abstract class Placeholder extends Place {
     this.waiters = withWaiter(this.waiters, waiter);
   }
 
+  addWatcher(watcher: PatchWatcher): void {
+    this.watchers = withWaiter(this.watchers, watcher);
+  }
+
   /** Called by `finish`: closes what may stand as it is. */
   keepIfOptional(): void {}
 
@@ -88,7 +114,8 @@ export abstract class Placeholder extends Place {
   patch(offset: number, bytes: Uint8Array): void {
     const { life, store } = this.fragment;
     try {
-      if (!life.failed) store.patch(this.position + offset, bytes);
+      const goneCount = life.failed ? 0 : store.patch(this.position + offset, bytes);
+      if (this.watchers !== undefined && goneCount > 0) this.tellWatchers(offset, bytes, goneCount);
     } catch (error) {
       life.fail(error);
     }
@@ -96,9 +123,13 @@ export abstract class Placeholder extends Place {
 
   /** Patches in a common value of a numeric codec, or returns false and changes nothing. */
   patchNumber(offset: number, codec: FixedCodec, value: unknown, little: boolean): boolean {
-    const { life, store } = this.fragment;
+    const { cursor, life, store } = this.fragment;
+    const position = this.position + offset;
+    const isGone = position < cursor.base;
     try {
-      return !life.failed && store.patchNumber(this.position + offset, codec, value, little);
+      if (life.failed || !store.patchNumber(position, codec, value, little)) return false;
+      if (isGone && this.watchers !== undefined) this.tellNumber(offset, codec, value, little);
+      return true;
     } catch (error) {
       life.fail(error);
       return false;
@@ -113,8 +144,14 @@ export abstract class Placeholder extends Place {
   /** Declares the bytes final. The call that led here ends with `Fragment.settle`. */
   close(): void {
     this.isOpen = false;
+    this.watchers = undefined;
     this.list?.remove(this);
     this.progress();
+  }
+
+  /** The bytes from `offset` on that a patch there is replacing, unless they are zeros. */
+  protected shownAt(_offset: number): Uint8Array | undefined {
+    return undefined;
   }
 
   /** Some of the bytes have become final. */
@@ -124,5 +161,18 @@ export abstract class Placeholder extends Place {
     if (this.waiters === undefined) return;
     schedule(this.waiters);
     this.waiters = undefined;
+  }
+
+  private tellNumber(offset: number, codec: FixedCodec, value: unknown, little: boolean): void {
+    codec.quick(scratch.view, 0, value, little);
+    this.tellWatchers(offset, scratch.bytes, codec.byteLength);
+  }
+
+  /** Only bytes that have left the page can have been hashed. */
+  private tellWatchers(offset: number, after: Uint8Array, byteCount: number): void {
+    const before =
+      this.shownAt(offset) ?? (byteCount > MAX_WIDTH ? new Uint8Array(byteCount) : ZEROS);
+    for (const watcher of listWaiters(this.watchers))
+      watcher.patched(this, offset, before, after, byteCount);
   }
 }

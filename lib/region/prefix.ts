@@ -65,7 +65,9 @@ export function closePrefix(fragment: Fragment, region: OpenRegion, codec: Codec
   const size = sizeOf(codec, bodySize, settings, isFixed ? fragment : site);
   let shift = 0;
   let body: Anchor | undefined;
-  if (!isFixed || !store.patchNumber(position, codec as FixedCodec, size, little)) {
+  // A checksum that has hashed the prefix hears of the size through its placeholder.
+  const watched = region.placeholder?.watchers && region.placeholder;
+  if (!isFixed || watched || !store.patchNumber(position, codec as FixedCodec, size, little)) {
     // A built-in varint takes any size, and needs no encoding apart.
     const isVarint = !isFixed && width === 1;
     const bytes = isVarint ? undefined : encodeSize(codec, size, little, settings, site);
@@ -79,7 +81,8 @@ export function closePrefix(fragment: Fragment, region: OpenRegion, codec: Codec
       if (store.keepsBytes) cursor.bytes.copyWithin(offset + shift, offset, offset + bodySize);
       body = anchors.close(width + shift, shift);
     }
-    if (bytes !== undefined) store.patch(position, bytes);
+    if (watched) watched.patch(0, bytes as Uint8Array);
+    else if (bytes !== undefined) store.patch(position, bytes);
     else if (store.keepsBytes) codec.put(cursor.view, position - cursor.base, size, little);
   }
   const start = position + width + shift;

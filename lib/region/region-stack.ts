@@ -1,9 +1,11 @@
 import { isThenable, toNative } from "../base/steps";
 import type { Checksum } from "../checksum/checksum";
+import type { LabelChecksum } from "../checksum/label-checksum";
 import type { Fragment } from "../fragment/fragment";
 import { placeIn } from "../fragment/place";
 import type { Placeholder } from "../fragment/placeholder";
-import { nest } from "../fragment/scope";
+import { nest, type Scope } from "../fragment/scope";
+import type { Label } from "../label/label";
 import { OpenRegion } from "./open-region";
 import { closePrefix, PrefixPlaceholder } from "./prefix";
 import { type Range, rangeFrom } from "./range";
@@ -29,6 +31,8 @@ export type Outcome<R, V> = 0 extends 1 & R
  * asynchronous calls that nobody has awaited.
  */
 export class RegionStack {
+  /** The open checksums that end at a label, by that label. Their regions need not nest. */
+  toLabels: Map<Label, Set<LabelChecksum>> | undefined = undefined;
   private unawaited: Unawaited | undefined = undefined;
 
   constructor(readonly fragment: Fragment) {}
@@ -75,12 +79,13 @@ export class RegionStack {
     return this.fragment.life.fail(error);
   }
 
-  /** The checksums whose regions are open, outermost first. */
+  /** The checksums whose regions are open. */
   checksums(): Checksum[] {
     const open: Checksum[] = [];
     for (let region = this.top; region !== undefined; region = region.outer)
       if (region.checksum !== undefined) open.push(region.checksum);
-    return open.reverse();
+    for (const ending of this.toLabels?.values() ?? []) for (const one of ending) open.push(one);
+    return open;
   }
 
   /** The placeholder of the first fixed-size prefix that has bytes from `start` up to `end`. */
@@ -95,9 +100,16 @@ export class RegionStack {
       if (position + width <= start) break;
       if (position < end) [first, firstScope] = [region, scope];
     }
-    if (first === undefined) return undefined;
-    first.epoch = -1;
-    return (first.placeholder ??= new PrefixPlaceholder(this.fragment, first, firstScope));
+    return first && this.placeholderOf(first, firstScope);
+  }
+
+  /** The placeholder of the open variable-size prefix at `level`, where the outermost has 1. */
+  variablePrefix(level: number): Placeholder {
+    let region = this.top as OpenRegion;
+    for (let inner = this.fragment.anchors.level; ; region = region.outer as OpenRegion) {
+      if (region.codec !== undefined && region.isVariable && inner-- === level)
+        return this.placeholderOf(region, undefined);
+    }
   }
 
   /** Returns a promise that settles as `work` does, and fails the output if it is never awaited. */
@@ -114,6 +126,13 @@ export class RegionStack {
       );
     }
     this.unawaited?.check();
+    for (const [checksum] of this.toLabels?.values() ?? [])
+      throw this.fail(checksum.wrongEnd("ERR_UNRESOLVED", "was never marked"));
+  }
+
+  private placeholderOf(region: OpenRegion, scope: Scope | undefined): Placeholder {
+    region.epoch = -1;
+    return (region.placeholder ??= new PrefixPlaceholder(this.fragment, region, scope));
   }
 
   private run<W>(region: OpenRegion, build: (w: W) => unknown, writer: W): Ranged {
@@ -143,7 +162,7 @@ export class RegionStack {
         fragment.scope = fragment.scope?.outer;
         fragment.layout?.leave(range.length);
       }
-      checksum?.close();
+      checksum?.close(range);
       fragment.settle();
       return range;
     } catch (error) {
@@ -152,7 +171,7 @@ export class RegionStack {
   }
 
   private closeLater(region: OpenRegion, building: PromiseLike<unknown>): Promise<Range> {
-    const call = region.codec ? "prefixed" : region.checksum ? "checksum" : "subregion";
+    const call = region.codec ? "prefixed" : (region.checksum?.call ?? "subregion");
     const closing = async (): Promise<Range> => {
       let result: unknown;
       try {

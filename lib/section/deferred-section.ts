@@ -1,6 +1,8 @@
 import { checkByte, checkCount, checkFlag, checkName, checkOptions } from "../base/arguments";
 import { min } from "../base/builtins";
 import { brand } from "../base/errors";
+import { IN_CALLBACK } from "../base/life-cycle";
+import { listWaiters } from "../base/task-queue";
 import type { Fragment } from "../fragment/fragment";
 import type { Place } from "../fragment/place";
 import { Placeholder } from "../fragment/placeholder";
@@ -53,6 +55,7 @@ export class SectionRoom extends Placeholder implements Destination {
     byteLength: number,
     private readonly name: string | undefined,
     private readonly optional: boolean,
+    private readonly fill: number,
   ) {
     super(fragment, byteLength);
     this.startBase = this.anchor.base;
@@ -123,8 +126,14 @@ export class SectionRoom extends Placeholder implements Destination {
     const lease = store.lease();
     const checksums = (lease && body?.fragment.listChecksums()) ?? [];
     if (checksums.length > 0) lease?.cover(position, min(position + size, cursor.base));
+    for (const watcher of listWaiters(this.watchers))
+      watcher.filled(this, this.fill, runs, body?.fragment);
+    const { base } = cursor;
     let at = position;
     for (const run of runs) store.overwrite((at += run.length) - run.length, run);
+    // A flush from `onProgress` has let a checksum hash the room while it was half filled.
+    if (cursor.base !== base && this.watchers !== undefined && position + size > base)
+      throw host.error("ERR_STATE", IN_CALLBACK);
     if (body !== undefined) {
       body.fragment.anchors.root.moveTo(anchor, position, nest(this.name, scope));
       host.adopt(body.fragment, size, this);
@@ -170,5 +179,5 @@ export function writeRoom(
   checkByte("fill", fill, fragment);
   checkFlag("optional", optional, fragment);
   fragment.store.reserve(byteLength);
-  return new SectionRoom(fragment, byteLength, name, optional ?? false).openShowing(fill);
+  return new SectionRoom(fragment, byteLength, name, optional ?? false, fill).openShowing(fill);
 }

@@ -105,10 +105,13 @@ export abstract class BaseSlot {
   abstract update(value: unknown, site: Site): void;
   /** Resolves the slot and leaves its bytes as they are, for a checksum that `measure` skips. */
   abstract resolveAsIs(): void;
-  /**
-   * Visits each resolved placeholder between two positions of `fragment`. It may visit others too.
-   */
-  abstract visitClosed(fragment: Fragment, start: number, end: number, visit: FirstLook): void;
+  /** Visits each placeholder between two positions of `fragment`. It may visit others too. */
+  abstract visitPlaceholders(
+    fragment: Fragment,
+    start: number,
+    end: number,
+    visit: FirstLook,
+  ): void;
 }
 brand(BaseSlot, "a slot");
 standsIn(BaseSlot, (slot) => `${slot.describe()}: ${slot.resolved ? "resolved" : "not known yet"}`);

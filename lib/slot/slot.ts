@@ -14,6 +14,9 @@ import { PlaceholderIndex } from "./placeholder-index";
 import type { DeferredOptions } from "./types";
 
 class SlotPlaceholder extends Placeholder {
+  /** What the newest `show` has patched in. */
+  private updated: Uint8Array | undefined = undefined;
+
   constructor(
     fragment: Fragment,
     private readonly slot: ValueSlot,
@@ -32,13 +35,22 @@ class SlotPlaceholder extends Placeholder {
   }
 
   override keepIfOptional(): void {
-    if (this.slot.standsAsItIs()) this.close();
+    if (this.slot.mayStand) this.close();
   }
 
   describe(): string {
     const { slot } = this;
     const wait = slot.resolved ? describeLate(slot.image(this.little).late) : slot.describeWait();
     return `${slot.describe()} ${wait}`;
+  }
+
+  show(bytes: Uint8Array): void {
+    this.patch(0, bytes);
+    this.updated = bytes;
+  }
+
+  protected override shownAt(offset: number): Uint8Array | undefined {
+    return (this.updated ?? this.firstShown)?.subarray(offset);
   }
 
   /**
@@ -57,14 +69,12 @@ const scratch = /* @__PURE__ */ new DataView(/* @__PURE__ */ new ArrayBuffer(MAX
  * a number.
  */
 class Details {
-  /** Made on first need by `visitClosed`. */
+  /** Made on first need by `visitPlaceholders`. */
   index: PlaceholderIndex | undefined = undefined;
   /** The encoded value that the placeholders hold now. It is made on first need. */
   image: Image | undefined = undefined;
   /** Whether `measure()` resolved the slot without computing its checksum. */
   isSkipped = false;
-  /** Whether the slot is `optional`, and a placeholder of it was finished with no value. */
-  hasStood = false;
 
   constructor(
     /**
@@ -131,13 +141,9 @@ class ValueSlot extends BaseSlot {
     this.resolver = resolver;
   }
 
-  /**
-   * Whether an output may finish with this slot unresolved, since it is `optional`. If so, that is
-   * noted.
-   */
-  standsAsItIs(): boolean {
-    if (!this.settings.optional || this.resolved || this.resolver !== undefined) return false;
-    return (this.expand().hasStood = true);
+  /** Whether an output may finish with this slot unresolved, since it is `optional`. */
+  get mayStand(): boolean {
+    return this.settings.optional && !this.resolved && this.resolver === undefined;
   }
 
   update(value: unknown, site: Site): void {
@@ -158,14 +164,14 @@ class ValueSlot extends BaseSlot {
   resolveAsIs(): void {
     const details = this.expand();
     details.isSkipped = true;
-    for (const { fragment } of details.placeholders) fragment.noteSkippedChecksum();
+    for (const one of details.placeholders) one.fragment.noteSkippedChecksum(one.position);
     this.complete(false);
   }
 
-  visitClosed(fragment: Fragment, start: number, end: number, visit: FirstLook): void {
-    if (!this.resolved && !this.details?.hasStood) return;
-    if (this.only !== undefined) return visit(this.only, this.only.locate().position);
-    const details = this.expand();
+  visitPlaceholders(fragment: Fragment, start: number, end: number, visit: FirstLook): void {
+    const { only, details } = this;
+    if (only !== undefined) return visit(only, only.locate().position);
+    if (details === undefined) return;
     details.index ??= new PlaceholderIndex(details.placeholders);
     for (const one of details.index.between(fragment, start, end))
       visit(one, one.locate().position);
@@ -187,7 +193,8 @@ class ValueSlot extends BaseSlot {
       codec.isNumeric &&
       typeof value === "number" &&
       codec.quick(scratch, 0, value, true) &&
-      placeholders.every((p) => p.isOpen) &&
+      // A patch that is followed by `show` would reach a watcher twice.
+      placeholders.every((p) => p.isOpen && p.watchers === undefined) &&
       placeholders.every((p) => p.patchNumber(0, codec, value, p.little));
     if (isNumber) {
       details.image = undefined;
@@ -216,7 +223,7 @@ class ValueSlot extends BaseSlot {
       return;
     }
     const details = this.expand();
-    if (details.isSkipped) fragment.noteSkippedChecksum();
+    if (details.isSkipped) fragment.noteSkippedChecksum(fragment.position);
     const encoded = this.image(little);
     const shown = currentBytes(encoded);
     const place = new SlotPlaceholder(fragment, this, little, shown);
@@ -252,7 +259,7 @@ class ValueSlot extends BaseSlot {
     const image = imageOf(codec, value, first?.little ?? true, mayWait, first ?? site);
     details.image = image;
     details.note = settings.layout?.capture(value);
-    for (const p of placeholders) if (p.isOpen) p.patch(0, image(p.little).bytes);
+    for (const p of placeholders) if (p.isOpen) p.show(image(p.little).bytes);
   }
 }
 

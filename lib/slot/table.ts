@@ -12,6 +12,7 @@ import { describeLate, LateValue } from "../value/label-fields";
 import { BaseSlot, checkSlotOptions, type FirstLook, type SlotSettings } from "./base-slot";
 import { imageOf } from "./image";
 import { keepsNoValue, standsIn } from "./stand-in";
+import { TableUpdates } from "./table-updates";
 import type { DeferredOptions } from "./types";
 
 const MAX_LENGTH = 2 ** 31 - 1;
@@ -30,6 +31,8 @@ class TablePlaceholder extends Placeholder {
   private entryWaiters: Map<number, Waiters> | undefined = undefined;
   /** No entry before this one is open. */
   private lowest = 0;
+  /** Set if a checksum may hash the entries while they are open, and then needs what each showed. */
+  private readonly updates: TableUpdates | undefined;
 
   constructor(
     fragment: Fragment,
@@ -44,6 +47,8 @@ class TablePlaceholder extends Placeholder {
     this.values = fragment.layout && [];
     this.final = new BitSet(length);
     this.remaining = length;
+    if (fragment.isSection || fragment.regions.checksums().length > 0)
+      this.updates = new TableUpdates(this.stride, this.firstLook);
   }
 
   override get openCount(): number {
@@ -115,7 +120,8 @@ class TablePlaceholder extends Placeholder {
   }
 
   show(index: number, value: unknown, isFinal: boolean): void {
-    if (!this.patchNumber(index * this.stride, this.codec, value, this.little))
+    const needsBytes = !isFinal && this.updates !== undefined;
+    if (needsBytes || !this.patchNumber(index * this.stride, this.codec, value, this.little))
       this.showEncoded(index, value, isFinal);
     else if (isFinal) this.closeEntry(index);
     if (this.values !== undefined) this.values[index] = this.settings.layout?.capture(value);
@@ -138,6 +144,12 @@ class TablePlaceholder extends Placeholder {
     else this.progress();
   }
 
+  protected override shownAt(offset: number): Uint8Array | undefined {
+    const index = floor(offset / this.stride);
+    // The fields that wait for labels are zeros.
+    return this.late?.[index] === undefined ? this.updates?.get(index) : undefined;
+  }
+
   private showEncoded(index: number, value: unknown, isFinal: boolean): void {
     const offset = index * this.stride;
     const image = imageOf(this.codec, value, this.little, isFinal, this.plus(offset));
@@ -147,6 +159,7 @@ class TablePlaceholder extends Placeholder {
       (this.late ??= [])[index] = late;
       LateValue.complete(this, offset, late);
     } else if (isFinal) this.closeEntry(index);
+    else this.updates?.set(index, bytes);
   }
 
   private indexAt(position: number): number {
@@ -203,11 +216,11 @@ export class TableEntry extends BaseSlot {
   }
 
   resolveAsIs(): void {
-    this.owner.fragment.noteSkippedChecksum();
+    this.owner.fragment.noteSkippedChecksum(this.owner.position);
     this.owner.closeEntry(this.index);
   }
 
-  visitClosed(_fragment: Fragment, _start: number, _end: number, visit: FirstLook): void {
+  visitPlaceholders(_fragment: Fragment, _start: number, _end: number, visit: FirstLook): void {
     visit(this.owner, this.owner.locate().position + this.index * this.owner.stride);
   }
 }

@@ -8,7 +8,11 @@ import { brand, invalid, type Site } from "../base/errors";
 import { drive, driveAsync, isThenable, markHandled, NativePromise } from "../base/steps";
 import { type BitWriter, writeBits } from "../bits/bit-writer";
 import type { ChecksumAlgorithm } from "../checksum/algorithms";
-import { type ChecksumOptions, checksumRange, startChecksum } from "../checksum/start-checksum";
+import { Checksum } from "../checksum/checksum";
+import type { DigestedRange } from "../checksum/digest";
+import { markEnd } from "../checksum/label-checksum";
+import type { ChecksumOptions, ChecksumOutcome } from "../checksum/start-checksum";
+import { checksumWithoutCallback, startChecksum, startDigest } from "../checksum/start-checksum";
 import type { DeriveOptions, RangeReader, SyncRangeReader } from "../derive/derive";
 import { derive, deriveSync } from "../derive/derive";
 import { floatingError, type Fragment } from "../fragment/fragment";
@@ -440,7 +444,9 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
 
   /** Sets `label` to the current position. */
   mark(label: Label): this {
-    mark(this.readySite(), label);
+    const fragment = this.readySite();
+    if (fragment.regions.toLabels === undefined) mark(fragment, label);
+    else markEnd(fragment, label);
     return this;
   }
 
@@ -479,10 +485,11 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
     return writeTable(this.readySite(), pack, count, this.little, options) as never;
   }
 
-  /** Gives a room its section, as `append` would, and returns the section. */
-  resolve<S extends Section>(room: DeferredSection, section: S): S;
-  /** Gives a slot its final value, patches its placeholders, and returns the value. */
-  resolve<T, V extends T>(slot: Slot<T>, value: V): V;
+  /**
+   * Gives a slot its final value, patches its placeholders, and returns the value. A deferred
+   * section takes a section, as `append` would.
+   */
+  resolve<T = Section, V extends T = T>(slot: Slot<T> | DeferredSection, value: V): V;
   resolve(target: unknown, value: unknown): unknown {
     const { fragment } = this.output;
     fragment.life.checkOpen();
@@ -585,8 +592,9 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
   }
 
   /**
-   * Resolves `slot` to the checksum of a region, once every byte there is final. The region is
-   * what a callback writes, or a range that is written already. Returns its range.
+   * Resolves `slot` to the checksum of a region, once every byte there is final. The region is what
+   * a callback writes, or a range that is written already, and the call returns its range. With a
+   * label, it runs from here to where you `mark` that, and the call returns the writer.
    *
    * @example
    * ```ts
@@ -594,18 +602,36 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
    * w.checksum(crc, crc32, () => w.ascii("123456789"));
    * ```
    */
-  checksum<T, R = void>(
+  checksum<T, G extends ((w: this) => unknown) | RangeLike | Label>(
     slot: Slot<T>,
     algorithm: ChecksumAlgorithm<NoInfer<T>>,
-    region: ((w: this) => R) | RangeLike,
+    region: G,
     options?: ChecksumOptions,
-  ): Outcome<R, Range> {
+  ): ChecksumOutcome<G, this> {
     const fragment = this.readySite();
     if (typeof region !== "function")
-      return checksumRange(fragment, slot, algorithm, region, options) as never;
+      return (checksumWithoutCallback(fragment, slot, algorithm, region, options) ?? this) as never;
     const { anchors, position } = fragment;
-    const checksum = startChecksum(anchors.current, position, slot, algorithm, options);
+    const checksum = startChecksum(Checksum, anchors.current, position, slot, algorithm, options);
     return fragment.regions.checksum(checksum, region, this) as never;
+  }
+
+  /**
+   * Runs `build`, and returns the range that it wrote with the `digest` of those bytes. Every
+   * placeholder there must be resolved by the end of `build`.
+   *
+   * @example
+   * ```ts
+   * const { digest, start } = w.digest(crc32, () => w.ascii("123456789"));
+   * ```
+   */
+  digest<D, R>(
+    algorithm: ChecksumAlgorithm<D>,
+    build: (w: this) => R,
+  ): Outcome<R, DigestedRange<D>> {
+    const fragment = this.readySite();
+    checkFunction("build", build, fragment);
+    return fragment.regions.checksum(startDigest(fragment, algorithm), build, this) as never;
   }
 
   /**

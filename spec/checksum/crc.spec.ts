@@ -1,6 +1,6 @@
 import { type ChecksumAlgorithm, crc, type CrcModel, u16, u64, writeBytes } from "backpatch";
 import fc from "fast-check";
-import { oneShotOf } from "../../lib/checksum/algorithms";
+import { builtInOf } from "../../lib/checksum/algorithms";
 import { hex, thrownBy, writerError } from "../support/expect";
 import { catalogue } from "./crc-catalogue";
 
@@ -37,14 +37,14 @@ describe.each(catalogue)("$name", (model) => {
       const chunks = [DIGITS.subarray(0, i), new Uint8Array(0), DIGITS.subarray(i)];
       expect(digestOf(algorithm, ...chunks)).toBe(model.check);
     }
-    expect(oneShotOf(algorithm)?.(Buffer.from("..123456789."), 2, 11)).toBe(model.check);
+    expect(builtInOf(algorithm)?.oneShot(Buffer.from("..123456789."), 2, 11)).toBe(model.check);
   });
 
   it("agrees with the definition on long input at an odd address", () => {
     const bytes = Uint8Array.from({ length: 3000 }, (_, i) => (i * i * 31) >> 3).subarray(1);
     const expected = bitByBit(model, bytes.subarray(2, 2990));
     expect(digestOf(algorithm, bytes.subarray(2, 1500), bytes.subarray(1500, 2990))).toBe(expected);
-    expect(oneShotOf(algorithm)?.(bytes, 2, 2990)).toBe(expected);
+    expect(builtInOf(algorithm)?.oneShot(bytes, 2, 2990)).toBe(expected);
   });
 });
 
@@ -75,7 +75,7 @@ describe("crc", () => {
     const hasher = ecma();
     hasher.update(DIGITS.subarray(0, 4));
     digestOf(ecma, DIGITS);
-    oneShotOf(ecma)?.(DIGITS, 0, 3);
+    builtInOf(ecma)?.oneShot(DIGITS, 0, 3);
     hasher.update(DIGITS.subarray(4));
     expect(hasher.digest()).toBe(0x6c40df5f0b497347n);
   });

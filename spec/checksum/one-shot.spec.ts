@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { deflateSync, gzipSync } from "node:zlib";
 import { adler32, crc32, crc32c } from "backpatch";
 import * as hashWasm from "hash-wasm";
-import { oneShotOf } from "../../lib/checksum/algorithms";
+import { builtInOf } from "../../lib/checksum/algorithms";
 
 // Around each size at which another loop takes over.
 const sizes = [0, 7, 8, 9, 255, 256, 257, 319, 383, 384, 1023, 1024, 1039, 5553, 300_001];
@@ -11,7 +11,7 @@ const inputs = [
   createHash("shake128", { outputLength: 300_010 }).digest().subarray(1),
 ];
 
-describe("oneShotOf", () => {
+describe("builtInOf", () => {
   it.each([
     ["crc32", crc32, (bytes: Buffer) => gzipSync(bytes).subarray(-8).readUInt32LE()],
     ["adler32", adler32, (bytes: Buffer) => deflateSync(bytes).subarray(-4).readUInt32BE()],
@@ -25,7 +25,7 @@ describe("oneShotOf", () => {
       for (const size of sizes) {
         const range = input.subarray(2, 2 + size);
         const expected = await independent(range);
-        expect(oneShotOf(algorithm)?.(input, 2, 2 + size)).toBe(expected);
+        expect(builtInOf(algorithm)?.oneShot(input, 2, 2 + size)).toBe(expected);
         const hasher = algorithm();
         hasher.update(range.subarray(0, size >> 1));
         hasher.update(range.subarray(size >> 1));
@@ -35,6 +35,6 @@ describe("oneShotOf", () => {
   });
 
   it.each([undefined, null, 1, {}, () => crc32()])("has nothing for %p", (value) => {
-    expect(oneShotOf(value)).toBeUndefined();
+    expect(builtInOf(value)).toBeUndefined();
   });
 });

@@ -36,8 +36,10 @@ export abstract class Store {
    */
   seekable = true;
   readable = true;
-  /** False if bytes are only counted, so that nothing needs to be read, hashed or moved. */
-  readonly keepsBytes: boolean = true;
+  /** Whether it is the store of `measure`, which can give no bytes back. */
+  readonly isMeasuring: boolean = false;
+  /** Bytes before this position are only counted. In `measure` that is all but those of a `digest`. */
+  keptFrom = 0;
   /** Set if the sink can fetch ranges of an `Input` for itself, so that they need not be read. */
   ranges: RangeTaker | undefined = undefined;
   private patchBuffer: PatchBuffer | undefined = undefined;
@@ -77,6 +79,11 @@ export abstract class Store {
   /** Reads at least one of the bytes that do not lie in the page, and returns the count. */
   protected readOffPage(_position: number, _into: Uint8Array): number {
     throw new WriterError("ERR_STATE", IN_CALLBACK);
+  }
+
+  /** False while bytes are only counted, so that nothing needs to be read, hashed or moved. */
+  get keepsBytes(): boolean {
+    return this.keptFrom <= this.cursor.position;
   }
 
   get needsDrain(): boolean {
@@ -237,8 +244,8 @@ export abstract class Store {
     }
   }
 
-  /** Overwrites bytes that were written. `bytes` is not kept. */
-  patch(position: number, bytes: Uint8Array): void {
+  /** Overwrites bytes that were written, and says how many had left the page. `bytes` is not kept. */
+  patch(position: number, bytes: Uint8Array): number {
     const byteCount = bytes.length;
     const { cursor } = this;
     if (position < cursor.base) this.flushPatches();
@@ -249,6 +256,7 @@ export abstract class Store {
     const gone = position >= base ? 0 : min(byteCount, base - position);
     if (gone < byteCount) copy(bytes, gone, byteCount, cursor.bytes, position + gone - base);
     if (gone > 0) this.applyPatch(position, bytes, gone);
+    return gone;
   }
 
   /**

@@ -1,0 +1,75 @@
+// A checksum from the present position to a label. Unlike that of a callback, its region need not
+// nest with others.
+import { min } from "../base/builtins";
+import type { WriterError } from "../base/errors";
+import type { Fragment } from "../fragment/fragment";
+import { type Place, placeIn } from "../fragment/place";
+import { describeLabel, type Label } from "../label/label";
+import { distance, isSettled, whenSettled } from "../label/solver";
+import { mark } from "../value/mark";
+import { Checksum } from "./checksum";
+
+const MARK_IT = "mark it on the writer that took the checksum";
+
+/** Throws if `label` cannot end a region that starts here. */
+export function checkEndLabel(fragment: Fragment, label: Label): void {
+  if (!isSettled(label) && distance(label, fragment.anchors.current.base) === undefined) return;
+  const message = `a checksum ends at a label that is marked later, but ${describeLabel(label)} is known already`;
+  throw fragment.error("ERR_CONFLICT", message);
+}
+
+export class LabelChecksum extends Checksum {
+  /** Where the label has been marked. */
+  end: Place | undefined = undefined;
+  private label!: Label;
+
+  /** Lists it among the open regions, until `label` is marked. */
+  openUntil(label: Label): void {
+    const { fragment } = this;
+    const open = (fragment.regions.toLabels ??= new Map<Label, Set<LabelChecksum>>());
+    open.set(label, (open.get(label) ?? new Set<LabelChecksum>()).add(this));
+    this.label = label;
+    const wake = (): void => {
+      if (this.end === undefined)
+        fragment.life.fail(this.wrongEnd("ERR_CONFLICT", "got its value in another way"));
+    };
+    whenSettled(label, { wake });
+  }
+
+  wrongEnd(code: "ERR_CONFLICT" | "ERR_UNRESOLVED", fault: string): WriterError {
+    const region = `the checksum for ${this.slot?.describe()} ends at ${describeLabel(this.label)}`;
+    return this.error(code, `${region}, which ${fault}: ${MARK_IT}`);
+  }
+
+  /** The label is marked. The length is known once no variable-size prefix in the region is open. */
+  endOnceFixed(): void {
+    const { fragment, anchor, position, label } = this;
+    const end = (this.end as Place).locate();
+    if (end.anchor !== anchor) {
+      const prefix = fragment.regions.variablePrefix(anchor.level + 1);
+      return prefix.wait(prefix.position, { wake: () => this.endOnceFixed() });
+    }
+    const open = fragment.regions.toLabels as Map<Label, Set<LabelChecksum>>;
+    if (open.get(label)?.delete(this) && open.get(label)?.size === 0) open.delete(label);
+    this.endAt(end.position - position);
+  }
+
+  protected override clamp(offset: number): number {
+    const { end } = this;
+    return end === undefined ? offset : min(offset, end.locate().position - this.locate().position);
+  }
+}
+
+/** `mark`, on a writer where some checksums end at labels. */
+export function markEnd(fragment: Fragment, label: Label): void {
+  const ending = [...(fragment.regions.toLabels?.get(label) ?? [])].filter(({ end }) => !end);
+  for (const checksum of ending) checksum.end = placeIn(fragment);
+  try {
+    mark(fragment, label);
+  } catch (error) {
+    for (const checksum of ending) checksum.end = undefined;
+    throw error;
+  }
+  for (const checksum of ending) checksum.endOnceFixed();
+  fragment.settle();
+}
