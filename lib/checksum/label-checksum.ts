@@ -63,6 +63,7 @@ export class LabelChecksum extends Checksum {
 /** `mark`, on a writer where some checksums end at labels. */
 export function markEnd(fragment: Fragment, label: Label): void {
   const ending = [...(fragment.regions.toLabels?.get(label) ?? [])].filter(({ end }) => !end);
+  if (ending.length === 0) return mark(fragment, label);
   for (const checksum of ending) checksum.end = placeIn(fragment);
   try {
     mark(fragment, label);

@@ -2,6 +2,7 @@ import { checkFunction } from "../base/arguments";
 import { compile, depthAround } from "./compile";
 import type { PackOf } from "./composite";
 import { Codec, codecOf, type Pack, type PackValue } from "./pack";
+import { putPart } from "./slot-field";
 
 /**
  * A pack for a type of your own, by way of one that exists. `convert` may run more than once for
@@ -23,7 +24,9 @@ export function via(pack: Pack<never>, convert: (value: unknown) => unknown): Pa
     name: `via(${inner.name})`,
     size: inner.byteLength ?? ((value): number => inner.size(convert(value))),
     put: (view, offset, value, little, late) =>
-      inner.put(view, offset, convert(value), little, late),
+      putPart(inner, view, offset, convert(value), little, late),
+    little: inner.little,
+    isWrapper: true,
     emit: (emitter, value, little) =>
       emitter.part(inner, `${emitter.constant(convert)}(${value})`, little),
     compile,
@@ -33,7 +36,7 @@ export function via(pack: Pack<never>, convert: (value: unknown) => unknown): Pa
 
 function inByteOrder(pack: Pack<never>, little: boolean): Pack<never> {
   const inner = codecOf(pack);
-  const { name, byteLength, size, put, quick, isNumeric, integer, range, oneByteBelow } = inner;
+  const { name, byteLength, size, quick, isNumeric, integer, range, oneByteBelow } = inner;
   return new Codec({
     name: `${little ? "le" : "be"}(${name})`,
     size: byteLength ?? size,
@@ -42,7 +45,9 @@ function inByteOrder(pack: Pack<never>, little: boolean): Pack<never> {
     range,
     oneByteBelow,
     listDepth: inner.listDepth,
-    put: (view, offset, value, _, late) => put(view, offset, value, little, late),
+    put: (view, offset, value, _, late) => putPart(inner, view, offset, value, little, late),
+    little: inner.little ?? little,
+    isWrapper: true,
     quick: isNumeric
       ? (view, offset, value): boolean => quick(view, offset, value, little)
       : undefined,

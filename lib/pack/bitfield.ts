@@ -89,6 +89,7 @@ export function bitfield<K extends string>(
   const codec = new Codec<unknown>({
     name: `bitfield(${carrier.name})`,
     size: carrier.size(0),
+    little: carrier.little,
     emit,
     put(view, offset, value, little, late) {
       const record = checkRecord("bitfield", value);

@@ -1,6 +1,7 @@
 import { nowhere, placed } from "../base/errors";
 import type { Codec, Emitter, Quick, Shortcuts, Store } from "./pack";
 import { hasSpace } from "./free-space";
+import { IS_SLOT } from "./slot-field";
 import { setUleb32 } from "./varint";
 
 /** Says which field or item an error of ours is about. */
@@ -32,7 +33,7 @@ const MAX_VARIABLES = 400;
  * call site, which V8 cannot inline. Of the user's data only keys enter the source, as JSON.
  */
 class Program implements Emitter {
-  readonly constants: unknown[] = [hasSpace, inPart, setUleb32];
+  readonly constants: unknown[] = [hasSpace, inPart, setUleb32, IS_SLOT];
   /** What the source calls, so that V8 keeps apart its statistics for programs that look alike. */
   callees = "";
   private variableCount = 0;
@@ -62,7 +63,10 @@ class Program implements Emitter {
     const name = this.variable();
     const body = (): string => this.store(codec, name, little);
     const stores = codec.byteLength === undefined ? body() : this.reserve(codec.byteLength, body);
-    const source = `{ const ${name} = ${value}; ${stores} }`;
+    // A number's own check turns a slot down. Any other pack might take it for its value.
+    const mayTakeSlot = codec.byteLength !== undefined && !codec.isNumeric;
+    const noSlot = mayTakeSlot ? `if (${name}?.[c3] === true) break fail;` : "";
+    const source = `{ const ${name} = ${value}; ${noSlot} ${stores} }`;
     if (key === undefined || codec.isNumeric || codec.range !== undefined) return source;
     return `try ${source} catch (error) { throw c1(error, ${key}); }`;
   }

@@ -5,6 +5,7 @@ import { invalid, WriterError } from "../base/errors";
 import { compile, depthAround, inPart } from "./compile";
 import { Codec, codecOf, type CodecParts, type Emit, type Emitter } from "./pack";
 import type { FixedPack, Pack, PackValue } from "./pack";
+import { putPart } from "./slot-field";
 
 /** A pack of `T` that has a fixed size exactly when all of `Parts` have. */
 export type PackOf<T, Parts> = [Parts] extends [Pick<FixedPack<never>, "byteLength">]
@@ -90,7 +91,7 @@ function sequence(name: "struct" | "tuple", fields: readonly Field[]): Codec {
       ? fields.reduce((sum, { codec }) => sum + codec.size(undefined), 0)
       : (value): number => walk(value, 0, (codec, part, sum) => sum + codec.size(part)),
     put: (view, offset, value, little, late) =>
-      walk(value, offset, (codec, part, at) => codec.put(view, at, part, little, late)),
+      walk(value, offset, (codec, part, at) => putPart(codec, view, at, part, little, late)),
     emit(emitter, value, little) {
       const keys = fields.map(({ key }) => JSON.stringify(key));
       const names = fields.map(() => emitter.variable());
@@ -185,7 +186,7 @@ export function arrayParts(
     compile,
     size: stride === undefined || length === undefined ? size : stride * length,
     put: (view, offset, value, little, late) =>
-      walk(value, offset, (part, at) => item.put(view, at, part, little, late)),
+      walk(value, offset, (part, at) => putPart(item, view, at, part, little, late)),
     emit(emitter, list, little) {
       const [count, i] = [emitter.variable(), emitter.variable()];
       const head = emitHead(emitter, count, little);

@@ -50,6 +50,7 @@ interface IntegerFormat {
   /** Stores a value that is in range. */
   readonly set: (view: DataView, offset: number, value: Exact, little: boolean) => void;
   readonly quick?: Quick;
+  readonly little?: boolean;
 }
 
 /** An integer of fixed size, which can wait for a label. */
@@ -75,6 +76,7 @@ export function integerCodec(format: IntegerFormat): FixedCodec<Integer> {
     isNumeric: true,
     integer,
     range: { min, max },
+    little: format.little,
     put(view, offset, value, little, late) {
       if (quick(view, offset, value, little)) return offset + byteLength;
       if (late !== undefined && isUnknown(value)) {

@@ -4,6 +4,7 @@ import { compile, depthAround } from "./compile";
 import { arrayParts, checkList, type PackOf } from "./composite";
 import { bytesAt, Codec, codecOf, type Pack, type PackValue, putExactly } from "./pack";
 import { hasSpace, type Target } from "./free-space";
+import { putPart } from "./slot-field";
 
 /** The field before a value that says how long that is. Its errors say that they are about it. */
 class LengthField {
@@ -65,9 +66,10 @@ export function sized(lengthPack: Pack<number>, pack: Pack<never>): Pack<never> 
     name: `sized(${prefix.name}, ${inner.name})`,
     listDepth: depthAround([inner]),
     size: isFixed ? size(undefined) : size,
+    isWrapper: true,
     put(view, start, value, little, late) {
       const lateCount = late?.length ?? 0;
-      const length = inner.put(view, start + gap, value, little, late) - start - gap;
+      const length = putPart(inner, view, start + gap, value, little, late) - start - gap;
       const width = field.size(length);
       if (width > gap) {
         bytesAt(view, start, width + length).copyWithin(width, gap, gap + length);

@@ -4,6 +4,7 @@ import { invalid, type Site, WriterError } from "../base/errors";
 import { dropsPromise } from "../base/steps";
 import type { Label } from "../label/label";
 import { hasSpace, Target } from "./free-space";
+import type { SlotValue } from "./slot-field";
 
 /** Turns a value into bytes. Write your own, or combine the built-in ones. */
 export interface Pack<T> {
@@ -30,16 +31,25 @@ export interface LateField {
   readonly label: Label;
 }
 
+/** A part of a composite that was left as zeros for a slot's placeholder. */
+export interface SlotField {
+  readonly offset: number;
+  readonly little: boolean;
+  readonly slot: SlotValue;
+}
+
+export type OpenField = LateField | SlotField;
+
 /**
- * Checks and stores a value, and returns the offset after it. Unknown labels are added to `late`,
- * and refused without it.
+ * Checks and stores a value, and returns the offset after it. Unknown labels and slots are added to
+ * `late` in the order of their offsets, and refused without it.
  */
 export type Put<T> = (
   view: DataView,
   offset: number,
   value: T,
   little: boolean,
-  late?: LateField[],
+  late?: OpenField[],
 ) => number;
 
 /** Stores a common value of a fixed size. Returns false for all else, which `put` sorts out. */
@@ -89,6 +99,10 @@ export interface CodecParts<T> {
   readonly oneByteBelow?: number;
   /** For an integer in binary: how many bits it holds, and whether the first is a sign. */
   readonly integer?: { readonly bitCount: number; readonly signed: boolean };
+  /** The byte order, if it is not the writer's. */
+  readonly little?: boolean;
+  /** Whether it passes its value on to one other pack. */
+  readonly isWrapper?: boolean;
   /** For any integer: the least and the greatest, where there is one. */
   readonly range?: { readonly min?: bigint; readonly max?: bigint };
 }
@@ -132,6 +146,8 @@ export class Codec<T = unknown> implements Pack<T> {
   readonly oneByteBelow: number;
   readonly integer: CodecParts<T>["integer"];
   readonly range: CodecParts<T>["range"];
+  readonly little: boolean | undefined;
+  readonly isWrapper: boolean;
 
   constructor(parts: CodecParts<T>) {
     const { name, size, put } = parts;
@@ -148,6 +164,8 @@ export class Codec<T = unknown> implements Pack<T> {
     this.oneByteBelow = parts.oneByteBelow ?? 0;
     this.integer = parts.integer;
     this.range = parts.range;
+    this.little = parts.little;
+    this.isWrapper = parts.isWrapper ?? false;
     if (parts.quick === undefined && parts.store === undefined) return;
     this.adopt(parts);
     Object.freeze(this);
@@ -199,7 +217,7 @@ export function putExactly(
   offset: number,
   value: unknown,
   little: boolean,
-  late?: LateField[],
+  late?: OpenField[],
 ): void {
   // A value that has grown must not reach what lies behind its space.
   const isVariable = codec.byteLength === undefined && codec.range === undefined;

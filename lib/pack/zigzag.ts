@@ -28,7 +28,7 @@ export function zigzag(pack: FixedPack<number | bigint>): FixedPack<number | big
 export function zigzag(pack: Pack<number | bigint>): Pack<number | bigint>;
 export function zigzag(pack: Pack<never>): Pack<never> {
   const inner = codecOf(pack);
-  const { byteLength, range } = inner;
+  const { byteLength, range, little: order } = inner;
   const name = `zigzag(${inner.name})`;
   if (range === undefined ? inner.isNumeric : range.min !== 0n) {
     throw new WriterError("ERR_VALUE", `zigzag needs an unsigned integer, got ${inner.name}`);
@@ -39,6 +39,7 @@ export function zigzag(pack: Pack<never>): Pack<never> {
       byteLength,
       min: -((range.max + 1n) / 2n),
       max: range.max / 2n,
+      little: order,
       set: (view, offset, value, little) => inner.put(view, offset, fold(value), little),
     });
   }
@@ -53,6 +54,7 @@ export function zigzag(pack: Pack<never>): Pack<never> {
   return new Codec({
     name,
     range: range && {},
+    little: order,
     size: byteLength ?? ((value): number => inner.size(convert(value))),
     put: (view, offset, value, little, late) =>
       inner.put(view, offset, convert(value), little, late),

@@ -6,6 +6,7 @@ import type { Fragment } from "../fragment/fragment";
 import type { Placeholder } from "../fragment/placeholder";
 import type { LayoutRecorder } from "../layout/recorder";
 import type { FixedCodec } from "../pack/pack";
+import { IS_SLOT, type SlotValue } from "../pack/slot-field";
 import { fillImage, type Image, imageOf } from "./image";
 import { standsIn } from "./stand-in";
 import type { DeferredOptions } from "./types";
@@ -71,7 +72,8 @@ export type FirstLook = (placeholder: Placeholder, position: number) => void;
  * A value that comes later: a `Deferred` or an entry of a table. Its placeholders are the places in
  * the output that will hold it.
  */
-export abstract class BaseSlot {
+export abstract class BaseSlot implements SlotValue {
+  declare readonly [IS_SLOT]: true;
   abstract readonly family: Family;
   abstract readonly codec: FixedCodec;
   abstract readonly resolved: boolean;
@@ -95,6 +97,8 @@ export abstract class BaseSlot {
   }
 
   abstract describe(): string;
+  /** Throws unless `fragment` may get a placeholder for it. */
+  abstract checkPlaceable(fragment: Fragment): void;
   /** From now on only `resolver` may resolve the slot. */
   abstract leaveTo(resolver: Checksum): void;
   /**
@@ -113,6 +117,7 @@ export abstract class BaseSlot {
     visit: FirstLook,
   ): void;
 }
+Object.assign(BaseSlot.prototype, { [IS_SLOT]: true, [Symbol.toStringTag]: "slot" });
 brand(BaseSlot, "a slot");
 standsIn(BaseSlot, (slot) => `${slot.describe()}: ${slot.resolved ? "resolved" : "not known yet"}`);
 

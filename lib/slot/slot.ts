@@ -7,6 +7,7 @@ import { notKnownYet } from "../label/label";
 import { MAX_WIDTH } from "../pack/integer";
 import { type FixedCodec, fixedCodecOf, isNumericCodec } from "../pack/pack";
 import { describeLate, LateValue } from "../value/label-fields";
+import type { PlaceableSlot } from "../value/uncommon";
 import type { FirstLook, SlotSettings } from "./base-slot";
 import { BaseSlot, checkSlot, checkSlotOptions, PLAIN } from "./base-slot";
 import { currentBytes, fillImage, type Image, imageOf } from "./image";
@@ -91,7 +92,7 @@ class Details {
  * The object behind a `Deferred`: a value that comes later. Most have one placeholder, and get a
  * number that is stored straight into it. Any other value is encoded into an `Image` first.
  */
-class ValueSlot extends BaseSlot {
+class ValueSlot extends BaseSlot implements PlaceableSlot {
   resolved = false;
   private final: unknown = undefined;
   resolver: Checksum | undefined = undefined;
@@ -135,6 +136,10 @@ class ValueSlot extends BaseSlot {
   describe(): string {
     const { name } = this.settings;
     return `${name === undefined ? "a slot" : `slot "${name}"`} (${this.codec.name})`;
+  }
+
+  checkPlaceable(fragment: Fragment): void {
+    checkSlot(this, fragment);
   }
 
   leaveTo(resolver: Checksum): void {
@@ -299,8 +304,7 @@ function writeAnySlot(...args: Parameters<typeof makeSlot>): ValueSlot {
 /** Returns the byte count. The caller has called `fragment.ready()`. */
 export function writePlaceholder(fragment: Fragment, target: unknown, little: boolean): number {
   const slot = checkSlot(target, fragment);
-  if (!(slot instanceof ValueSlot))
-    throw fragment.error("ERR_VALUE", `${slot.describe()} takes no more placeholders`);
-  slot.writeTo(fragment, little);
+  slot.checkPlaceable(fragment);
+  (slot as ValueSlot).writeTo(fragment, little);
   return slot.byteLength;
 }

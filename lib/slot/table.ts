@@ -9,7 +9,13 @@ import { Placeholder } from "../fragment/placeholder";
 import { notKnownYet } from "../label/label";
 import { type FixedCodec, fixedCodecOf, type LateField } from "../pack/pack";
 import { describeLate, LateValue } from "../value/label-fields";
-import { BaseSlot, checkSlotOptions, type FirstLook, type SlotSettings } from "./base-slot";
+import {
+  BaseSlot,
+  checkSlot,
+  checkSlotOptions,
+  type FirstLook,
+  type SlotSettings,
+} from "./base-slot";
 import { imageOf } from "./image";
 import { keepsNoValue, standsIn } from "./stand-in";
 import { TableUpdates } from "./table-updates";
@@ -201,6 +207,11 @@ export class TableEntry extends BaseSlot {
     const { name } = this.owner.settings;
     const table = name === undefined ? "a table" : `table "${name}"`;
     return `entry ${this.index} of ${table} (${this.codec.name})`;
+  }
+
+  checkPlaceable(fragment: Fragment): never {
+    checkSlot(this, fragment);
+    throw fragment.error("ERR_VALUE", `${this.describe()} takes no more placeholders`);
   }
 
   leaveTo(resolver: Checksum): void {

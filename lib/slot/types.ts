@@ -1,3 +1,5 @@
+import type { Label } from "../label/label";
+
 declare const valueType: unique symbol;
 declare const takesPlaceholders: unique symbol;
 
@@ -43,3 +45,15 @@ export interface DeferredOptions<T> {
 
 /** A slot of any value type. */
 export type AnySlot = Pick<Slot<never>, "byteLength" | "resolved">;
+
+/** A {@link Deferred} of any value type. */
+export type AnyDeferred = AnySlot & Pick<Deferred<never>, typeof takesPlaceholders>;
+
+/** A value of type `T`, in which a slot may stand for a field or an item at any depth. */
+export type WithSlots<T> = T | SlotsInParts<T>;
+
+type SlotsInParts<T> = T extends ArrayBufferView | Label | Date | ((...args: never) => unknown)
+  ? never
+  : T extends object
+    ? { readonly [K in keyof T]: WithSlots<T[K]> | AnyDeferred }
+    : never;

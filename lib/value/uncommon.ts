@@ -7,9 +7,22 @@ import { placeIn } from "../fragment/place";
 import { Label } from "../label/label";
 import { valueOf } from "../label/solver";
 import { IN_CALLBACK } from "../base/life-cycle";
-import { type Codec, type FixedCodec, type LateField, putExactly } from "../pack/pack";
-import { encode } from "./encode";
+import {
+  type Codec,
+  type FixedCodec,
+  type LateField,
+  type OpenField,
+  putExactly,
+} from "../pack/pack";
+import type { SlotValue } from "../pack/slot-field";
+import { encodeAround } from "./encode";
 import { LabelRow } from "./label-fields";
+
+/** What writing a value needs of a slot that stands for one of its fields. */
+export interface PlaceableSlot extends SlotValue {
+  checkPlaceable(fragment: Fragment): void;
+  writeTo(fragment: Fragment, little: boolean): void;
+}
 
 /**
  * Writes any value that the hot path turned down: one at a page's edge, one with labels, or one
@@ -74,16 +87,15 @@ function writeEncoded(
 ): number {
   const { cursor, life } = fragment;
   const { position, offset, view } = cursor;
-  let late: readonly LateField[];
+  const late: OpenField[] = [];
   let bytes: Uint8Array | undefined;
   let byteCount: number;
   try {
     byteCount = codec.size(value);
     if (mayUsePage && cursor.view === view && offset + byteCount <= cursor.limit) {
-      const fields: LateField[] = (late = []);
-      putExactly(codec, byteCount, view, offset, value, little, fields);
+      putExactly(codec, byteCount, view, offset, value, little, late);
     } else {
-      ({ bytes, late } = encode(codec, value, little, true));
+      bytes = encodeAround(codec, value, little, late);
       byteCount = bytes.length;
     }
   } catch (error) {
@@ -97,6 +109,10 @@ function writeEncoded(
     return writeAgain(fragment, position, codec, value, little);
 
   const origin = bytes === undefined ? position - offset : position;
+  if (!hasOnlyLabels(late)) {
+    bytes ??= cursor.bytes.slice(offset, offset + byteCount);
+    return writeAroundSlots(fragment, bytes, late, position - origin);
+  }
   const rows = late.map((field) =>
     LabelRow.add(fragment, origin + field.offset, field.codec, field.little, field.label),
   );
@@ -105,6 +121,31 @@ function writeEncoded(
   for (let i = 0; i < late.length; i++) rows[i].watch(late[i].label);
   for (const field of late) noteLabel(fragment, origin + field.offset, field.codec, field.label);
   return byteCount;
+}
+
+function hasOnlyLabels(fields: readonly OpenField[]): fields is LateField[] {
+  return fields.every((field) => "label" in field);
+}
+
+/** Writes a value part by part, and returns the byte count. The fields' offsets count from `start`. */
+function writeAroundSlots(
+  fragment: Fragment,
+  bytes: Uint8Array,
+  fields: readonly OpenField[],
+  start: number,
+): number {
+  const { store, position } = fragment;
+  for (const field of fields)
+    if ("slot" in field) (field.slot as PlaceableSlot).checkPlaceable(fragment);
+  store.reserve(bytes.length);
+  for (const field of fields) {
+    store.append(bytes.subarray(fragment.position - position, field.offset - start));
+    fragment.ready();
+    if ("slot" in field) (field.slot as PlaceableSlot).writeTo(fragment, field.little);
+    else writeLabel(fragment, field.codec, field.label, field.little);
+  }
+  store.append(bytes.subarray(fragment.position - position));
+  return bytes.length;
 }
 
 export function writeTypedArray(fragment: Fragment, array: unknown, little: boolean): void {

@@ -45,7 +45,7 @@ import { BaseSlot, checkUnresolved } from "../slot/base-slot";
 import { writeDelayed } from "../slot/delay";
 import { makeSlot, writePlaceholder, writeSlot } from "../slot/slot";
 import { TableEntry, writeTable } from "../slot/table";
-import type { Deferred, DeferredOptions, DeferredTable, Slot } from "../slot/types";
+import type { Deferred, DeferredOptions, DeferredTable, Slot, WithSlots } from "../slot/types";
 import type { Source } from "../source/chunks";
 import { writeFrom } from "../source/write-from";
 import type { ThroughOptions, Transform, TransformOutcome } from "../transform/through";
@@ -357,8 +357,11 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
     return this;
   }
 
-  /** Writes a value with a pack, and returns the byte count. */
-  write<T>(pack: Pack<T>, value: NoInfer<T>): number {
+  /**
+   * Writes a value with a pack, and returns the byte count. In a composite, a slot may stand for a
+   * part of its own size, and gets a placeholder there.
+   */
+  write<T>(pack: Pack<T>, value: NoInfer<WithSlots<T>>): number {
     const codec = knownCodecOf(pack) ?? codecOf(pack, this.readySite());
     const byteLength = codec.byteLength as number;
     // `hasSpace` gets a new page without being given `value`. So on the usual path `value` goes
@@ -987,7 +990,7 @@ export class Section<E extends Endian = Endian> extends Writer<E> {
    * @internal Counts the running packs, so that the memory of small sections is not reused under
    * them.
    */
-  override write<T>(pack: Pack<T>, value: NoInfer<T>): number {
+  override write<T>(pack: Pack<T>, value: NoInfer<WithSlots<T>>): number {
     const slab = this.state.memory?.slab;
     if (slab === undefined) return super.write(pack, value);
     slab.packCount++;

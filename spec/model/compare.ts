@@ -122,7 +122,7 @@ async function compareOn(drawn: Program, kind: VenueKind) {
       !venue.seekable ||
       kind.isEdit ||
       checkpoints.length > 0 ||
-      wanted.some(({ member }) => /^(checksum|through)/.test(member));
+      wanted.some(({ member }) => /^(checksum|digest|through)/.test(member));
     const spills = tempFileCalls.has("read") ? [holdsBack ? USES_TEMP_FILE : SPILLS_SECTION] : [];
     const cases = [...casesIn(wanted, pageSize, kind.isEdit ? model.output : undefined), ...spills];
     return { outcome: actual.outcome, cases };

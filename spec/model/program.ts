@@ -57,6 +57,9 @@ const WEIGHTS = {
   prefixed: 6,
   checksum: 5,
   checksumRange: 3,
+  checksumToLabel: 3,
+  markEnd: 3,
+  digest: 1,
   through: 3,
   frames: 2,
   leave: 12,
@@ -111,6 +114,7 @@ const THEMES: Step["action"][][] = [
   ["prefixed", "bulk", "slot", "label", "room", "checksum", "checksumRange", "plainSections"],
   ["through", "frames", "prefixed", "checksum", "section", "placeholder", "fillRoom", "leave"],
   ["table", "bulk", "resolveInOrder", "resolve", "checksum", "wait"],
+  ["checksumToLabel", "markEnd", "prefixed", "bulk", "packed", "slot", "update", "leave"],
   ["copyInput", "prefixed", "checksum", "checksumRange", "derive", "slot", "padding", "leave"],
 ];
 

@@ -70,6 +70,8 @@ export class Scene {
   readonly differences = new Set<Label>();
   /** Labels that the program has yet to set. */
   readonly freeLabels: Label[] = [];
+  /** The labels at which checksums end, and that the program has yet to mark. */
+  readonly ends: { place: Place; label: Label }[] = [];
   readonly unawaitedCheckpoints: Promise<void>[] = [];
   /** Whether a checksum may be left to `flush` or `drain`. */
   hasLateChecksum = false;
@@ -157,6 +159,17 @@ export class Scene {
         bitCount > (this.setting.isLarge ? 24 : 8) &&
         (signed || !this.differences.has(label));
       return fits || this.dares(dice) ? label : undefined;
+    };
+  }
+
+  /** Offers slots too, mostly of the field's size. */
+  partSource(dice: Dice): LabelSource | undefined {
+    const labels = this.labelSource(dice);
+    if (dice.oneIn(2)) return labels;
+    return (bitCount, signed) => {
+      const fitting = this.slots.filter(({ slot }) => 8 * slot.byteLength === bitCount);
+      const note = dice.oneIn(3) ? undefined : dice.recent(dice.oneIn(20) ? this.slots : fitting);
+      return note?.slot ?? labels?.(bitCount, signed);
     };
   }
 

@@ -1,10 +1,10 @@
-import type { Label, Pack } from "backpatch";
+import type { AnySlot, Label, Pack } from "backpatch";
 import type { Dice } from "./dice";
 import { type Library, reference } from "./reference";
 import { adopt, type UserPack } from "./reference/packs";
 
-/** Offers a label for an integer field, or declines. */
-export type LabelSource = (bitCount: number, signed: boolean) => Label | undefined;
+/** Offers a label or a slot for a field, or declines. */
+export type LabelSource = (bitCount: number, signed: boolean) => Label | AnySlot | undefined;
 
 type Draw = (dice: Dice, labels?: LabelSource) => unknown;
 
@@ -114,6 +114,28 @@ function makeShapes(lib: Library) {
       (...args) => ({ a: i32(...args), b: float(...args), c: [u16(...args), i32(...args)] }),
     ),
   ];
+  /** A slot may stand for a part that is no integer. */
+  const whole =
+    (draw: Draw, byteLength: number): Draw =>
+    (dice, labels) => {
+      const offered = labels?.(8 * byteLength, false);
+      return offered && "byteLength" in offered ? offered : draw(dice, labels);
+    };
+  records.push(
+    shape(
+      "tuple(via(be(u32), (n) => n), le(struct({ index: u64 })), fixedBytes(16))",
+      lib.tuple(
+        lib.via(lib.be(lib.u32), (n: number) => n),
+        lib.le(lib.struct({ index: lib.u64 })),
+        lib.fixedBytes(16),
+      ),
+      (...args) => [
+        u32(...args),
+        whole((dice) => ({ index: u32(dice) }), 8)(...args),
+        whole((dice) => dice.bytes(16), 16)(...args),
+      ],
+    ),
+  );
   const variable = [
     ...shortest,
     vlq,

@@ -1,6 +1,6 @@
 import type { Label } from "backpatch";
 import type { Dice } from "../dice";
-import type { Action, Scene } from "../scene";
+import type { Action, Place, Scene } from "../scene";
 
 export function addFreeLabel(scene: Scene, label: Label): Label {
   scene.labels.push(label);
@@ -146,5 +146,13 @@ export const delay: Action = (scene, dice) => {
 export function setLabels(scene: Scene, dice: Dice): void {
   for (const label of scene.freeLabels.splice(0)) {
     if (!label.resolved) scene.call(label, "set", 20 + dice.below(300));
+  }
+}
+
+/** Marks the labels at which the checksums of a writer end. */
+export function markEnds(scene: Scene, place: Place): void {
+  for (const end of scene.ends.filter((end) => end.place === place)) {
+    scene.ends.splice(scene.ends.indexOf(end), 1);
+    scene.call(place.writer, "mark", end.label);
   }
 }

@@ -1,19 +1,26 @@
 import { createHash } from "node:crypto";
-import type { Range, RangeLike, Writer } from "backpatch";
+import type { Label, Range, RangeLike, Writer } from "backpatch";
 import { algorithmsOf } from "../algorithms";
 import { type Coroutine, drive } from "../coroutine";
 import type { Dice } from "../dice";
 import type { Action, Scene } from "../scene";
 import { makeSlot } from "./slots";
+import { resolveAll } from "./wrap-up";
 
 const md5 = () => createHash("md5");
 
-function* body(scene: Scene, dice: Dice, first?: (writer: Writer) => void): Coroutine {
+function* body(
+  scene: Scene,
+  dice: Dice,
+  first?: (writer: Writer) => void,
+  last?: () => void,
+): Coroutine {
   const place = scene.focus;
   place.openRegionCount++;
   scene.depth++;
   first?.(place.writer);
   yield* scene.playBody(dice);
+  if (!scene.broken) last?.();
   scene.depth--;
   place.openRegionCount--;
   if (scene.dares(dice) && dice.oneIn(4)) throw { code: "the callback's own error" };
@@ -26,13 +33,15 @@ function* region(
   method: string,
   argsAround: (build: () => unknown) => unknown[],
   first?: (writer: Writer) => void,
+  last?: () => void,
 ): Coroutine {
   const place = scene.focus;
-  const args = argsAround(() => drive(body(scene, dice, first)));
+  const args = argsAround(() => drive(body(scene, dice, first, last)));
   const range = yield* scene.await<Range>(scene.view(dice), method, ...args);
   if (!range) return;
   place.ranges.push(range);
   scene.get(range, dice.pick(["start", "end", "length"]));
+  if (method === "digest") scene.get(range, "digest");
 }
 
 /** Mostly a range of the writer in focus, returned or made by hand. */
@@ -109,6 +118,42 @@ export const checksum: Action = function* (scene, dice) {
     note.isTaken = true;
     if (dice.oneIn(4)) scene.call(writer, "writePlaceholder", note.slot);
   });
+};
+
+/** Mostly it resolves what is open before its end. But some of that may wait for the whole output. */
+export const digest: Action = (scene, dice) => {
+  const { quick, narrow, wide } = algorithmsOf(scene.lib);
+  const fitting = scene.setting.isLarge ? quick : [...narrow, ...wide];
+  const [name, algorithm] = dice.oneIn(5) ? ["md5", md5] : dice.pick(fitting);
+  scene.names.set(algorithm, name);
+  const last = () => scene.dares(dice) || resolveAll(scene, dice);
+  return region(scene, dice, "digest", (build) => [algorithm, build], undefined, last);
+};
+
+export const checksumToLabel: Action = (scene, dice) => {
+  const drawn = drawChecksum(scene, dice);
+  if (!drawn) return;
+  const { note, algorithm, options } = drawn;
+  const { focus, ends } = scene;
+  const shared = dice.oneIn(4)
+    ? dice.recent(ends.filter(({ place }) => place === focus))
+    : undefined;
+  const used = scene.dares(dice) ? dice.recent(scene.labels) : shared?.label;
+  const label = used ?? (scene.call(scene.make, "Label") as Label);
+  if (!scene.call(scene.view(dice), "checksum", note.slot, algorithm, label, options)) return;
+  note.isTaken = true;
+  scene.hasLateChecksum ||= scene.setting.isLarge;
+  if (label === shared?.label) return;
+  ends.push({ place: focus, label });
+  if (dice.oneIn(2)) scene.labels.push(label);
+};
+
+export const markEnd: Action = (scene, dice) => {
+  const { focus, ends } = scene;
+  const end = dice.recent(ends.filter(({ place }) => place === focus || scene.dares(dice)));
+  if (!end) return;
+  ends.splice(ends.indexOf(end), 1);
+  scene.call(focus.writer, "mark", end.label);
 };
 
 export const checksumRange: Action = (scene, dice) => {

@@ -1,9 +1,11 @@
 import type { DeferredSection } from "backpatch";
 import type { Dice } from "../dice";
 import type { Action, Place, RoomNote, Scene } from "../scene";
+import { markEnds } from "./labels";
 import { makeSection, retire } from "./sections";
 
 function tryFill(scene: Scene, caller: Place, note: RoomNote, section: Place): boolean {
+  if (!scene.isRash) markEnds(scene, section);
   if (!scene.call(caller.writer, "resolve", note.room, section.writer)) return false;
   retire(scene, section);
   return (note.isTaken = true);

@@ -2,7 +2,7 @@ import type { Label, Section } from "backpatch";
 import type { Dice } from "../dice";
 import type { Action, Place, Scene } from "../scene";
 import { text } from "../shapes";
-import { addFreeLabel, labelField, setLabels } from "./labels";
+import { addFreeLabel, markEnds, labelField, setLabels } from "./labels";
 import { resolveSlots, slot } from "./slots";
 import { bulk } from "./values";
 
@@ -16,6 +16,7 @@ export function retire(scene: Scene, section: Place): void {
 
 function tryAppend(scene: Scene, parent: Place, section: Place, options: object): boolean {
   parent.isPlain = false;
+  if (!scene.isRash) markEnds(scene, section);
   if (!scene.call(parent.writer, "append", section.writer, options)) return false;
   retire(scene, section);
   if (section.isPlain && section.writer.size % 4 === 1) scene.call(section.writer, "u8", 1);

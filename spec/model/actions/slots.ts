@@ -62,7 +62,10 @@ export const placeholder: Action = (scene, dice) => {
 export const resolve: Action = (scene, dice) => {
   const note = drawOpenSlot(scene, dice);
   if (!note) return;
-  const value = note.shape.draw(dice, scene.labelSource(dice));
+  const value = note.shape.draw(
+    dice,
+    dice.oneIn(8) ? scene.partSource(dice) : scene.labelSource(dice),
+  );
   if (scene.call(scene.view(dice), "resolve", note.slot, value) !== undefined) note.isTaken = true;
 };
 

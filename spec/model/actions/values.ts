@@ -13,7 +13,7 @@ export const number: Action = (scene, dice) => {
 
 export const packed: Action = (scene, dice) => {
   const { pack, draw } = dice.pick(dice.oneIn(3) ? scene.shapes.variable : scene.shapes.fixed);
-  scene.call(scene.view(dice), "write", pack, draw(dice, scene.labelSource(dice)));
+  scene.call(scene.view(dice), "write", pack, draw(dice, scene.partSource(dice)));
 };
 
 export const bytes: Action = (scene, dice) => {

@@ -1,11 +1,12 @@
 function overAllBytes(digest: (bytes: Uint8Array) => number | bigint) {
-  return () => {
+  const start = () => {
     const chunks: Uint8Array[] = [];
     return {
       update: (chunk: Uint8Array) => chunks.push(chunk),
       digest: () => digest(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks)),
     };
   };
+  return Object.assign(start, { isLinear: true });
 }
 
 function reflectedCrc32(polynomial: number) {

@@ -1,8 +1,9 @@
 import { addTask, runReadyTasks } from "./agenda";
 import { bytesBefore, bytesOf, type Cell, Cells, finalCell, openCells, runCells } from "./cells";
 import { Label } from "./label";
-import type { Part } from "./packs";
+import { type Hole, isSlotPart, type Part } from "./packs";
 import { demand } from "./refusal";
+import type { Slot } from "./slot";
 
 export let outputs: Output[] = [];
 
@@ -29,6 +30,8 @@ export class Output {
   readonly origins: { label: Label; index: number }[];
   readonly ranges: Range[] = [];
   readonly rooms: { resolved: boolean; isOptional: boolean; close(): void }[] = [];
+  /** The checksums that end at a label, each with the place where that was marked. */
+  readonly toLabels: { label: Label; end?: Range; atMark(): void }[] = [];
   /** The largest body that a variable-size prefix has had. */
   largestBody = 0;
   /** The `finalLength` at each call of `flush`. */
@@ -167,8 +170,10 @@ export class Output {
 
   push(parts: Part[]): number {
     const before = this.cells.length;
+    for (const { slot } of parts.filter(isSlotPart)) (slot as Slot).checkPlaceable(this);
     for (const part of parts) {
       if (typeof part === "number") this.cells.push([finalCell(part)]);
+      else if (isSlotPart(part)) (part.slot as Slot).writePlaceholder(this, part.little);
       else {
         const cells = openCells(part.byteLength);
         this.cells.push(cells);
@@ -188,7 +193,7 @@ export class Output {
   showFinal(cells: Cell[], parts: Part[]): void {
     let offset = 0;
     let holeCount = 0;
-    for (const part of parts) {
+    for (const part of parts as (number | Hole)[]) {
       if (typeof part === "number") {
         cells[offset++].byte = part;
         continue;
@@ -220,6 +225,12 @@ export class Output {
 
   end(): void {
     this.keeping(() => demand(this.openRegionCount + this.unawaitedCount === 0, "ERR_STATE"));
+    this.keeping(() =>
+      demand(
+        this.toLabels.every(({ end }) => end),
+        "ERR_UNRESOLVED",
+      ),
+    );
     this.hasEnded = true;
   }
 

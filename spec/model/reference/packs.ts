@@ -9,10 +9,32 @@ export interface Hole {
   encode(): number[];
 }
 
-export type Part = number | Hole;
+/** A part of a composite that a slot stands for. */
+export interface SlotPart {
+  slot: { byteLength: number; isSlot: true };
+  byteLength: number;
+  little: boolean;
+}
+
+export type Part = number | Hole | SlotPart;
+
+export const isSlotPart = (part: Part): part is SlotPart =>
+  typeof part === "object" && "slot" in part;
+
+/** The parts of a value inside a composite, which may be a slot. */
+function partsIn(pack: Pack, value: unknown, little: boolean): Part[] {
+  const slot = value as SlotPart["slot"] | undefined;
+  if (!slot?.isSlot) return pack.parts(value, little);
+  const { byteLength } = slot;
+  if (byteLength === pack.byteLength) return [{ slot, byteLength, little: pack.little ?? little }];
+  demand(pack.isWrapper === true);
+  return pack.parts(value, little);
+}
 
 export interface Pack {
   byteLength?: number;
+  little?: boolean;
+  isWrapper?: boolean;
   parts(value: unknown, little: boolean): Part[];
 }
 
@@ -189,7 +211,7 @@ export const tuple = (...packs: Pack[]): Pack => ({
     : undefined,
   parts(values, little) {
     demand(Array.isArray(values) && values.length === packs.length);
-    return packs.flatMap((pack, i) => pack.parts(values[i], little));
+    return packs.flatMap((pack, i) => partsIn(pack, values[i], little));
   },
 });
 
@@ -198,7 +220,7 @@ export function array(pack: Pack, length?: number): Pack {
   return {
     parts(values, little) {
       demand(Array.isArray(values));
-      return values.flatMap((value) => pack.parts(value, little));
+      return values.flatMap((value) => partsIn(pack, value, little));
     },
   };
 }
@@ -218,7 +240,9 @@ export function struct(fields: Record<string, Pack>): Pack {
 
 export const via = (pack: Pack, convert: (value: unknown) => unknown): Pack => ({
   byteLength: pack.byteLength,
-  parts: (value, little) => pack.parts(convert(value), little),
+  little: pack.little,
+  isWrapper: true,
+  parts: (value, little) => partsIn(pack, convert(value), little),
 });
 
 const isUnknown = (value: unknown): value is Label => value instanceof Label && !value.resolved;
@@ -280,8 +304,9 @@ export const digits = (width: number, { radix = 10, pad = "0" } = {}) =>
 
 export const sized = (lengthPack: Pack, pack: Pack): Pack => ({
   byteLength: tuple(lengthPack, pack).byteLength,
+  isWrapper: true,
   parts(value, little) {
-    const parts = pack.parts(value, little);
+    const parts = partsIn(pack, value, little);
     const sizes = parts.map((part) => (typeof part === "number" ? 1 : part.byteLength));
     const size = sizes.reduce((a, b) => a + b, 0);
     return [...bytesNow(lengthPack, size, little), ...parts];
@@ -305,8 +330,15 @@ export const adopt = ({ byteLength, size, encode }: UserPack): Pack => ({
   },
 });
 
-export const le = (pack: Pack): Pack => ({ ...pack, parts: (value) => pack.parts(value, true) });
-export const be = (pack: Pack): Pack => ({ ...pack, parts: (value) => pack.parts(value, false) });
+const inOrder = (pack: Pack, little: boolean): Pack => ({
+  byteLength: pack.byteLength,
+  little: pack.little ?? little,
+  isWrapper: true,
+  parts: (value) => partsIn(pack, value, little),
+});
+
+export const le = (pack: Pack) => inOrder(pack, true);
+export const be = (pack: Pack) => inOrder(pack, false);
 
 /** The packs that are also methods of a writer. */
 export const numbers: Record<string, Pack> = { f16, f32, f64, uleb128, sleb128 };

@@ -1,6 +1,6 @@
 import { bytesBefore, bytesOf, type Cell, finalCell, latest, lengthOf, openCells } from "./cells";
 import { Label } from "./label";
-import { lateChecksums, Range } from "./output";
+import { lateChecksums, type Output, Range } from "./output";
 import { bytesNow, type Pack } from "./packs";
 import { demand, whole } from "./refusal";
 import { Slot, type SlotOptions } from "./slot";
@@ -8,6 +8,7 @@ import { ValueWriter } from "./value-writer";
 
 type Build = (w: SlotWriter) => PromiseLike<unknown> | undefined;
 type Algorithm = () => { update(bytes: Uint8Array): unknown; digest(): unknown };
+
 export type RangeLike = { start: number; end: number };
 
 /** How much of a checksum's region a placeholder may stay open for, before the checksum is late. */
@@ -32,7 +33,11 @@ export class SlotWriter extends ValueWriter {
     const here = this.here();
     demand(label instanceof Label);
     demand(label.canBe(here), "ERR_CONFLICT");
+    const ending = this.output.toLabels.filter((one) => one.label === label && !one.end);
+    for (const one of ending) one.end = new Range(this.output, this.size);
     this.output.keeping(() => label.set(here));
+    for (const one of ending) one.atMark();
+    if (ending.length > 0) this.output.settle();
     return this;
   }
 
@@ -42,7 +47,7 @@ export class SlotWriter extends ValueWriter {
   }
 
   writePlaceholder(slot: Slot): number {
-    demand(!this.ownSlot(slot).isTableEntry);
+    this.ownSlot(slot).checkPlaceable(this.output);
     slot.writePlaceholder(this.output, this.little);
     return slot.byteLength;
   }
@@ -107,21 +112,33 @@ export class SlotWriter extends ValueWriter {
     });
   }
 
-  checksum(slot: Slot, algorithm: Algorithm, region: Build | RangeLike, { ignore = [] } = {}) {
+  checksum(
+    slot: Slot,
+    algorithm: Algorithm,
+    region: Build | RangeLike | Label,
+    { ignore = [] } = {},
+  ) {
     const { output } = this;
     output.check();
-    const written = typeof region === "function" ? undefined : this.cellsOf(region);
+    if (region instanceof Label) {
+      const isKnown = region.isSettled || region.distanceFrom(this.here()) !== undefined;
+      demand(!isKnown, "ERR_CONFLICT");
+    }
+    const isWritten = typeof region !== "function" && !(region instanceof Label);
+    const written = isWritten ? this.cellsOf(region) : undefined;
     const ignored = new Set<unknown>([this.freeSlot(slot), ...ignore.map((s) => this.ownSlot(s))]);
     slot.isClaimed = true;
     const blocks = (cell: Cell) => cell.isOpen && !ignored.has(cell.slot);
-    const { size: start } = this;
+    const start = new Range(output, this.size);
+    const toLabel: Partial<Output["toLabels"][0]> = {};
+    const soFar = () => output.cells.slice(start.index, toLabel.end?.index);
     let cells = written;
     let isLate = false;
     const isFinal = () => cells !== undefined && !latest(cells).some(blocks);
 
     function noteWait(): void {
-      if (output.cells.length - start <= PROMPT_LIMIT) return;
-      const region = latest(cells ?? output.cells.slice(start));
+      if (output.cells.length - start.index <= PROMPT_LIMIT || "isLinear" in algorithm) return;
+      const region = latest(cells ?? soFar());
       isLate ||= lengthOf(region) - bytesBefore(region, blocks) > PROMPT_LIMIT;
     }
 
@@ -146,7 +163,32 @@ export class SlotWriter extends ValueWriter {
       return { length: lengthOf(written) };
     }
     lateChecksums.push({ output, noteWait, isDue: () => isLate && !slot.resolved && isFinal() });
-    return this.region(region as Build, (body) => resolveOnceFinal(this.slice(body)));
+    if (!(region instanceof Label))
+      return this.region(region as Build, (body) => resolveOnceFinal(this.slice(body)));
+
+    const outerOrigins = [...output.origins];
+    function atMark(): void {
+      const inner = output.origins.filter((origin) => !outerOrigins.includes(origin));
+      const haveClosed = () => !inner.some((origin) => output.origins.includes(origin));
+      output.when(haveClosed, () => resolveOnceFinal(soFar()));
+    }
+    output.toLabels.push(Object.assign(toLabel, { label: region, atMark }));
+    output.when(
+      () => region.isSettled,
+      () => demand(toLabel.end !== undefined, "ERR_CONFLICT"),
+    );
+    return this;
+  }
+
+  digest(algorithm: Algorithm, build: Build) {
+    this.output.check();
+    return this.region(build, (body) => {
+      const cells = latest(this.slice(body));
+      demand(!cells.some((cell) => cell.isOpen), "ERR_UNRESOLVED");
+      const hasher = algorithm();
+      hasher.update(bytesOf(cells));
+      Object.assign(body, { digest: hasher.digest() });
+    });
   }
 
   /** The cells of a range that is to be read back. */

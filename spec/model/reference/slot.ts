@@ -1,6 +1,6 @@
 import { type Cell, openCells } from "./cells";
 import type { Output } from "./output";
-import { bytesNow, type Pack, type Part } from "./packs";
+import { bytesNow, isSlotPart, type Pack, type Part } from "./packs";
 import { byte, demand } from "./refusal";
 
 export interface SlotOptions {
@@ -10,6 +10,7 @@ export interface SlotOptions {
 }
 
 export class Slot {
+  readonly isSlot = true;
   readonly byteLength: number;
   resolved = false;
   isClaimed = false;
@@ -35,6 +36,11 @@ export class Slot {
     return this.isOptional && !this.resolved && !this.isClaimed;
   }
 
+  checkPlaceable(output: Output): void {
+    demand(this.owner.family === output.family, "ERR_CONFLICT");
+    demand(!this.isTableEntry);
+  }
+
   writePlaceholder(output: Output, little: boolean): void {
     const cells = openCells(this.byteLength);
     output.cells.push(cells);
@@ -55,7 +61,9 @@ export class Slot {
 
   resolve(value: unknown): void {
     this.checkInReach();
-    this.shown = { le: this.pack.parts(value, true), be: this.pack.parts(value, false) };
+    const [le, be] = [true, false].map((little) => this.pack.parts(value, little));
+    demand(!le.some(isSlotPart));
+    this.shown = { le, be };
     this.resolved = true;
     this.showEverywhere();
   }
