@@ -20,14 +20,12 @@ export interface ChecksumOptions {
   readonly ignore?: readonly AnySlot[];
 }
 
-/** What `checksum` gives on the writer `W`, for a region `G`: a callback, a range or a label. */
-export type ChecksumOutcome<G, W> = 0 extends 1 & G
+/** What `checksum` gives for its region `G`: for a label the writer `W`, and else the range. */
+export type ChecksumOutcome<G, R, W> = 0 extends 1 & G
   ? Range
-  : G extends (w: never) => infer R
-    ? Outcome<R, Range>
-    : G extends Label
-      ? W
-      : Range;
+  : G extends Label
+    ? W
+    : Outcome<R, Range>;
 
 function checkIgnored(
   fragment: Fragment,

@@ -11,15 +11,16 @@ import { add, type Exact } from "../label/exact";
 import { distance, rootOf, type Term } from "../label/solver";
 import { keepsNoValue, standsIn } from "../slot/stand-in";
 import type { Note } from "../layout/recorder";
+import type { Section } from "../writer/writer";
 import { checkAligned, checkFits, type Destination, moveSection } from "./append";
 import type { SectionState } from "./section-state";
 
 declare const takesSection: unique symbol;
 
 /** Room for a section that is written later. Give it one with `resolve`. */
-export interface DeferredSection {
-  /** Sets this apart from a slot. It does not exist at run time. @hidden */
-  readonly [takesSection]: true;
+export interface DeferredSection<S = Section> {
+  /** Tells `resolve` what it takes. It does not exist at run time. @hidden */
+  readonly [takesSection]: (section: S) => S;
   /** The size of the room, which the section may not pass. */
   readonly byteLength: number;
   /** Whether the room has its section. */

@@ -492,7 +492,7 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
    * Gives a slot its final value, patches its placeholders, and returns the value. A deferred
    * section takes a section, as `append` would.
    */
-  resolve<T = Section, V extends T = T>(slot: Slot<T> | DeferredSection, value: V): V;
+  resolve<T, V extends T>(slot: Slot<T> | DeferredSection<T>, value: V): V;
   resolve(target: unknown, value: unknown): unknown {
     const { fragment } = this.output;
     fragment.life.checkOpen();
@@ -605,12 +605,12 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
    * w.checksum(crc, crc32, () => w.ascii("123456789"));
    * ```
    */
-  checksum<T, G extends ((w: this) => unknown) | RangeLike | Label>(
+  checksum<T, R = void, G = unknown>(
     slot: Slot<T>,
     algorithm: ChecksumAlgorithm<NoInfer<T>>,
-    region: G,
+    region: G & (((w: this) => R) | RangeLike | Label),
     options?: ChecksumOptions,
-  ): ChecksumOutcome<G, this> {
+  ): ChecksumOutcome<G, R, this> {
     const fragment = this.readySite();
     if (typeof region !== "function")
       return (checksumWithoutCallback(fragment, slot, algorithm, region, options) ?? this) as never;

@@ -1,6 +1,6 @@
 import { PassThrough } from "node:stream";
 import { TransformStream } from "node:stream/web";
-import { crc32, Label, u16, u32, vlq, type Writer } from "backpatch";
+import { crc32, Label, string, tuple, u16, u32, vlq, type Writer } from "backpatch";
 
 export interface Program {
   name: string;
@@ -53,6 +53,20 @@ export const programs: Program[] = [
         w.ascii("quick brown fox jumps over the lazy dog");
       });
       w.resolve(word, 0x54686520);
+    },
+  },
+  {
+    name: "a digest and a checksum up to a label, over a slot in a composite",
+    awaits: false,
+    reads: false,
+    expected: Buffer.from(SENTENCE).toString("hex") + "414fa339".repeat(2),
+    build(w) {
+      const [crc, word, end] = [w.deferred(u32), w.deferred(u32), new Label()];
+      const { digest } = w.checksum(crc, crc32, end).digest(crc32, () => {
+        w.write(tuple(u32, string()), [word, SENTENCE.slice(4)]);
+        w.resolve(word, 0x54686520);
+      });
+      w.mark(end).u32(digest).writePlaceholder(crc);
     },
   },
   {

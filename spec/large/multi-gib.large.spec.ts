@@ -1,6 +1,7 @@
 import { execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
-import { quietly, succeeded } from "../support/child-process";
+import { crc32 } from "node:zlib";
+import { childProcesses, quietly, succeeded } from "../support/child-process";
 import { bigEndian32, GIB, MIB, pattern } from "../support/large-bytes";
 import { largeOutputs } from "./outputs";
 
@@ -32,6 +33,58 @@ it("hashes 2 GiB whose first field is patched last as sha256sum does, under 128 
   expect(sizeOfOutput()).toBe(2 * GIB + 36);
   expect(outputAt(0, 36)).toBe(String(sum).slice(0, 64) + "80000000");
   expect(ending.peakMiB).toBeLessThan(128);
+});
+
+describe("a CRC over 5 GiB behind an open prefix", () => {
+  const build = `(w) => w.checksum(w.writeDeferred(u32), crc32, () => w.prefixed(u64, async () => {
+    const chunk = Buffer.alloc(MIB);
+    for (let i = 0; i < 5120; i++) await w.bytes(chunk.fill(i % 251)).drain();
+  }))`;
+  const countOf = (name: string) =>
+    `Number(/${name}: (\\d+)/.exec(require("node:fs").readFileSync("/proc/self/io", "utf8"))[1])`;
+
+  function expectedCrc(): number {
+    const chunk = Buffer.alloc(MIB);
+    let sum = crc32(Buffer.from("0000000140000000", "hex"));
+    for (let i = 0; i < 5120; i++) sum = crc32(chunk.fill(i % 251), sum);
+    return sum;
+  }
+
+  it("reads nothing from a file", async () => {
+    const ending = await run(`
+      const before = ${countOf("rchar")};
+      await writeFile("out", "be", ${build});
+      return ${countOf("rchar")} - before;`);
+    succeeded(ending);
+    expect(outputAt(0, 4)).toBe(bigEndian32(expectedCrc()).toString("hex"));
+    expect(ending.value).toBeLessThan(MIB); // Loading modules, and waking the event loop.
+    expect(ending.peakMiB).toBeLessThan(128);
+  });
+
+  const withS3 = childProcesses(["./lib", "./lib/s3"]);
+
+  it("uses no temporary file on S3", async () => {
+    const ending = await withS3.run(
+      `let head, byteCount = 0;
+      const client = {
+        config: { requestChecksumCalculation: async () => "WHEN_REQUIRED" },
+        async send({ input: { Body, PartNumber } }) {
+          byteCount += Body?.length ?? 0;
+          if (PartNumber === 1) head = Buffer.from(Body.subarray(0, 4)).readUInt32BE();
+          return { UploadId: "upload", ETag: "tag" };
+        },
+      };
+      await writeS3({ client, Bucket: "bucket", Key: "key" }, "be", ${build});
+      return { head, byteCount, wroteLittle: ${countOf("wchar")} < MIB };`,
+      { cwd: folder.path() },
+    );
+    succeeded(ending);
+    expect(ending.value).toEqual({
+      head: expectedCrc(),
+      byteCount: 5 * GIB + 12,
+      wroteLittle: true,
+    });
+  });
 });
 
 it("streams 1 GiB behind a header that is resolved last, under 160 MiB", async () => {

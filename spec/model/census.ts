@@ -1,6 +1,8 @@
 import type { Frames } from "./reference/frames";
 import { Input } from "./reference/input";
+import { Label } from "./reference/label";
 import type { Output, Range } from "./reference/output";
+import { Slot } from "./reference/slot";
 import type { Entry } from "./transcript";
 
 /** A call of the model that went through, with those that the program made meanwhile. */
@@ -36,6 +38,10 @@ const isCustom = ({ args }: Call) => ["md5", "rollingSum"].includes((args[1] as 
 const isFilled = ({ member, section }: Call) => member === "resolve" && section !== undefined;
 const isSmall: Test = ({ length }, pageSize) => length > 0 && 8 * length < pageSize;
 
+const hasSlot = (value: unknown): boolean =>
+  value instanceof Slot ||
+  ((Array.isArray(value) || value?.constructor === Object) && Object.values(value).some(hasSlot));
+
 const PLAIN = /^([uif]\d+|[us]leb128|bytes|write|c?string|alignment|start)$/;
 const isPlain = ({ section }: Call) => section?.before.every((m) => PLAIN.test(m)) === true;
 const sizeOf = ({ section }: Call) => section?.size ?? 0;
@@ -66,6 +72,10 @@ const CASES: Record<string, Test> = {
     isChecksum(c) && isCustom(c) && isSmall(c, page),
   "a custom checksum, larger than a page": (c, page) =>
     isChecksum(c) && isCustom(c) && c.length > page,
+  "a digest over a prefix, larger than a page": (c, page) =>
+    c.member === "digest" && has(c.insideHere, "prefixed") && c.length > page,
+  "a checksum up to a label": (c) => c.member === "checksum" && c.args[2] instanceof Label,
+  "a slot in a composite": (c) => c.member === "write" && hasSlot(c.args[1]),
   "a checksum over a room": (c) => isChecksum(c) && has(c.insideHere, "writeDeferredSection"),
   "a checksum over a transform": (c) => isChecksum(c) && has(c.insideHere, "through"),
   "a plain section of a few bytes": (c, page) =>
@@ -148,8 +158,8 @@ function callAt(entries: Entry[], index: number, edited: Output | undefined): Ca
 /** The cases that the model's transcript of one program holds. `edited` is its output, in an edit. */
 export function casesIn(entries: Entry[], pageSize: number, edited?: Output): string[] {
   const calls = entries.flatMap((entry, index) =>
-    entry.outcome === "ok" &&
-    /^(prefixed|checksum|through|append|resolve|writeFrom)/.test(entry.member)
+    !entry.outcome.startsWith("throws") &&
+    /^(prefixed|checksum|digest|through|append|resolve|writeFrom|write$)/.test(entry.member)
       ? [callAt(entries, index, edited)]
       : [],
   );

@@ -63,6 +63,14 @@ const sha256 = () => createHash("sha256");
 w.checksum(w.deferred(fixedBytes(32)), sha256, () => {});
 // @ts-expect-error bytes for an integer
 w.checksum(size, sha256, () => {});
+is<Writer<"le">>()(w.checksum(size, crc32, new Label()));
+is<Range>()(w[endian].checksum(size, crc32, () => w.u8(1)));
+is<Promise<Range>>()(w.checksum(size, crc32, async (same) => is<Writer<"le">>()(same)));
+is<Range>()(w.checksum(size, crc32, JSON.parse("")));
+w.resolve(JSON.parse(""), 1);
+is<number>()(w.digest(crc32, () => {}).digest);
+is<bigint>()(w[endian].digest(b.crc({ width: 64, poly: 1n }), () => {}).digest);
+is<Promise<b.DigestedRange<Buffer>>>()(w.digest(sha256 as () => b.Hasher<Buffer>, async () => {}));
 w.delay(u8, [new Label(), new Label()], (from, to) => to - from);
 // @ts-expect-error one label gives one value
 w.delay(u8, [new Label()], (from: number, to: number) => to - from);
@@ -75,6 +83,14 @@ is<FixedPack<ArrayLike<number>>>()(b.be(array(f32, 3)));
 is<FixedPack<Date>>()(b.via(u32, (date: Date) => date.getTime()));
 const value: PackValue<typeof point> = { x: 1, tag: [1n, 2] };
 w.write(point, value);
+w.write(point, { x: size, tag: [w.deferred(u8), 2] });
+w.write(array(point), [{ x: 1, tag: w.deferred(b.uint(5)) }]);
+// @ts-expect-error an entry takes no more placeholders
+w.write(point, { x: w.writeDeferredTable(f32, 1).at(0), tag: [1, 2] });
+// @ts-expect-error text for a float, beside a slot
+w.write(point, { x: "1", tag: [size, 2] });
+// @ts-expect-error a slot on its own goes to writePlaceholder
+w.write(u32, size);
 // @ts-expect-error a missing field
 w.write(point, { x: 1 });
 // @ts-expect-error a missing bit field

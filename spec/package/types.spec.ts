@@ -12,6 +12,19 @@ itIfWhole(
   300_000,
 );
 
+itIfWhole(
+  "blames the value, where resolve is given a wrong one",
+  () => {
+    const source = `import { u32, type Writer } from "backpatch";
+      declare const w: Writer;
+      w.resolve(w.deferred(u32), "1");`;
+    expect(typeErrors(new Map([[join(__dirname, "wrong-value.mts"), source]])).trim()).toMatch(
+      /\(3,34\): error TS2345: Argument of type '(string|"1")' is not assignable to parameter of type 'Integer'\.$/,
+    );
+  },
+  300_000,
+);
+
 it("exports from backpatch what backpatch/web does, and the file calls", () => {
   const files = ["FileSink", "editFile", "openFile", "openInput", "writeFile", "writeFileSync"];
   expect(Object.keys(node).sort()).toEqual([...Object.keys(web), ...files].sort());

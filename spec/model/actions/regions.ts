@@ -138,14 +138,16 @@ export const checksumToLabel: Action = (scene, dice) => {
   const shared = dice.oneIn(4)
     ? dice.recent(ends.filter(({ place }) => place === focus))
     : undefined;
-  const used = scene.dares(dice) ? dice.recent(scene.labels) : shared?.label;
+  const known = scene.labels.filter((label) => label.resolved);
+  const used = dice.oneIn(20) ? dice.recent(known) : shared?.label;
   const label = used ?? (scene.call(scene.make, "Label") as Label);
   if (!scene.call(scene.view(dice), "checksum", note.slot, algorithm, label, options)) return;
   note.isTaken = true;
   scene.hasLateChecksum ||= scene.setting.isLarge;
   if (label === shared?.label) return;
   ends.push({ place: focus, label });
-  if (dice.oneIn(2)) scene.labels.push(label);
+  // A rash program could fail the output in two ways with one `set`, of which either may come first.
+  if (!scene.isRash && dice.oneIn(2)) scene.labels.push(label);
 };
 
 export const markEnd: Action = (scene, dice) => {
