@@ -128,7 +128,7 @@ export class Checksum extends Place implements Waiter {
     if (blocker === undefined) {
       return `waits for a checksum ${this.isInBacklog ? "that its writer resolves at flush" : "in another section"}`;
     }
-    const position = this.locate().position + this.blockedOffset;
+    const position = blocker.firstOpen(this.locate().position + this.blockedOffset, Infinity);
     const what = awaitsChecksum(blocker, position) ? "another checksum's" : "an open";
     return `waits for a checksum whose region holds ${what} placeholder at byte ${position}`;
   }
@@ -205,7 +205,9 @@ export class Checksum extends Place implements Waiter {
       if (this.ignored?.has(open.slotAt(at))) continue;
       this.blocker = open;
       this.blockedAt = at - open.position;
-      return open.wait(at, this);
+      // Only `noteWait` needs to hear of each entry of a table.
+      const needsAll = this.isLinear && this.ignored === undefined;
+      return needsAll ? open.waitForAll(this) : open.wait(at, this);
     }
     // If a prefix in the region grows, it pushes checked bytes past this offset. They are then
     // checked again, which is harmless; no unchecked byte ever moves to before it.

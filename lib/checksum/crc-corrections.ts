@@ -14,12 +14,12 @@ const newRegister = (): DataView => new DataView(new ArrayBuffer(8));
  */
 type Jump = Int32Array;
 
-/** Moves the registers of one polynomial over any number of zeros, with a step for each of its bits. */
+/** Moves the registers of one polynomial over any number of zeros, with a step for each hex digit. */
 class Zeros {
   readonly table: CrcTable;
   private readonly byteWidth: number;
-  /** Element `n` moves over 2^n zeros. Each is made on first need. */
-  private readonly jumps: Jump[] = [];
+  /** Element `16 * n + digit` moves over `digit * 16 ** n` zeros. Each is made on first need. */
+  private readonly jumps = Array<Jump | undefined>(16 * 14).fill(undefined);
 
   constructor(polynomial: Polynomial) {
     this.table = crcTable(polynomial);
@@ -29,10 +29,12 @@ class Zeros {
   skip(register: DataView, byteCount: number): void {
     let low = register.getInt32(0, true);
     let high = register.getInt32(4, true);
-    for (let power = 0; byteCount > 0; power++, byteCount = floor(byteCount / 2)) {
-      if ((byteCount & 1) === 0) continue;
-      const jump = this.jumps[power] ?? this.makeJump(power);
-      let [newLow, newHigh] = [0, 0];
+    for (let power = 0; byteCount > 0; power++, byteCount = floor(byteCount / 16)) {
+      const digit = byteCount & 15;
+      if (digit === 0) continue;
+      const jump = (this.jumps[16 * power + digit] ??= this.makeJump(digit * 16 ** power));
+      let newLow = 0;
+      let newHigh = 0;
       for (let place = 0; place < this.byteWidth; place++) {
         const at = 512 * place + 2 * (((place < 4 ? low : high) >>> (8 * place)) & 255);
         newLow ^= jump[at];
@@ -45,14 +47,16 @@ class Zeros {
     register.setInt32(4, high, true);
   }
 
-  private makeJump(power: number): Jump {
+  /** It is made of two shorter jumps. */
+  private makeJump(byteCount: number): Jump {
+    const half = floor(byteCount / 2);
     const jump = new Int32Array(512 * this.byteWidth);
     for (let place = 0; place < this.byteWidth; place++) {
       for (let bit = 1; bit < 256; bit *= 2) {
         const register = newRegister();
         register.setUint8(place, bit);
-        if (power === 0) updateCrc64(this.table, register, new Uint8Array(1), 0, 1);
-        else for (let half = 0; half < 2; half++) this.skip(register, 2 ** (power - 1));
+        if (byteCount === 1) updateCrc64(this.table, register, new Uint8Array(1), 0, 1);
+        else for (const count of [half, byteCount - half]) this.skip(register, count);
         // A byte's entry is the sum of its bits' entries.
         for (let byte = bit; byte < 256; byte = (byte + 1) | bit) {
           jump[512 * place + 2 * byte] ^= register.getInt32(0, true);
@@ -60,7 +64,7 @@ class Zeros {
         }
       }
     }
-    return (this.jumps[power] = jump);
+    return jump;
   }
 }
 

@@ -86,6 +86,11 @@ export abstract class Placeholder extends Place {
     this.waiters = withWaiter(this.waiters, waiter);
   }
 
+  /** Wakes `waiter` once all of the bytes are final, or sooner. */
+  waitForAll(waiter: Waiter): void {
+    this.wait(this.position, waiter);
+  }
+
   addWatcher(watcher: PatchWatcher): void {
     this.watchers = withWaiter(this.watchers, watcher);
   }

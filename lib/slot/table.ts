@@ -23,18 +23,44 @@ import type { DeferredOptions } from "./types";
 
 const MAX_LENGTH = 2 ** 31 - 1;
 
+/**
+ * The checksums that are to resolve entries, by index. Most tables have one at a time, and a `Map`
+ * that gains and loses an entry a million times fills the old generation with garbage.
+ */
+class Resolvers {
+  private newestIndex = -1;
+  private newest: Checksum | undefined = undefined;
+  private readonly older = new Map<number, Checksum>();
+
+  get(index: number): Checksum | undefined {
+    return index === this.newestIndex ? this.newest : this.older.get(index);
+  }
+
+  set(index: number, resolver: Checksum): void {
+    if (this.newest !== undefined) this.older.set(this.newestIndex, this.newest);
+    this.newestIndex = index;
+    this.newest = resolver;
+  }
+
+  delete(index: number): void {
+    if (index === this.newestIndex) this.newest = undefined;
+    else this.older.delete(index);
+  }
+}
+
 /** All placeholders of a table as one, with a bit for each. */
 class TablePlaceholder extends Placeholder {
   readonly family: Family;
   readonly stride: number;
   /** Kept only for a layout. */
   readonly values: unknown[] | undefined;
-  resolvers: Map<number, Checksum> | undefined = undefined;
+  resolvers: Resolvers | undefined = undefined;
   private readonly final: BitSet;
   /** For the entries that are resolved but not final: the fields that wait for labels. */
   private late: (readonly LateField[] | undefined)[] | undefined = undefined;
   private remaining: number;
   private entryWaiters: Map<number, Waiters> | undefined = undefined;
+  private closeWaiters: Waiters = undefined;
   /** No entry before this one is open. */
   private lowest = 0;
   /** Set if a checksum may hash the entries while they are open, and then needs what each showed. */
@@ -94,10 +120,20 @@ class TablePlaceholder extends Placeholder {
     waiters.set(index, withWaiter(waiters.get(index), waiter));
   }
 
+  override waitForAll(waiter: Waiter): void {
+    this.closeWaiters = withWaiter(this.closeWaiters, waiter);
+  }
+
+  override close(): void {
+    schedule(this.closeWaiters);
+    this.closeWaiters = undefined;
+    super.close();
+  }
+
   override keepIfOptional(): void {
     if (!this.settings.optional) return;
     for (let index = this.lowest; index < this.length; index++) {
-      if (!this.isResolved(index) && !this.resolvers?.has(index)) this.closeEntry(index);
+      if (!this.isResolved(index) && !this.resolvers?.get(index)) this.closeEntry(index);
     }
   }
 
@@ -215,7 +251,7 @@ export class TableEntry extends BaseSlot {
   }
 
   leaveTo(resolver: Checksum): void {
-    (this.owner.resolvers ??= new Map<number, Checksum>()).set(this.index, resolver);
+    (this.owner.resolvers ??= new Resolvers()).set(this.index, resolver);
   }
 
   update(value: unknown): void {
