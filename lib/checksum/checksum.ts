@@ -2,6 +2,7 @@ import { max, min } from "../base/builtins";
 import { dropsPromise, type Steps } from "../base/steps";
 import { taskDepth, type Waiter } from "../base/task-queue";
 import type { Anchor } from "../fragment/anchor";
+import type { Fragment } from "../fragment/fragment";
 import { Place } from "../fragment/place";
 import type { Placeholder } from "../fragment/placeholder";
 import type { Lease } from "../output/disk/spool";
@@ -27,7 +28,7 @@ const PROMPT_LIMIT = 4 * 1024 * 1024;
  * region that is final and still in memory when it closes is hashed in one call.
  */
 export class Checksum extends Place implements Waiter {
-  readonly madeAtDepth = taskDepth();
+  madeAtDepth = taskDepth();
   // Offsets count from the region's start, since that moves if its section is appended or a prefix
   // before it grows.
   /** -1 while the region is open. */
@@ -50,8 +51,8 @@ export class Checksum extends Place implements Waiter {
     anchor: Anchor,
     position: number,
     /** A `Digest` has none. */
-    protected readonly slot: BaseSlot | undefined,
-    private readonly builtIn: BuiltIn | undefined,
+    protected slot: BaseSlot | undefined,
+    private builtIn: BuiltIn | undefined,
     /** For a built-in algorithm this is made only if the region cannot be hashed in one call. */
     private hasher: Hasher<unknown> | undefined,
     /** The slots of the option `ignore`, and `slot`. Without the option, see `noteOpen`. */
@@ -66,6 +67,18 @@ export class Checksum extends Place implements Waiter {
     return "checksum";
   }
 
+  /** Uses the fragment's `spareChecksum` again, from the present position on. */
+  restart(slot: BaseSlot, builtIn: BuiltIn, fragment: Fragment): this {
+    fragment.spareChecksum = undefined;
+    this.anchor = fragment.anchors.current;
+    this.position = fragment.position;
+    this.scope = fragment.scope;
+    this.madeAtDepth = taskDepth();
+    this.builtIn = builtIn;
+    (this.slot = slot).leaveTo(this);
+    return this;
+  }
+
   /** The callback has ended here. This resolves the slot if all of the bytes are final. */
   close(_range: Range): void {
     const { fragment, position, builtIn } = this;
@@ -75,6 +88,7 @@ export class Checksum extends Place implements Waiter {
     if (builtIn === undefined || this.ignored !== undefined || !isWhole)
       return this.endAt(cursor.position - position);
     this.slot?.resolve(builtIn.oneShot(cursor.bytes, offset, cursor.offset, cursor.view), this);
+    fragment.spareChecksum = this;
   }
 
   /** Covers bytes that are written already. */

@@ -99,22 +99,23 @@ export function updateShortCrc32(
 ): number {
   let crc = register | 0;
   let at = start;
-  for (; at < end - 7; at += 8) {
-    const low = view.getInt32(at, true) ^ crc;
-    const high = view.getInt32(at + 4, true);
+  for (; at < end - 15; at += 16) {
     crc =
-      table[high >>> 24] ^
-      table[0x100 + ((high >>> 16) & 255)] ^
-      table[0x200 + ((high >>> 8) & 255)] ^
-      table[0x300 + (high & 255)] ^
-      table[0x400 + (low >>> 24)] ^
-      table[0x500 + ((low >>> 16) & 255)] ^
-      table[0x600 + ((low >>> 8) & 255)] ^
-      table[0x700 + (low & 255)];
+      lookUp(table, 0x000, view.getInt32(at + 12, true)) ^
+      lookUp(table, 0x400, view.getInt32(at + 8, true)) ^
+      lookUp(table, 0x800, view.getInt32(at + 4, true)) ^
+      lookUp(table, 0xc00, view.getInt32(at, true) ^ crc);
   }
+  for (; at < end - 3; at += 4) crc = lookUp(table, 0, view.getInt32(at, true) ^ crc);
   for (; at < end; at++) crc = table[view.getUint8(at) ^ (crc & 255)] ^ (crc >>> 8);
   return crc;
 }
+
+const lookUp = (table: Int32Array, base: number, word: number): number =>
+  table[base + (word >>> 24)] ^
+  table[base + 0x100 + ((word >>> 16) & 255)] ^
+  table[base + 0x200 + ((word >>> 8) & 255)] ^
+  table[base + 0x300 + (word & 255)];
 
 // Holds nothing between calls. V8 checks no index into a constant array whose size it knows, which
 // saves a quarter of the time.

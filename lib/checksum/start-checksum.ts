@@ -4,6 +4,7 @@ import { invalid } from "../base/errors";
 import type { Anchor } from "../fragment/anchor";
 import type { Fragment } from "../fragment/fragment";
 import { Label } from "../label/label";
+import type { OpenRegion } from "../region/open-region";
 import { makeRange, type Range, type RangeLike, readableSpan } from "../region/range";
 import type { Outcome } from "../region/region-stack";
 import { type BaseSlot, checkSlot, checkUnresolved } from "../slot/base-slot";
@@ -45,7 +46,7 @@ function startHasher(fragment: Fragment, algorithm: ChecksumAlgorithm<unknown>):
   throw invalid("an algorithm must return an object with update and digest", hasher, fragment);
 }
 
-export function startChecksum<C extends Checksum>(
+function startChecksum<C extends Checksum>(
   Kind: new (...args: ConstructorParameters<typeof Checksum>) => C,
   anchor: Anchor,
   position: number,
@@ -59,6 +60,22 @@ export function startChecksum<C extends Checksum>(
   const builtIn = builtInOf(algorithm);
   const hasher = builtIn === undefined ? startHasher(fragment, algorithm) : undefined;
   return new Kind(anchor, position, slot, builtIn, hasher, ignored);
+}
+
+/** Opens the region of a checksum whose callback is about to run. */
+export function openChecksum(
+  fragment: Fragment,
+  target: unknown,
+  algorithm: ChecksumAlgorithm<unknown>,
+  options: ChecksumOptions | undefined,
+): OpenRegion {
+  const { spareChecksum: spare, anchors, regions } = fragment;
+  const builtIn = builtInOf(algorithm);
+  return regions.pushChecksum(
+    spare !== undefined && builtIn !== undefined && options === undefined
+      ? spare.restart(checkUnresolved(target, fragment), builtIn, fragment)
+      : startChecksum(Checksum, anchors.current, fragment.position, target, algorithm, options),
+  );
 }
 
 /** A checksum up to a label, or of a range that is written already. Only that gives a range. */

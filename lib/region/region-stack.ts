@@ -62,11 +62,11 @@ export class RegionStack {
     return this.run(region, build, writer);
   }
 
-  /** Runs the region of a checksum. */
-  checksum<W>(checksum: Checksum, build: (w: W) => unknown, writer: W): Ranged {
+  /** Opens the region of a checksum. */
+  pushChecksum(checksum: Checksum): OpenRegion {
     const region = this.push();
     region.checksum = checksum;
-    return this.run(region, build, writer);
+    return region;
   }
 
   /** Closes a region whose callback has given `result`: now, or else once that promise resolves. */
@@ -135,7 +135,8 @@ export class RegionStack {
     return (region.placeholder ??= new PrefixPlaceholder(this.fragment, region, scope));
   }
 
-  private run<W>(region: OpenRegion, build: (w: W) => unknown, writer: W): Ranged {
+  /** Runs the callback of a region that has just been opened, and closes that. */
+  run<W>(region: OpenRegion, build: (w: W) => unknown, writer: W): Ranged {
     let result;
     queueTick();
     try {

@@ -8,11 +8,10 @@ import { brand, invalid, type Site } from "../base/errors";
 import { drive, driveAsync, isThenable, markHandled, NativePromise } from "../base/steps";
 import { type BitWriter, writeBits } from "../bits/bit-writer";
 import type { ChecksumAlgorithm } from "../checksum/algorithms";
-import { Checksum } from "../checksum/checksum";
 import type { DigestedRange } from "../checksum/digest";
 import { markEnd } from "../checksum/label-checksum";
 import type { ChecksumOptions, ChecksumOutcome } from "../checksum/start-checksum";
-import { checksumWithoutCallback, startChecksum, startDigest } from "../checksum/start-checksum";
+import { checksumWithoutCallback, openChecksum, startDigest } from "../checksum/start-checksum";
 import type { DeriveOptions, RangeReader, SyncRangeReader } from "../derive/derive";
 import { derive, deriveSync } from "../derive/derive";
 import { floatingError, type Fragment } from "../fragment/fragment";
@@ -614,9 +613,16 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
     const fragment = this.readySite();
     if (typeof region !== "function")
       return (checksumWithoutCallback(fragment, slot, algorithm, region, options) ?? this) as never;
-    const { anchors, position } = fragment;
-    const checksum = startChecksum(Checksum, anchors.current, position, slot, algorithm, options);
-    return fragment.regions.checksum(checksum, region, this) as never;
+    // This is `regions.run`, but here V8 can inline the callback. The benchmark's `log` shows the gain.
+    const open = openChecksum(fragment, slot, algorithm, options);
+    let result: unknown;
+    queueTick();
+    try {
+      result = region(this);
+    } catch (error) {
+      throw open.stack.fail(error);
+    }
+    return open.stack.end(open, result) as never;
   }
 
   /**
@@ -634,7 +640,8 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
   ): Outcome<R, DigestedRange<D>> {
     const fragment = this.readySite();
     checkFunction("build", build, fragment);
-    return fragment.regions.checksum(startDigest(fragment, algorithm), build, this) as never;
+    const { regions } = fragment;
+    return regions.run(regions.pushChecksum(startDigest(fragment, algorithm)), build, this) as never;
   }
 
   /**
