@@ -1,4 +1,5 @@
 import { EMPTY, Page } from "../base/bytes";
+import type { FreeSpace } from "../pack/free-space";
 
 export const NO_PAGE = new Page(EMPTY);
 
@@ -13,6 +14,8 @@ export class Cursor<Region = unknown> {
   limit = -1;
   /** How much of the page may be used. */
   capacity = 0;
+  /** The same page and capacity, for packs. It is made on first need. */
+  space: FreeSpace | undefined = undefined;
 
   /**
    * Changes with each `shut`. If it equals a value saved earlier, the page is the same and the
@@ -59,6 +62,7 @@ export class Cursor<Region = unknown> {
     this.bytes = page.bytes;
     this.view = page.view;
     this.capacity = capacity;
+    this.space = undefined;
     this.shut();
   }
 }

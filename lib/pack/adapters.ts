@@ -44,6 +44,7 @@ function inByteOrder(pack: Pack<never>, little: boolean): Pack<never> {
     integer,
     range,
     oneByteBelow,
+    oneByteShift: inner.oneByteShift,
     listDepth: inner.listDepth,
     put: (view, offset, value, _, late) => putPart(inner, view, offset, value, little, late),
     little: inner.little ?? little,

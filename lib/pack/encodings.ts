@@ -45,9 +45,10 @@ export function storeUtf8(
     const b = charCodeAt.call(text, i + 1);
     const c = charCodeAt.call(text, i + 2);
     const d = charCodeAt.call(text, i + 3);
-    // The product is 0 exactly if one of the four is a NUL.
-    if ((a | b | c | d) > 0x7f || a * b * c * d < min) break;
-    view.setInt32(offset + i, a | (b << 8) | (c << 16) | (d << 24), true);
+    const word = a | (b << 8) | (c << 16) | (d << 24);
+    // Taking `min` from each byte borrows exactly if one of the four is below it.
+    if ((a | b | c | d) > 0x7f || ((word - min * 0x01010101) & 0x80808080) !== 0) break;
+    view.setInt32(offset + i, word, true);
   }
   return storeCharacters(bytes, offset + i, text, i, length, min);
 }

@@ -88,7 +88,7 @@ export function sized(lengthPack: Pack<number>, pack: Pack<never>): Pack<never> 
         return `${body} offset = ${start}; ${emitter.part(prefix, length, little)} offset = ${end};`;
       }
       const call = `${emitter.constant(storeSize)}(target, ${start}, ${end}, ${little})`;
-      return `${body} if (${length} < ${prefix.oneByteBelow}) target.bytes[${start}] = ${length};
+      return `${body} if (${length} < ${prefix.oneByteBelow}) target.bytes[${start}] = ${length} << ${prefix.oneByteShift};
           else if ((offset = ${call}) < 0) break fail;`;
     },
     compile,

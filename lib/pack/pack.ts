@@ -95,8 +95,10 @@ export interface CodecParts<T> {
   readonly compile?: (codec: Codec) => Shortcuts;
   /** 1 for a list of plain items, more for all else that holds a list, and by default 0. */
   readonly listDepth?: number;
-  /** For a variable size: each integer from 0 up to below this is stored as that one byte. */
+  /** For a variable size: each integer from 0 up to below this is stored as one byte. */
   readonly oneByteBelow?: number;
+  /** By how many bits that byte is shifted to the left. By default 0. */
+  readonly oneByteShift?: number;
   /** For an integer in binary: how many bits it holds, and whether the first is a sign. */
   readonly integer?: { readonly bitCount: number; readonly signed: boolean };
   /** The byte order, if it is not the writer's. */
@@ -144,6 +146,7 @@ export class Codec<T = unknown> implements Pack<T> {
   private wasUsed = false;
   private readonly compile: CodecParts<T>["compile"];
   readonly oneByteBelow: number;
+  readonly oneByteShift: number;
   readonly integer: CodecParts<T>["integer"];
   readonly range: CodecParts<T>["range"];
   readonly little: boolean | undefined;
@@ -162,6 +165,7 @@ export class Codec<T = unknown> implements Pack<T> {
     this.listDepth = parts.listDepth ?? 0;
     this.compile = parts.compile;
     this.oneByteBelow = parts.oneByteBelow ?? 0;
+    this.oneByteShift = parts.oneByteShift ?? 0;
     this.integer = parts.integer;
     this.range = parts.range;
     this.little = parts.little;

@@ -13,6 +13,10 @@ function fold(value: Exact): Exact {
   return exact(wide < 0n ? -2n * wide - 1n : 2n * wide);
 }
 
+function foldInteger(value: unknown): Exact | undefined {
+  return isSafeInteger(value) || typeof value === "bigint" ? fold(value as Exact) : undefined;
+}
+
 /** A signed integer of fixed size through an unsigned pack: 0, -1, 1, -2 as 0, 1, 2, 3. */
 export function zigzag(pack: FixedPack<Integer>): FixedPack<Integer>;
 /** The same through a fixed-size pack that takes no labels. */
@@ -58,9 +62,17 @@ export function zigzag(pack: Pack<never>): Pack<never> {
     size: byteLength ?? ((value): number => inner.size(convert(value))),
     put: (view, offset, value, little, late) =>
       inner.put(view, offset, convert(value), little, late),
-    store: (target, offset, value, little) =>
-      isSafeInteger(value) || typeof value === "bigint"
-        ? inner.store(target, offset, fold(value as Exact), little)
-        : -1,
+    oneByteBelow: inner.oneByteBelow / 2,
+    oneByteShift: 1,
+    store(target, offset, value, little) {
+      const folded = foldInteger(value);
+      return folded === undefined ? -1 : inner.store(target, offset, folded, little);
+    },
+    emit(emitter, value, little) {
+      const folded = emitter.variable();
+      return `const ${folded} = typeof ${value} === "number" && (${value} | 0) === ${value}
+        ? (${value} << 1 ^ ${value} >> 31) >>> 0 : ${emitter.constant(foldInteger)}(${value});
+        if (${folded} === undefined) break fail; ${emitter.part(inner, folded, little)}`;
+    },
   });
 }

@@ -80,8 +80,8 @@ function storeAdjusted(this: OpenRegion, view: DataView, at: number, bodySize: u
 }
 
 function storeOneByte(this: OpenRegion, view: DataView, at: number, bodySize: unknown): boolean {
-  const fits = (bodySize as number) < (this.codec as Codec).oneByteBelow;
-  if (!fits || !this.anchors.closeUnmoved()) return false;
-  view.setUint8(at, bodySize as number);
+  const { oneByteBelow, oneByteShift } = this.codec as Codec;
+  if ((bodySize as number) >= oneByteBelow || !this.anchors.closeUnmoved()) return false;
+  view.setUint8(at, (bodySize as number) << oneByteShift);
   return true;
 }
