@@ -1,4 +1,4 @@
-import type { Steps } from "../base/steps";
+import { ignore, NativePromise, type Steps } from "../base/steps";
 import { union } from "../base/union";
 import type { Checksum } from "../checksum/checksum";
 import { PIECE } from "../output/run";
@@ -12,6 +12,9 @@ export class Backlog {
   private tasks = new Set<Checksum>();
   private hasUrgent = false;
   private isRunning = false;
+  /** Resolves when the present run ends. Thousands of calls may wait, so no other change wakes them. */
+  private runEnd: Promise<void> | undefined = undefined;
+  private announceEnd: () => void = ignore;
 
   /**
    * Whether `drain` must do the work too: an unresolved checksum holds back all later bytes of a
@@ -38,7 +41,8 @@ export class Backlog {
   /** Does all tasks, and those that join as a result. One caller works at a time. */
   *run(fragment: Fragment): Steps {
     const { life } = fragment;
-    yield* life.until(() => !this.isRunning);
+    while (this.isRunning)
+      yield life.race((this.runEnd ??= new NativePromise((done) => (this.announceEnd = done))));
     life.checkHealthy();
     if (this.tasks.size === 0) return;
     this.isRunning = true;
@@ -56,7 +60,8 @@ export class Backlog {
       throw life.fail(error);
     } finally {
       this.isRunning = false;
-      life.notify();
+      this.runEnd = undefined;
+      this.announceEnd();
     }
     life.checkHealthy();
   }

@@ -4,11 +4,15 @@ import { WriterError } from "../../base/errors";
 import type { Change } from "../../sink/device";
 import { Padding, type Run } from "../run";
 import { Block, BlockPool } from "./block";
-import { MergeBuffer, SEGMENT } from "./patch-log";
+import { MergeBuffer, PatchLog, SEGMENT } from "./patch-log";
 import type { TempSpace } from "./temp-space";
 
 /** Past this, segments go to a temporary file where there is one. */
 const MEMORY_LIMIT = 16 * 1024 * 1024;
+
+/** So many bytes of patches may wait in the log for one segment, and for all. */
+const MAX_LOGGED = SEGMENT / 4;
+const MAX_LOG = 2 * 1024 * 1024;
 
 /** A segment's changes without the gaps: their start and end offsets as 32-bit numbers, and their bytes. */
 type Packed = readonly [runs: Run, bytes: Run];
@@ -19,9 +23,11 @@ const spare: MergeBuffer[] = [];
 /**
  * Bytes that wait for a commit, at any positions. One segment at a time is open for reading and
  * writing. The others are packed, so they take the space of their changes alone, and may be on disk.
+ * Small patches to those are logged, since opening a segment costs as much as all of its changes.
  */
 export class Changes {
   private readonly packed = new Map<number, Packed>();
+  private log: PatchLog | undefined = undefined;
   private readonly pool: BlockPool;
   private readonly open = spare.pop() ?? new MergeBuffer();
   private openIndex = -1;
@@ -37,8 +43,16 @@ export class Changes {
 
   write(bytes: Uint8Array, position: number): void {
     for (let from = 0; from < bytes.length;) {
-      const offset = this.openAt(position + from);
-      const byteCount = min(bytes.length - from, SEGMENT - offset);
+      const at = position + from;
+      const index = floor(at / SEGMENT);
+      const byteCount = min(bytes.length - from, (index + 1) * SEGMENT - at);
+      const isPacked = index !== this.openIndex && this.packed.has(index);
+      if (isPacked && (this.log?.sizeOf(index) ?? 0) + byteCount <= MAX_LOGGED) {
+        (this.log ??= new PatchLog(undefined)).add(at, bytes, from, (from += byteCount));
+        if (!this.log.keepsUp(min(MAX_LOG, this.maxBuffered / 8))) this.packAll();
+        continue;
+      }
+      const offset = this.openAt(at);
       copy(bytes, from, (from += byteCount), this.open.bytes, offset);
       this.open.cover(offset, offset + byteCount);
       this.isDirty = true;
@@ -63,7 +77,7 @@ export class Changes {
   /** See {@link Commit.changes}. */
   *list(start: number, end: number, blockSize = 1): Iterable<Change> {
     if (start >= end) return;
-    this.openAt(-1);
+    this.packAll();
     for (const index of [...this.packed.keys()].sort((a, b) => a - b)) {
       const origin = index * SEGMENT;
       if (origin >= end || origin + SEGMENT <= start) continue;
@@ -80,7 +94,7 @@ export class Changes {
 
   /** See {@link Commit.covers}. It goes by whole segments. */
   covers(start: number, end: number): boolean {
-    this.openAt(-1);
+    this.packAll();
     for (let index = floor(start / SEGMENT); index * SEGMENT < end; index++)
       if (this.packed.get(index)?.[1].length !== SEGMENT) return false;
     return true;
@@ -89,6 +103,7 @@ export class Changes {
   clear(): void {
     for (const runs of this.packed.values()) runs.forEach((run) => run.release());
     this.packed.clear();
+    this.log = undefined;
     this.open.clear();
     this.isDirty = false;
   }
@@ -99,6 +114,11 @@ export class Changes {
     spare[0] = this.open;
   }
 
+  private packAll(): void {
+    for (const index of this.log?.indexes ?? []) this.openAt(index * SEGMENT);
+    this.openAt(-1);
+  }
+
   /** Opens the segment around `position`, and gives the offset in it. */
   private openAt(position: number): number {
     const index = floor(position / SEGMENT);
@@ -106,6 +126,8 @@ export class Changes {
       if (this.isDirty) this.pack();
       this.open.clear();
       this.unpack(this.packed.get((this.openIndex = index)));
+      this.isDirty = (this.log?.sizeOf(index) ?? 0) > 0;
+      if (this.isDirty) this.log?.moveSegment(this.open, index);
     }
     return position - index * SEGMENT;
   }

@@ -13,6 +13,7 @@ const MAX_SIZE = 7 * 1024 * 1024;
 const MAX_SEGMENTS = 16 * 1024;
 
 const MAX_SPARE = 32;
+const FEW = 256;
 
 // An entry is one u32, with its offset in the segment and its length less one, and then its bytes.
 const HEADER = 4;
@@ -74,8 +75,12 @@ export class MergeBuffer {
   /** The offsets between which bytes are covered. */
   private low = SEGMENT;
   private high = 0;
-  /** Whether each patch has begun where the last one ended, so that there are no gaps to look for. */
-  private isSolid = true;
+  /**
+   * The offset of each patch that did not begin where the last one ended, until there are more than
+   * `FEW`. With these, a few patches cost no search through the whole segment.
+   */
+  private readonly starts: number[] = [];
+  private lastEnd = -1;
 
   /** Applies the first `size` bytes of a segment's log. */
   apply({ view, bytes: log }: Page, size: number): void {
@@ -92,7 +97,8 @@ export class MergeBuffer {
     const { covered } = this;
     if (end - offset > 16) covered.fill(1, offset, end);
     else for (let i = offset; i < end; i++) covered[i] = 1;
-    if (offset !== this.high && this.high > 0) this.isSolid = false;
+    if (offset !== this.lastEnd && this.starts.length <= FEW) this.starts.push(offset);
+    this.lastEnd = end;
     if (offset < this.low) this.low = offset;
     if (end > this.high) this.high = end;
   }
@@ -101,9 +107,15 @@ export class MergeBuffer {
   runs(from = 0, to = SEGMENT): number[] {
     const low = max(from, this.low);
     const high = min(to, this.high);
-    if (this.isSolid) return low < high ? [low, high] : [];
+    const { starts } = this;
+    if (starts.length <= 1) return low < high ? [low, high] : [];
     const runs: number[] = [];
-    for (let offset = low; ;) {
+    const sorted = starts.length <= FEW ? Int32Array.from(starts).sort() : undefined;
+    for (let offset = low, next = 0; ;) {
+      if (sorted !== undefined && this.covered[offset] === 0) {
+        while (sorted[next] < offset) next++;
+        offset = sorted[next] ?? high;
+      }
       if (offset >= high || (offset = this.find(1, offset)) >= high) return runs;
       runs.push(offset, min((offset = this.find(0, offset)), high));
     }
@@ -120,10 +132,12 @@ export class MergeBuffer {
 
   /** Removes the marks, and leaves the bytes. */
   clear(): void {
-    this.covered.fill(0, this.low, this.high);
+    const runs = this.starts.length <= FEW ? this.runs() : [this.low, this.high];
+    for (let i = 0; i < runs.length; i += 2) this.covered.fill(0, runs[i], runs[i + 1]);
     this.low = SEGMENT;
     this.high = 0;
-    this.isSolid = true;
+    this.starts.length = 0;
+    this.lastEnd = -1;
   }
 }
 
@@ -193,8 +207,26 @@ export class PatchLog {
     }
   }
 
-  /** Removes a segment, by default the first, and leaves its patches in `merged`. Later ones win. */
+  /** The indexes of all segments with patches. */
+  get indexes(): number[] {
+    return [...this.segments.keys()];
+  }
+
+  /** The bytes that it holds in memory for one segment. */
+  sizeOf(index: number): number {
+    return this.segments.get(index)?.size ?? 0;
+  }
+
+  /** Removes a segment, by default the first, and leaves its bytes in `merged`, without marks. */
   takeSegment(merged: MergeBuffer, index = this.firstIndex()): MergedSegment {
+    this.moveSegment(merged, index);
+    const runs = merged.runs();
+    merged.clear();
+    return { start: index * SEGMENT, runs };
+  }
+
+  /** Removes a segment, and applies its patches to `merged`. Later ones win. */
+  moveSegment(merged: MergeBuffer, index: number): void {
     const segment = this.segments.get(index) as SegmentLog;
     if (segment.fileSize > 0) {
       const page = (merged.spilled ??= new Page(new Uint8Array(LOG_STRETCH)));
@@ -207,9 +239,6 @@ export class PatchLog {
     this.size -= segment.size;
     this.segments.delete(index);
     if (this.spare.length < MAX_SPARE) this.spare.push(segment.clear());
-    const runs = merged.runs();
-    merged.clear();
-    return { start: index * SEGMENT, runs };
   }
 
   /** Makes an emptied log ready for use again, with the memory that it has grown. */
@@ -220,6 +249,6 @@ export class PatchLog {
   }
 
   private firstIndex(): number {
-    return (this.remaining ??= [...this.segments.keys()].sort((a, b) => b - a)).pop() as number;
+    return (this.remaining ??= this.indexes.sort((a, b) => b - a)).pop() as number;
   }
 }
