@@ -2,7 +2,7 @@ import { checkFunction } from "../base/arguments";
 import { compile, depthAround } from "./compile";
 import type { PackOf } from "./composite";
 import { Codec, codecOf, type Pack, type PackValue } from "./pack";
-import { putPart } from "./slot-field";
+import { emitSlotCheck, putPart } from "./slot-field";
 
 /**
  * A pack for a type of your own, by way of one that exists. `convert` may run more than once for
@@ -28,6 +28,7 @@ export function via(pack: Pack<never>, convert: (value: unknown) => unknown): Pa
     little: inner.little,
     isWrapper: true,
     emit: (emitter, value, little) =>
+      (inner.byteLength === undefined ? "" : emitSlotCheck(value)) +
       emitter.part(inner, `${emitter.constant(convert)}(${value})`, little),
     compile,
     listDepth: depthAround([inner]),

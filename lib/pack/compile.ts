@@ -1,8 +1,7 @@
 import { nowhere, placed } from "../base/errors";
 import type { Codec, Emitter, Quick, Shortcuts, Store } from "./pack";
 import { hasSpace } from "./free-space";
-import { IS_SLOT } from "./slot-field";
-import { setUleb32 } from "./varint";
+import { emitSlotCheck } from "./slot-field";
 
 /** Says which field or item an error of ours is about. */
 export function inPart(error: unknown, key: string | number): unknown {
@@ -22,7 +21,12 @@ const DIRECT: Readonly<Record<string, readonly [string, string] | undefined>> = 
   i32: ["($ | 0) === $", "view.setInt32(offset, $, LITTLE)"],
   f32: ["$ < 3e38 && $ > -3e38", "view.setFloat32(offset, $, LITTLE)"],
   f64: ["$ === $", "view.setFloat64(offset, $, LITTLE)"],
-  uleb128: ["$ >>> 0 === $ && offset + 5 <= target.limit", "offset = c2(target.bytes, offset, $)"],
+  uleb128: [
+    "$ >>> 0 === $ && offset + 5 <= target.limit",
+    `const { bytes } = target; let rest = $ >>> 0;
+      for (; rest > 127; rest >>>= 7) bytes[offset++] = rest | 128;
+      bytes[offset++] = rest`,
+  ],
 };
 
 /** Past about this many parts the rest are called, so that nesting cannot multiply the source. */
@@ -33,7 +37,7 @@ const MAX_VARIABLES = 400;
  * call site, which V8 cannot inline. Of the user's data only keys enter the source, as JSON.
  */
 class Program implements Emitter {
-  readonly constants: unknown[] = [hasSpace, inPart, setUleb32, IS_SLOT];
+  readonly constants: unknown[] = [hasSpace, inPart];
   /** What the source calls, so that V8 keeps apart its statistics for programs that look alike. */
   callees = "";
   private variableCount = 0;
@@ -63,10 +67,7 @@ class Program implements Emitter {
     const name = this.variable();
     const body = (): string => this.store(codec, name, little);
     const stores = codec.byteLength === undefined ? body() : this.reserve(codec.byteLength, body);
-    // A number's own check turns a slot down. Any other pack might take it for its value.
-    const mayTakeSlot = codec.byteLength !== undefined && !codec.isNumeric;
-    const noSlot = mayTakeSlot ? `if (${name}?.[c3] === true) break fail;` : "";
-    const source = `{ const ${name} = ${value}; ${noSlot} ${stores} }`;
+    const source = `{ const ${name} = ${value}; ${stores} }`;
     if (key === undefined || codec.isNumeric || codec.range !== undefined) return source;
     return `try ${source} catch (error) { throw c1(error, ${key}); }`;
   }
@@ -81,9 +82,10 @@ class Program implements Emitter {
     let call = codec.hasQuick
       ? `if (!${callee}(view, ${rest})) break fail;`
       : `if ((offset = ${callee}(target, ${rest})) < 0) break fail;`;
+    if (codec.byteLength !== undefined && !codec.isNumeric) call = emitSlotCheck(value) + call;
     const [check, store] = DIRECT[codec.name] ?? [];
     if (check !== undefined) {
-      const direct = `if (typeof $ === "number" && ${check}) ${store}; else `;
+      const direct = `if (typeof $ === "number" && ${check}) { ${store}; } else `;
       call =
         direct.replace(/\$/g, value).replace("LITTLE", little) +
         (codec.integer ? "break fail;" : call);

@@ -19,8 +19,9 @@ export function checkRecord(name: string, value: unknown): Container {
   throw invalid(`${name} takes an object`, value);
 }
 
+/** It also turns a slot down, which costs nothing at this point. See `emitSlotCheck`. */
 export function emitRecordCheck(value: string): string {
-  return `if (typeof ${value} !== "object" || ${value} === null) break fail;`;
+  return `if (typeof ${value} !== "object" || ${value} === null || ${value}.slotMark) break fail;`;
 }
 
 export function checkList(name: string, value: unknown, length?: number): ArrayLike<unknown> {

@@ -3,14 +3,19 @@
 import { WriterError } from "../base/errors";
 import { bytesAt, type Codec, type OpenField } from "./pack";
 
-/** The key of a property that is true for slots. V8 tests that faster than a class. */
-export const IS_SLOT = /* @__PURE__ */ Symbol("is a slot");
+/** What every slot has as its `slotMark`. V8 tests a named property faster than a class. */
+export const SLOT_MARK = /* @__PURE__ */ Symbol("slot");
 
 /** What packs know of a slot. */
 export interface SlotValue {
-  readonly [IS_SLOT]: true;
+  readonly slotMark: typeof SLOT_MARK;
   readonly byteLength: number;
   describe(): string;
+}
+
+/** Source that leaves a slot to `putPart`, for a pack that might take it for its value. */
+export function emitSlotCheck(value: string): string {
+  return `if (${value}?.slotMark) break fail;`;
 }
 
 export function slotRefusal(slot: SlotValue): WriterError {
@@ -29,7 +34,7 @@ export function putPart(
 ): number {
   const slot = value as SlotValue | undefined;
   const { byteLength } = codec;
-  if (slot?.[IS_SLOT] !== true || (slot.byteLength !== byteLength && codec.isWrapper))
+  if (slot?.slotMark !== SLOT_MARK || (slot.byteLength !== byteLength && codec.isWrapper))
     return codec.put(view, offset, value, little, late);
   if (slot.byteLength !== byteLength) {
     const size = byteLength === undefined ? "no fixed size" : `${byteLength} bytes`;

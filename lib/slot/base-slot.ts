@@ -6,7 +6,7 @@ import type { Fragment } from "../fragment/fragment";
 import type { Placeholder } from "../fragment/placeholder";
 import type { LayoutRecorder } from "../layout/recorder";
 import type { FixedCodec } from "../pack/pack";
-import { IS_SLOT, type SlotValue } from "../pack/slot-field";
+import { SLOT_MARK, type SlotValue } from "../pack/slot-field";
 import { fillImage, type Image, imageOf } from "./image";
 import { standsIn } from "./stand-in";
 import type { DeferredOptions } from "./types";
@@ -73,7 +73,7 @@ export type FirstLook = (placeholder: Placeholder, position: number) => void;
  * the output that will hold it.
  */
 export abstract class BaseSlot implements SlotValue {
-  declare readonly [IS_SLOT]: true;
+  declare readonly slotMark: typeof SLOT_MARK;
   abstract readonly family: Family;
   abstract readonly codec: FixedCodec;
   abstract readonly resolved: boolean;
@@ -117,7 +117,7 @@ export abstract class BaseSlot implements SlotValue {
     visit: FirstLook,
   ): void;
 }
-Object.assign(BaseSlot.prototype, { [IS_SLOT]: true, [Symbol.toStringTag]: "slot" });
+Object.assign(BaseSlot.prototype, { slotMark: SLOT_MARK, [Symbol.toStringTag]: "slot" });
 brand(BaseSlot, "a slot");
 standsIn(BaseSlot, (slot) => `${slot.describe()}: ${slot.resolved ? "resolved" : "not known yet"}`);
 
