@@ -43,6 +43,8 @@ export type { AppendOptions } from "./section/append";
 export type { DeferredSection, DeferredSectionOptions } from "./section/deferred-section";
 export type { AnySlot, Deferred, DeferredOptions, DeferredTable, Slot } from "./slot/types";
 export type { Source, WebReadable } from "./source/chunks";
+export type { Input } from "./source/input";
+export { type BlobLike, type InputSource, type RandomAccess, toInput } from "./source/to-input";
 export type { NodeDuplex, WebTransform } from "./transform/streams";
 export type { Transform, TransformedRange, TransformFunction } from "./transform/through";
 export { framed, type FramedOptions, type PieceInfo } from "./transform/framed";

@@ -135,6 +135,19 @@ export function copy(
   }
 }
 
+export function totalLength(chunks: readonly Uint8Array[]): number {
+  return chunks.reduce((sum, chunk) => sum + chunk.length, 0);
+}
+
+/** A single chunk is given back as it is. */
+export function concat(chunks: readonly Uint8Array[]): Uint8Array {
+  if (chunks.length === 1) return chunks[0];
+  const bytes = allocate(totalLength(chunks));
+  let end = 0;
+  for (const chunk of chunks) bytes.set(chunk, (end += chunk.length) - chunk.length);
+  return bytes;
+}
+
 /** Two views of one buffer. */
 export class Page {
   readonly view: DataView;

@@ -5,6 +5,25 @@ export interface TempFile {
   close(): void;
 }
 
+/** A regular file as it was found. */
+export interface FileFacts {
+  /** What tells it from all other files. */
+  readonly id: string | undefined;
+  readonly size: number;
+  readonly mode: number;
+  readonly mtimeMs: number;
+}
+
+/** A file that is open for reading. A read fails if the file has changed since it was opened. */
+export interface LargeFile extends FileFacts {
+  readonly bytes?: undefined;
+  read(into: Uint8Array, position: number): Promise<void>;
+  close(): unknown;
+}
+
+/** A small file has been read whole, and is closed. */
+export type SourceFile = LargeFile | (FileFacts & { readonly bytes: Uint8Array });
+
 /** A method of a byte array, which gives the count of bytes stored. */
 type TextWriter = (this: Uint8Array, text: string, offset: number, maxByteCount: number) => number;
 
@@ -16,6 +35,8 @@ export interface Platform {
   readonly webStreams?: () => { ReadableStream: unknown };
   /** Makes a device of a file handle. Only if `canWait` may it return a promise. */
   readonly deviceOfHandle?: (handle: never, options: never, canWait: boolean) => unknown;
+  /** Checks a path, and gives the function that opens it. Up to `smallSize`, a file is small. */
+  readonly openerOf?: (path: unknown, smallSize: number) => () => SourceFile | Promise<SourceFile>;
   /** A CRC-32 that is faster than JavaScript on large chunks. */
   readonly crc32?: (bytes: Uint8Array, seed: number) => number;
   /** The same memory in the class that Node's streams expect of a chunk. */

@@ -6,6 +6,7 @@ import { isFake, type Schedulers, yieldThrough } from "../base/event-loop";
 import { extendPlatform, type Platform, platform } from "../base/platform";
 import { SHORT_TEXT } from "../pack/encodings";
 import { deviceOfHandle } from "./file/handles";
+import { openerOf } from "./file/source-file";
 import { openTempFile } from "./file/temp-file";
 
 const { utf8Write, latin1Write, ucs2Write } = Buffer.prototype as Record<string, never>;
@@ -21,6 +22,7 @@ let zlibCrc32: Platform["crc32"];
 const node: Platform = {
   openTempFile,
   deviceOfHandle,
+  openerOf,
   webStreams: () => process.getBuiltinModule("node:stream/web"),
   crc32: (bytes, seed) => (zlibCrc32 ??= process.getBuiltinModule("node:zlib").crc32)(bytes, seed),
   // Node 22.7.0's `utf8Write` writes Latin-1 once V8 has optimised its caller.

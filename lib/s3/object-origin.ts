@@ -3,7 +3,7 @@ import type { HeadObjectCommandInput, HeadObjectCommandOutput } from "@aws-sdk/c
 import type { S3Client, UploadPartCopyCommandInput } from "@aws-sdk/client-s3";
 import type { Site } from "../base/errors";
 import type { Family } from "../fragment/family";
-import { Origin } from "../source/origin";
+import { Origin, REMOTE } from "../source/origin";
 import { download } from "./download";
 import { addInput, announceCopy } from "./key-users";
 import { nameOf, type OpenedObject } from "./opened-object";
@@ -15,8 +15,6 @@ type Params = HeadObjectCommandInput;
 
 /** The parameters of `UploadPartCopy` that are about its source. */
 type CopySource = Omit<UploadPartCopyCommandInput, "Bucket" | "Key" | "UploadId" | "PartNumber">;
-
-const CHUNK_SIZE = 8 * 1024 * 1024;
 
 /**
  * A key with `%`, `?`, or a segment that is empty, `.` or `..`. Servers differ in how they decode a
@@ -33,6 +31,7 @@ export function hasOpenedCopySource(client: S3Client): boolean {
 
 /** An object on S3, pinned to the version or the ETag that it had when it was opened. */
 export class ObjectOrigin extends Origin {
+  override readonly canCancel = true;
   readonly client: S3Client;
   readonly found: HeadObjectCommandOutput;
   private readonly params: Params;
@@ -46,7 +45,7 @@ export class ObjectOrigin extends Origin {
     private readonly signal: AbortSignal | undefined,
   ) {
     const { client, params, found } = object;
-    super(nameOf(params), found.ContentLength as number, CHUNK_SIZE);
+    super(nameOf(params), found.ContentLength as number, REMOTE);
     this.client = client;
     this.params = params;
     this.found = found;

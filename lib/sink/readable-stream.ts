@@ -1,11 +1,8 @@
+import { type ByteStreamController, byteStreamOf, closeByteStream } from "../base/byte-stream";
 import { WriterError } from "../base/errors";
-import { platform } from "../base/platform";
 import { drive } from "../base/steps";
 import type { LifeCycle } from "../base/life-cycle";
 import type { Device } from "./device";
-
-type Chunk = Uint8Array<ArrayBuffer>;
-type Controller = ReadableStreamDefaultController<Chunk> & Partial<ReadableByteStreamController>;
 
 /**
  * A byte stream of what `produce` writes to the device that it is given. A write waits until its
@@ -14,11 +11,11 @@ type Controller = ReadableStreamDefaultController<Chunk> & Partial<ReadableByteS
 export function readableStreamOf(
   position: number,
   produce: (device: Device) => Promise<unknown>,
-): ReadableStream<Chunk> {
+): ReadableStream<Uint8Array<ArrayBuffer>> {
   let life: LifeCycle;
   let ended: Promise<void>;
   const source = {
-    start(controller: Controller): void {
+    start(controller: ByteStreamController): void {
       const device: Device = {
         start: position,
         attach: (given) => void (life = given),
@@ -28,10 +25,7 @@ export function readableStreamOf(
         },
       };
       ended = produce(device)
-        .then(() => {
-          controller.close();
-          controller.byobRequest?.respond(0); // Closing alone leaves a BYOB read pending.
-        })
+        .then(() => closeByteStream(controller))
         .catch((error: unknown) => controller.error(error));
     },
     pull: (): void => life.notify(),
@@ -40,10 +34,5 @@ export function readableStreamOf(
       return ended;
     },
   };
-  const Stream = globalThis.ReadableStream ?? (platform.webStreams?.().ReadableStream as never);
-  try {
-    return new Stream<Chunk>({ ...source, type: "bytes" } as never, { highWaterMark: 1 });
-  } catch {
-    return new Stream<Chunk>(source as never); // The host has no byte streams.
-  }
+  return byteStreamOf(source, 1);
 }

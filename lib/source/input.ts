@@ -26,7 +26,7 @@ export interface OpenedInput extends Input, AsyncDisposable {
 const DONE = /* @__PURE__ */ Promise.resolve();
 
 function cancellerOf(origin: Origin): AbortController | undefined {
-  return origin.isLocal ? undefined : new AbortController();
+  return origin.canCancel ? new AbortController() : undefined;
 }
 
 export class InputRange implements Input, CopiesItself {
@@ -77,11 +77,12 @@ export class InputRange implements Input, CopiesItself {
       async next() {
         if (isOver) return stop();
         origin.checkOpen();
-        const { done, value: reading } = chunks.next();
-        if (done) return stop();
-        begun.add(reading);
+        let reading: unknown;
         try {
-          return { done: false, value: await origin.awaited(reading) };
+          const next = chunks.next();
+          if (next.done) return await stop();
+          begun.add((reading = next.value));
+          return { done: false, value: await origin.awaited(next.value) };
         } catch (error) {
           const isWanted = !isOver;
           const end = await stop();
@@ -162,10 +163,7 @@ function* copyRange(
   const isTaken = !isFloating && store.ranges?.accepts(origin, start, end - start, position);
   if (!store.keepsBytes || (isTaken && regions.checksums().length === 0))
     return yield* refer(output, new Reference(origin, start, end - start, undefined));
-  const isSmall = end - start <= SMALL_READ;
-  for (const reading of isSmall
-    ? [origin.view(start, end, cancel)]
-    : origin.chunks(start, end, false, cancel)) {
+  for (const reading of origin.chunks(start, end, false, cancel)) {
     const bytes = yield* life.outcomeOf<Uint8Array>(reading);
     yield* isTaken
       ? refer(output, new Reference(origin, start, bytes.length, bytes))

@@ -12,6 +12,20 @@ const MAX_GAP = 32 * 1024;
 /** So many series of reads can be followed at once, such as the tracks of a film. */
 const MAX_WINDOWS = 8;
 
+type Chunk = Uint8Array<ArrayBuffer>;
+
+/** How much one read asks for. */
+export interface ReadSizes {
+  /** In a long range. */
+  readonly chunk: number;
+  /** At least, in a series of small reads. */
+  readonly window: number;
+}
+
+export const LOCAL: ReadSizes = { chunk: 1024 * 1024, window: 0 };
+/** Where a request costs more than many bytes do. */
+export const REMOTE: ReadSizes = { chunk: 8 * 1024 * 1024, window: 64 * 1024 };
+
 /** The newest read of a series. Its bytes are kept only if it has read ahead. */
 interface Window {
   readonly start: number;
@@ -26,8 +40,8 @@ export abstract class Origin {
   fileId: string | undefined = undefined;
   /** Set once the library has written to the file, which a coarse clock may not show. */
   isStale = false;
-  /** Whether reads end soon by themselves, so that there is no need to cancel them. */
-  readonly isLocal: boolean = false;
+  /** Whether `fetch` heeds a signal. */
+  readonly canCancel: boolean = false;
   /** The reads that the user has begun, and still waits for. */
   readonly awaitedReads = new Set<unknown>();
   /** How many copies and loops over the bytes have begun, and have not ended. */
@@ -41,8 +55,7 @@ export abstract class Origin {
     /** As messages show it. */
     readonly name: string,
     readonly size: number,
-    /** How much one read of a long range asks for. */
-    readonly chunkSize: number,
+    private readonly readSizes: ReadSizes,
   ) {}
 
   /**
@@ -122,11 +135,18 @@ export abstract class Origin {
     end: number,
     keeps: boolean,
     cancel?: AbortSignal,
-  ): Generator<Promise<Uint8Array<ArrayBuffer>>, undefined> {
-    const buffers: Uint8Array<ArrayBuffer>[] = [];
-    let ahead: Promise<Uint8Array<ArrayBuffer>> | undefined;
-    for (let turn = 0; start < end; start += this.chunkSize, turn ^= 1) {
-      const byteCount = min(this.chunkSize, end - start);
+  ): Generator<Chunk | Promise<Chunk>, undefined> {
+    if (start < end && end - start <= SMALL_READ) {
+      const shared = this.view(start, end, cancel) as Chunk | Promise<Chunk>;
+      if (!keeps) yield shared;
+      else yield isThenable(shared) ? shared.then((bytes) => bytes.slice()) : shared.slice();
+      return;
+    }
+    const { chunk } = this.readSizes;
+    const buffers: Chunk[] = [];
+    let ahead: Promise<Chunk> | undefined;
+    for (let turn = 0; start < end; start += chunk, turn ^= 1) {
+      const byteCount = min(chunk, end - start);
       const into = keeps ? allocate(byteCount) : (buffers[turn] ??= allocate(byteCount));
       const current = ahead;
       ahead = markHandled(this.read(into.subarray(0, byteCount), start, cancel));
@@ -143,7 +163,8 @@ export abstract class Origin {
     let window: Window = { start, end, bytes: undefined };
     if (index >= 0) {
       const [last] = windows.splice(index, 1);
-      const reach = start + min(MAX_WINDOW, 4 * (last.end - last.start));
+      const reach =
+        start + min(MAX_WINDOW, max(this.readSizes.window, 4 * (last.end - last.start)));
       window = { start, end: min(this.size, max(end, reach)), bytes: undefined, cancel };
       const reading = (window.bytes = this.read(allocate(window.end - start), start, cancel));
       reading.then(

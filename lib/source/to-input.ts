@@ -1,10 +1,11 @@
-// Bytes in memory and a browser's files, as an `Input`.
-import { hasMethods } from "../base/arguments";
-import { isView } from "../base/builtins";
-import { bytesOfView, toBytes } from "../base/bytes";
-import { invalid } from "../base/errors";
+// Bytes in memory, a browser's files and the user's own reads, as an `Input`.
+import { checkCount, hasMethods } from "../base/arguments";
+import { type Bytes, bytesOfView, isBytes, toBytes } from "../base/bytes";
+import { invalid, WriterError } from "../base/errors";
+import type { LargeFile } from "../base/platform";
+import { isThenable } from "../base/steps";
 import { type Input, InputRange } from "./input";
-import { Origin } from "./origin";
+import { LOCAL, Origin, type ReadSizes, REMOTE } from "./origin";
 
 /** The part of a `Blob` or a `File` that the library reads. */
 export interface BlobLike {
@@ -20,25 +21,73 @@ export interface BlobLike {
   };
 }
 
-const CHUNK_SIZE = 1024 * 1024;
+/** Bytes that can be read by position, such as through HTTP ranges. */
+export interface RandomAccess {
+  /** The number of bytes. */
+  readonly size: number;
+  /** Gives exactly `length` bytes from `position` on. Several calls may be pending at once. */
+  read(position: number, length: number): Bytes | PromiseLike<Bytes>;
+}
 
-/** An `Input` is given back as it is. Anything else is refused in the name of `call`. */
-export function toInput(source: unknown, call: string): Input {
-  if (isView(source)) return new InputRange(new BytesOrigin(toBytes(source)));
+/** What {@link toInput} takes. */
+export type InputSource = Input | BlobLike | RandomAccess | Bytes;
+
+/**
+ * Makes an `Input` of bytes, which it shares, of a `Blob`, or of a `size` and a `read`. Small reads
+ * that follow one another are fetched together. An `Input` is given back as it is.
+ *
+ * @example
+ * ```ts
+ * const input = toInput({ size, read: (position, length) => fetchRange(url, position, length) });
+ * ```
+ */
+export function toInput(source: InputSource): Input {
+  if (isBytes(source)) return new InputRange(new BytesOrigin(toBytes(source)));
   // A `Blob` has a method `bytes` too, so it is asked for first.
-  if (hasMethods(source, "slice", "arrayBuffer"))
-    return new InputRange(new BlobOrigin(source as BlobLike));
+  if (hasMethods(source, "slice", "arrayBuffer")) return inputOfBlob(source as BlobLike);
   if (hasMethods(source, "slice", "bytes")) return source as Input;
-  throw invalid(`${call} takes an Input, such as openInput gives, a Blob or a Uint8Array`, source);
+  // A Node stream has a `read` too, of another meaning.
+  if (hasMethods(source, "read") && !hasMethods(source, "pipe") && "size" in source)
+    return inputOfReads(source as RandomAccess);
+  const kinds = "an Input, such as openInput gives, bytes, a Blob or { size, read }";
+  throw invalid(`expected ${kinds}`, source);
+}
+
+export function inputOfFile(file: LargeFile): Input {
+  const fetch: Origin["fetch"] = (into, position) => file.read(into, position);
+  return new InputRange(new FetchedOrigin("the file", file.size, LOCAL, fetch));
+}
+
+function inputOfBlob(blob: BlobLike): Input {
+  const origin = new FetchedOrigin("the Blob", blob.size, LOCAL, async (into, position) => {
+    const buffer = await blob.slice(position, position + into.length).arrayBuffer();
+    if (buffer.byteLength !== into.length) throw origin.changed();
+    into.set(new Uint8Array(buffer));
+  });
+  return new InputRange(origin);
+}
+
+function inputOfReads(source: RandomAccess): Input {
+  async function fetch(into: Uint8Array, position: number): Promise<void> {
+    const result = source.read(position, into.length);
+    // A result that is there is copied at once, before another read can reuse its memory.
+    const given = isThenable(result) ? await result : result;
+    if (!isBytes(given) && !Array.isArray(given)) throw invalid("read must give bytes", given);
+    const bytes = toBytes(given);
+    if (bytes.length === into.length) return into.set(bytes);
+    const call = `read(${position}, ${into.length})`;
+    throw new WriterError("ERR_SINK", `the input's ${call} gave ${bytes.length} bytes`);
+  }
+  const size = checkCount("an input's size", source.size);
+  return new InputRange(new FetchedOrigin("the input", size, REMOTE, fetch));
 }
 
 class BytesOrigin extends Origin {
-  override readonly isLocal = true;
   /** Never a `Buffer`, whose `slice` would not copy. */
   private readonly bytes: Uint8Array;
 
   constructor(bytes: Uint8Array) {
-    super("the array", bytes.length, CHUNK_SIZE);
+    super("the array", bytes.length, LOCAL);
     this.bytes = bytesOfView(bytes);
   }
 
@@ -56,17 +105,14 @@ class BytesOrigin extends Origin {
   protected async release(): Promise<void> {}
 }
 
-class BlobOrigin extends Origin {
-  override readonly isLocal = true;
-
-  constructor(private readonly blob: BlobLike) {
-    super("the Blob", blob.size, CHUNK_SIZE);
-  }
-
-  async fetch(into: Uint8Array, position: number): Promise<void> {
-    const buffer = await this.blob.slice(position, position + into.length).arrayBuffer();
-    if (buffer.byteLength !== into.length) throw this.changed();
-    into.set(new Uint8Array(buffer));
+class FetchedOrigin extends Origin {
+  constructor(
+    name: string,
+    size: number,
+    readSizes: ReadSizes,
+    readonly fetch: Origin["fetch"],
+  ) {
+    super(name, size, readSizes);
   }
 
   protected async release(): Promise<void> {}

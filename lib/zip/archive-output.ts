@@ -1,20 +1,11 @@
 import { ignore } from "../base/steps";
 import { type ChecksumAlgorithm, crc32, type Section, type Source, type Writer } from "../web";
 import { WriterError } from "../web";
+import type { Plan } from "./plan";
 import { blankLocalFields, deferLocalFields, type Field, FLAGS, type Header } from "./records";
 import { isLarge, localFields, resolveLocalFields, type Totals } from "./records";
 import { writeCentralHeader, writeDataDescriptor, writeEnd, writeLocalHeader } from "./records";
 import { quote } from "./text";
-
-/** What is known of a new entry before its content. */
-export interface Plan {
-  readonly name: string;
-  readonly header: Header;
-  /** The size of the content, if that is known. */
-  readonly size: number | undefined;
-  /** Whether the sizes may turn out to need ZIP64. */
-  readonly keepsRoom: boolean;
-}
 
 /** What the content gives once it has all been taken. */
 export interface Tally {
@@ -37,18 +28,50 @@ export class ArchiveOutput {
     this.directory = w.section();
   }
 
-  /** Writes an entry whose data is at hand. */
-  writeWhole({ header, size, keepsRoom }: Plan, data: Uint8Array, totals: Totals): void {
+  /** Whether the output only counts its bytes. */
+  get isMeasuring(): boolean {
+    return !this.w.output.fragment.store.keepsBytes;
+  }
+
+  /** The ID of the file that is being written, if it is one. */
+  async fileId(): Promise<string | undefined> {
+    return this.w.output.fragment.family.fileId?.();
+  }
+
+  /** Whether so many bytes may be written now, without a wait for the sink between them. */
+  takesAtOnce(byteCount: number): boolean {
+    return !this.w.needsDrain && byteCount <= this.w.output.settings.maxBuffered / 4;
+  }
+
+  /** Writes an entry whose data is at hand, and which it `takesAtOnce`. */
+  writeWhole(plan: Plan, data: Uint8Array, totals: Totals): void {
     const { w } = this;
-    const position = this.startEntry();
-    const hasDescriptor = header.flags & FLAGS.dataDescriptor;
-    const fields = hasDescriptor
-      ? blankLocalFields(header, position, size ?? 0)
-      : localFields(header, position, totals, keepsRoom);
-    writeLocalHeader(w, header, fields);
+    const position = this.startKnown(plan, totals);
     w.subregion("file data", () => w.bytes(data));
-    if (hasDescriptor) writeDataDescriptor(w, totals);
-    this.endEntry(header, position, totals);
+    this.endKnown(plan, position, totals);
+  }
+
+  /** Writes an entry whose data is at hand, at the sink's pace. */
+  async writePaced(plan: Plan, data: Uint8Array, totals: Totals): Promise<void> {
+    const { w } = this;
+    if (this.takesAtOnce(data.length)) {
+      this.writeWhole(plan, data, totals);
+    } else {
+      const position = this.startKnown(plan, totals);
+      await w.subregion("file data", () => w.writeFrom(data));
+      this.endKnown(plan, position, totals);
+    }
+    return w.drain();
+  }
+
+  /** While it `isMeasuring`, counts an entry whose sizes are known, and reads none of its content. */
+  writeUnread(plan: Plan): Promise<void> {
+    const { w } = this;
+    const totals = { crc: 0, compressedSize: plan.compressedSize ?? 0, size: plan.size ?? 0 };
+    const position = this.startKnown(plan, totals);
+    w.subregion("file data", () => w.fill(0, totals.compressedSize));
+    this.endKnown(plan, position, totals);
+    return w.drain();
   }
 
   /** Writes an entry whose data is still to come. `tally` must be complete once `data` has ended. */
@@ -58,7 +81,7 @@ export class ArchiveOutput {
     const position = this.startEntry();
     const hasDescriptor = header.flags & FLAGS.dataDescriptor;
     const slots = hasDescriptor ? undefined : deferLocalFields(w, plan.keepsRoom);
-    writeLocalHeader(w, header, slots ?? blankLocalFields(header, position, plan.size ?? 0));
+    writeLocalHeader(w, header, slots ?? blankLocalFields(header, position, leastSize(plan)));
     const { length } = await w.subregion("file data", () => w.writeFrom(data));
     const totals = checkRoom(plan, { crc: tally.crc, compressedSize: length, size: tally.size });
     if (slots === undefined) {
@@ -123,6 +146,28 @@ export class ArchiveOutput {
   cancel(source: Source): void {
     this.directory.writeFrom(source).catch(ignore);
   }
+
+  /** Writes the local header of an entry whose totals are known, and gives its position. */
+  private startKnown(plan: Plan, totals: Totals): number {
+    const { header } = plan;
+    const position = this.startEntry();
+    const fields =
+      header.flags & FLAGS.dataDescriptor
+        ? blankLocalFields(header, position, leastSize(plan))
+        : localFields(header, position, totals, plan.keepsRoom);
+    writeLocalHeader(this.w, header, fields);
+    return position;
+  }
+
+  private endKnown({ header }: Plan, position: number, totals: Totals): void {
+    if (header.flags & FLAGS.dataDescriptor) writeDataDescriptor(this.w, totals);
+    this.endEntry(header, position, totals);
+  }
+}
+
+/** The larger of an entry's two sizes is known to be at least this. */
+function leastSize({ size, compressedSize }: Plan): number {
+  return compressedSize ?? size ?? 0;
 }
 
 /** The header was laid out for the size that the content stated when it was added. */

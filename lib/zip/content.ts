@@ -1,7 +1,7 @@
 // Tells apart the kinds of content that `add` takes.
 import { hasMethods } from "../base/arguments";
-import { EMPTY, isBytes, toBytes } from "../base/bytes";
-import { invalid } from "../base/errors";
+import { isBytes, toBytes } from "../base/bytes";
+import { invalid, tagOf } from "../base/errors";
 import { ASYNC_ITERATOR, ignore } from "../base/steps";
 import { type ChecksumAlgorithm, crc32, type Source, type Writer } from "../web";
 import { encodeText } from "./text";
@@ -9,12 +9,22 @@ import { encodeText } from "./text";
 /** Content that is not in memory, and can be read once. */
 export type Producer = Source | ((entry: Writer<"le">) => unknown);
 
-/** The bytes of content that is in memory, which may still be the caller's. Other content gives none. */
-export function bytesIn(content: unknown): Uint8Array | undefined {
-  if (content === undefined) return EMPTY;
-  if (typeof content === "string") return encodeText(content);
+/** The part of a Node stream that is used. */
+interface NodeReadable extends AsyncIterable<Uint8Array> {
+  readonly size?: unknown;
+  readonly readableEnded?: boolean;
+  on(event: string, listener: (chunk: Uint8Array) => void): unknown;
+  removeListener(event: string, listener: (chunk: Uint8Array) => void): unknown;
+  pause(): unknown;
+}
+
+/** The chunks of content that is in memory, which may still be the caller's. Other content gives none. */
+export function chunksIn(content: unknown): Uint8Array[] | undefined {
+  if (typeof content === "string") return [encodeText(content)];
   if (typeof content === "function") return undefined;
-  if (isBytes(content)) return toBytes(content);
+  if (isBytes(content)) return [toBytes(content)];
+  if (Array.isArray(content) || tagOf(content) === "Set")
+    return Array.from(content as Iterable<unknown>, (chunk) => toBytes(chunk));
   const keys = ["getReader", "stream", ASYNC_ITERATOR, Symbol.iterator];
   if (keys.some((key) => hasMethods(content, key))) return undefined;
   throw invalid("content must be a string, bytes, a stream, an input or a callback", content);
@@ -27,18 +37,39 @@ export function sizeOf(content: Producer): number | undefined {
 }
 
 /**
- * A Node stream that fails before its turn would crash the process. With a listener it keeps the
- * error, and gives it to whoever reads it.
+ * Keeps a source whole while it waits for its turn, and returns the function that gives it then.
+ * A Node stream flows if it has a `"data"` listener, is piped, or is the output of a child that has
+ * ended. So it is paused, and what it gives if somebody resumes it is kept.
  */
-export function keepErrors(content: Producer): void {
-  if (hasMethods(content, "pipe", "on")) {
-    (content as unknown as { on(event: string, listener: () => void): void }).on("error", ignore);
+export function holdBack(source: Source): () => Source {
+  if (!hasMethods(source, "pipe", "on", "pause", "removeListener")) return () => source;
+  const stream = source as NodeReadable;
+  const early: Uint8Array[] = [];
+  let hasEnded = false;
+  function keep(chunk: Uint8Array): void {
+    early.push(chunk);
+    stream.pause();
   }
+  async function* whole(): AsyncGenerator<Uint8Array> {
+    for (const chunk of early) yield chunk;
+    stream.removeListener("data", keep);
+    if (!hasEnded) yield* stream;
+  }
+  stream.on("error", ignore); // Without a listener it would crash the process. Its reader gets it.
+  stream.pause(); // So the next line does not start it, unless it is a Minipass.
+  stream.on("data", keep);
+  if (!stream.readableEnded) stream.on("end", () => (hasEnded = true));
+  stream.pause();
+  return () => {
+    if (early.length > 0 || hasEnded) return Object.assign(whole(), { size: stream.size });
+    stream.removeListener("data", keep);
+    return stream;
+  };
 }
 
-export function crcOf(bytes: Uint8Array): number {
+export function crcOf(chunks: readonly Uint8Array[]): number {
   const hasher = crc32();
-  hasher.update(bytes);
+  for (const chunk of chunks) hasher.update(chunk);
   return hasher.digest();
 }
 

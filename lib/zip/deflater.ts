@@ -1,8 +1,11 @@
 // Deflates an entry in pieces, with what the host has: Node's zlib, or else `CompressionStream`.
-import { yieldToEventLoop } from "../base/event-loop";
+import { allocate, concat } from "../base/bytes";
 import { markHandled } from "../base/steps";
 import { WriterError } from "../web";
-import { concat } from "./text";
+import { findZlib, type Zlib } from "./host";
+
+/** Content is cut at the multiples of this size. The bytes of a larger deflated entry depend on it. */
+export const PIECE_SIZE = 1024 * 1024;
 
 /**
  * Takes the pieces of one entry in order, without waiting for earlier results. The results, end to
@@ -10,18 +13,7 @@ import { concat } from "./text";
  */
 export type DeflatePiece = (piece: Uint8Array, isLast: boolean) => Uint8Array | Promise<Uint8Array>;
 
-/** The part of `node:zlib` that is used. */
-interface Zlib {
-  deflateRawSync(bytes: Uint8Array, options: object): Uint8Array;
-  deflateRaw(
-    bytes: Uint8Array,
-    options: object,
-    done: (error: unknown, result: Uint8Array) => void,
-  ): void;
-}
-
 interface Host {
-  readonly process?: { getBuiltinModule?(id: string): unknown };
   readonly CompressionStream?: new (format: string) => {
     readonly readable: ReadableStream<Uint8Array>;
     readonly writable: WritableStream<Uint8Array>;
@@ -37,21 +29,42 @@ const LOOKAHEAD = 262;
 const ON_THE_SPOT = 4096;
 /** Each chunk of a result takes a trip to the thread pool, but larger ones pile up as garbage. */
 const MAX_CHUNK = 256 * 1024;
-/** Besides its own bytes, a piece takes about as long as this many do. */
-const PIECE_WORK = 1024;
-/** After so much work on the spot, which takes a few milliseconds, the event loop gets a turn. */
-const WORK_A_TURN = 256 * 1024;
+const MAX_BLOCK = 0xffff;
+const BLOCK_HEADER = 5;
 
 /** Data that does not compress grows, under zlib by about 1 byte in 3,300. */
 export function maxDeflatedSize(size: number): number {
   return size + Math.ceil(size / 1000) + 64;
 }
 
+/** A {@link DeflatePiece} that leaves the bytes as they are (RFC 1951, 3.2.4). */
+export function uncompressedBlocks(piece: Uint8Array, isLast: boolean): Uint8Array {
+  const data = allocate(sizeInBlocks(piece.length));
+  for (let start = 0, offset = 0; offset < data.length; start += MAX_BLOCK) {
+    const block = piece.subarray(start, start + MAX_BLOCK);
+    const { length } = block;
+    const isFinal = isLast && start + length === piece.length;
+    data.set([Number(isFinal), length, length >> 8, ~length, ~length >> 8], offset); // BFINAL, LEN, NLEN
+    data.set(block, offset + BLOCK_HEADER);
+    offset += BLOCK_HEADER + length;
+  }
+  return data;
+}
+
+/** What {@link uncompressedBlocks} makes of all pieces of an entry that is not empty. */
+export function uncompressedBlocksSize(size: number): number {
+  const fullCount = Math.ceil(size / PIECE_SIZE) - 1;
+  return fullCount * sizeInBlocks(PIECE_SIZE) + sizeInBlocks(size - fullCount * PIECE_SIZE);
+}
+
+function sizeInBlocks(pieceSize: number): number {
+  return pieceSize + BLOCK_HEADER * Math.max(Math.ceil(pieceSize / MAX_BLOCK), 1);
+}
+
 /** The deflating of one archive. At most `concurrency` pieces are under way, the oldest first. */
 export class Deflater {
   private zlib: Zlib | undefined = undefined;
   private runningCount = 0;
-  private workSinceTurn = 0;
   private readonly waiting: (() => void)[] = [];
 
   constructor(private readonly concurrency: number) {}
@@ -59,20 +72,10 @@ export class Deflater {
   /** Starts an entry. */
   open(level: number): DeflatePiece {
     const host = globalThis as Host;
-    this.zlib ??= host.process?.getBuiltinModule?.("node:zlib") as Zlib | undefined;
+    this.zlib ??= findZlib();
     if (this.zlib !== undefined) return this.openZlib(this.zlib, level);
     if (host.CompressionStream !== undefined) return this.openStream(host.CompressionStream);
     throw new WriterError("ERR_VALUE", "this host has no zlib or CompressionStream: use level 0");
-  }
-
-  /**
-   * Gives a promise if work on the spot has kept the event loop waiting for long, and with it timers,
-   * signals and the results of the thread pool.
-   */
-  pause(): Promise<void> | undefined {
-    if (this.workSinceTurn < WORK_A_TURN) return undefined;
-    this.workSinceTurn = 0;
-    return yieldToEventLoop();
   }
 
   /** Pieces that have not started never will, and their promises stay pending. */
@@ -99,10 +102,7 @@ export class Deflater {
         chunkSize: Math.min(maxDeflatedSize(piece.length), MAX_CHUNK),
       };
       if (!isLast) dictionary = piece.subarray(-WINDOW_SIZE);
-      if (piece.length <= ON_THE_SPOT) {
-        this.workSinceTurn += piece.length + PIECE_WORK;
-        return zlib.deflateRawSync(piece, options);
-      }
+      if (piece.length <= ON_THE_SPOT) return zlib.deflateRawSync(piece, options);
       return this.inTurn(
         () =>
           new Promise((resolve, reject) =>

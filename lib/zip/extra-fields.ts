@@ -1,10 +1,15 @@
 // The extra fields of a header (4.5.1). Each is an ID, and then its data after the size of that.
+import { concat } from "../base/bytes";
 import { u16, type Writer, writeBytes } from "../web";
 
 export const EXTRA = {
+  /** The zeros with which older versions of zipalign pad. */
+  padding: 0x0000,
   zip64: 0x0001,
   ntfsTimes: 0x000a,
+  pkwareUnix: 0x000d,
   timestamp: 0x5455,
+  /** Info-ZIP's first one, which macOS's Finder still writes. */
   oldUnix: 0x5855,
   unicodeComment: 0x6375,
   unicodePath: 0x7075,
@@ -27,12 +32,16 @@ export function findField(extra: Uint8Array, id: number): Uint8Array | undefined
 }
 
 /** It leaves out bytes at the end that make no whole field, since they would swallow a later one. */
-export function fieldsOtherThan(extra: Uint8Array, ids: readonly number[]): Uint8Array[] {
+export function changedFields(
+  extra: Uint8Array,
+  removed: readonly number[],
+  added: readonly Uint8Array[],
+): Uint8Array {
   const kept: Uint8Array[] = [];
   for (let start = 0, end; (end = endOfField(extra, start)) <= extra.length; start = end) {
-    if (!ids.includes(u16At(extra, start))) kept.push(extra.subarray(start, end));
+    if (!removed.includes(u16At(extra, start))) kept.push(extra.subarray(start, end));
   }
-  return kept;
+  return concat([...kept, ...added]);
 }
 
 function endOfField(extra: Uint8Array, start: number): number {

@@ -1,7 +1,7 @@
 // Finds the central directory of an archive that may have other bytes before and after it.
 import type { Input } from "../source/input";
 import { WriterError } from "../web";
-import { damagedDirectory } from "./existing-entry";
+import { damagedDirectory } from "./central-record";
 import { u16At, u32At, u64At } from "./extra-fields";
 import { MAX_16, SIGNATURES, SIZES } from "./records";
 

@@ -5,6 +5,6 @@
  */
 export type { AddOptions, CopyOptions, ZipOptions } from "./options";
 export type { BlobLike } from "../source/to-input";
-export { readZip, type ZipArchive } from "./read-zip";
+export { readZip, type ReadZipOptions, type ZipArchive } from "./read-zip";
 export type { ZipEntry } from "./existing-entry";
 export { writeZip, type ZipContent, type ZipWriter } from "./write-zip";

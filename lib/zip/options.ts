@@ -3,8 +3,9 @@ import { checkFlag, checkInteger, checkOptions, checkPositive } from "../base/ar
 import { EMPTY, isUint8Array } from "../base/bytes";
 import { invalid, tagOf, WriterError } from "../base/errors";
 import { u32At } from "./extra-fields";
+import { coreCount } from "./host";
 import { MAX_16, SIGNATURES } from "./records";
-import { decodeText, encodeText, quote } from "./text";
+import { checkFits, encodeText } from "./text";
 
 /** Options of `writeZip`. */
 export interface ZipOptions {
@@ -16,11 +17,11 @@ export interface ZipOptions {
   readonly concurrency?: number;
   /** Whether the DOS times are in UTC, so that no byte depends on the time zone. Default false. */
   readonly utc?: boolean;
-  /** Whether a deflated entry's CRC and sizes follow its data, so that a stream holds nothing back. */
+  /** Whether an entry's CRC and sizes follow its data, so that a stream holds back at most 1 MiB of it. */
   readonly dataDescriptors?: boolean;
 }
 
-/** Options of `add`. */
+/** Options of `add` and `addFile`. Under `addFile`, `mtime` and `mode` default to the file's. */
 export interface AddOptions {
   /** From 1 to 9, or 0 to store the entry. By default it is the archive's. */
   readonly level?: number;
@@ -44,6 +45,8 @@ export interface CopyOptions {
   readonly mode?: number;
   /** The entry's comment, of up to 65,535 bytes. */
   readonly comment?: string;
+  /** What the position of the entry's data is a multiple of, up to 32,768. */
+  readonly align?: number;
 }
 
 /** The options of an archive, checked. */
@@ -51,20 +54,9 @@ export interface Settings extends Required<ZipOptions> {
   readonly comment: Uint8Array;
 }
 
-/** A name that has been checked. */
-export interface Name {
-  readonly text: string;
-  readonly bytes: Uint8Array;
-}
-
-interface Host {
-  readonly navigator?: { readonly hardwareConcurrency?: number };
-  readonly process?: { getBuiltinModule?(id: string): unknown };
-}
-
 const ZIP_TAKES = ["level", "comment", "concurrency", "utc", "dataDescriptors"];
 export const ADD_TAKES = ["level", "mtime", "mode", "comment", "align"];
-export const COPY_TAKES = ["name", "mtime", "mode", "comment"];
+export const COPY_TAKES = ["name", "mtime", "mode", "comment", "align"];
 
 /** With these waiting in the thread pool, a core need not idle until this thread hands it the next. */
 const SPARE_PIECES = 2;
@@ -76,27 +68,11 @@ export const REGULAR_FILE = 0o100000;
 export const FOLDER = 0o040000;
 const DOS_FOLDER = 0x10;
 
-/** Names that would lead an extractor out of its folder, or that it could not make. */
-const BAD_NAMES: readonly (readonly [RegExp, string])[] = [
-  [/^$/, "be empty"],
-  [/^[/\\]/, "be absolute"],
-  [/(^|[/\\])\.\.([/\\]|$)/, 'have a ".." segment'],
-  [/\0/, "have a NUL"],
-];
-/** These are legal on Unix, and in Shift JIS a backslash's byte may be half of a character. */
-const BAD_TEXT_NAMES: typeof BAD_NAMES = [
-  ...BAD_NAMES,
-  [/^[a-z]:/i, "have a drive letter"],
-  [/\\/, 'have a backslash (the separator is "/")'],
-];
-/** Whatever does not match breaks none of the rules above. */
-const SUSPECT_NAME = /^$|^\/|^.:|\.\.|[\\\0]/;
-
 export function checkZipOptions(options: ZipOptions | undefined): Settings {
   const given = checkOptions(options, "writeZip", ZIP_TAKES);
   const { level = 6, comment, concurrency, utc, dataDescriptors } = given;
   const commentBytes = isUint8Array(comment)
-    ? checkLength("a comment", new Uint8Array(comment))
+    ? checkFits("a comment", new Uint8Array(comment))
     : checkComment(comment);
   if (commentBytes.some((_, offset) => u32At(commentBytes, offset) === SIGNATURES.end)) {
     throw invalid("readers would take this comment for the archive's end record", comment);
@@ -113,20 +89,6 @@ export function checkZipOptions(options: ZipOptions | undefined): Settings {
   };
 }
 
-export function checkName(name: unknown): Name {
-  const isText = typeof name === "string";
-  if (!isText && !isUint8Array(name)) throw invalid("a name must be a string or bytes", name);
-  const bytes = checkLength("a name", isText ? encodeText(name) : new Uint8Array(name));
-  const text = isText ? name : decodeText(bytes);
-  if (SUSPECT_NAME.test(text)) {
-    for (const [pattern, fault] of isText ? BAD_TEXT_NAMES : BAD_NAMES) {
-      if (pattern.test(text))
-        throw new WriterError("ERR_VALUE", `a name must not ${fault}, got ${quote(text)}`);
-    }
-  }
-  return { text, bytes };
-}
-
 export function checkLevel(level: unknown): number {
   return checkInteger("level", level, 0, 9);
 }
@@ -138,7 +100,7 @@ export function checkAlign(align: unknown): number {
 export function checkComment(comment: unknown): Uint8Array {
   if (comment === undefined) return EMPTY;
   if (typeof comment !== "string") throw invalid("a comment must be a string", comment);
-  return checkLength("a comment", encodeText(comment));
+  return checkFits("a comment", encodeText(comment));
 }
 
 /** Gives milliseconds since 1970. */
@@ -148,26 +110,16 @@ export function checkTime(mtime: unknown): number {
   throw invalid("mtime must be a valid Date, or milliseconds since 1970", time);
 }
 
-/** Gives the external file attributes (4.4.15). A mode without a type gets `type`. */
+/** Gives the mode with a file type, which is `type` unless it has one. */
 export function checkMode(mode: unknown, type: number): number {
   const given = checkInteger("mode", mode, 0, MAX_16);
   const full = given & FILE_TYPE ? given : given | type;
-  const isFolder = type === FOLDER;
-  if (((full & FILE_TYPE) === FOLDER) !== isFolder) {
-    const message = `a mode is a folder's exactly if the name ends in "/", got 0o${given.toString(8)}`;
-    throw new WriterError("ERR_VALUE", message);
-  }
-  return full * 0x10000 + (isFolder ? DOS_FOLDER : 0);
+  if (((full & FILE_TYPE) === FOLDER) === (type === FOLDER)) return full;
+  const message = `a mode is a folder's exactly if the name ends in "/", got 0o${given.toString(8)}`;
+  throw new WriterError("ERR_VALUE", message);
 }
 
-function checkLength(what: string, bytes: Uint8Array): Uint8Array {
-  if (bytes.length <= MAX_16) return bytes;
-  throw invalid(`${what} is too long: it holds up to ${MAX_16} bytes`, bytes.length);
-}
-
-function coreCount(): number {
-  const { process, navigator } = globalThis as Host;
-  const os = process?.getBuiltinModule?.("node:os") as
-    { availableParallelism?(): number } | undefined;
-  return os?.availableParallelism?.() ?? navigator?.hardwareConcurrency ?? 1;
+/** The external file attributes (4.4.15) for a mode with a file type. */
+export function attributesOf(mode: number): number {
+  return mode * 0x10000 + ((mode & FILE_TYPE) === FOLDER ? DOS_FOLDER : 0);
 }

@@ -1,7 +1,8 @@
-import type { Input } from "../source/input";
-import { type BlobLike, toInput } from "../source/to-input";
-import { centralHeaderSize, CentralRecord, damagedDirectory } from "./existing-entry";
-import { ExistingEntry, parseCentralHeader, type ZipEntry } from "./existing-entry";
+import { checkCount, checkOptions } from "../base/arguments";
+import { type Input, type InputSource, toInput, WriterError } from "../web";
+import { centralHeaderSize, CentralRecord, damagedDirectory } from "./central-record";
+import { parseCentralHeader } from "./central-record";
+import { ExistingEntry, type ZipEntry } from "./existing-entry";
 import { u32At } from "./extra-fields";
 import { type Directory, findDirectory } from "./find-directory";
 import { MAX_16, SIGNATURES, SIZES } from "./records";
@@ -21,11 +22,17 @@ export interface ZipArchive {
   readonly end: number;
 }
 
+/** Options of {@link readZip}. */
+export interface ReadZipOptions {
+  /** An archive with more entries is `ERR_LIMIT`, since each takes 400 bytes of heap. Default 2,000,000. */
+  readonly maxEntries?: number;
+}
+
 const BATCH_SIZE = 1024 * 1024;
 
 /**
- * Lists the entries of an archive, from its central directory. It extracts nothing, and a damaged
- * archive is `ERR_VALUE`. The input must stay open while its entries are read or copied.
+ * Lists the entries of an archive, from its central directory. A damaged archive is
+ * `ERR_VALUE`. The input must stay open while its entries are read or copied.
  *
  * @example
  * ```ts
@@ -33,18 +40,25 @@ const BATCH_SIZE = 1024 * 1024;
  * for (const entry of (await readZip(old)).entries) await zip.copy(entry);
  * ```
  */
-export async function readZip(input: Input | BlobLike | Uint8Array): Promise<ZipArchive> {
-  const source = toInput(input, "readZip");
+export async function readZip(input: InputSource, options?: ReadZipOptions): Promise<ZipArchive> {
+  const { maxEntries = 2_000_000 } = checkOptions(options, "readZip", ["maxEntries"]);
+  if (maxEntries !== Infinity) checkCount("maxEntries", maxEntries);
+  const source = toInput(input);
   const directory = await findDirectory(source);
-  const entries = await readEntries(source, directory);
+  const entries = await readEntries(source, directory, maxEntries);
   const start = setLimits(entries, directory.start);
   const { comment, archiveEnd } = directory;
   return { entries, comment: decodeText(comment), commentBytes: comment, start, end: archiveEnd };
 }
 
 /** It reads in batches, so that a false size costs no more memory than the entries that are there. */
-async function readEntries(input: Input, directory: Directory): Promise<ExistingEntry[]> {
+async function readEntries(
+  input: Input,
+  directory: Directory,
+  maxEntries: number,
+): Promise<ExistingEntry[]> {
   const { entryCount, end, shift } = directory;
+  if (entryCount > maxEntries) throw tooMany(maxEntries);
   const entries: ExistingEntry[] = [];
   for (let position = directory.start; position < end;) {
     const batch = await input.slice(position, Math.min(position + BATCH_SIZE, end)).bytes();
@@ -55,6 +69,7 @@ async function readEntries(input: Input, directory: Directory): Promise<Existing
       }
       const next = offset + centralHeaderSize(batch, offset);
       if (next > batch.length) break;
+      if (entries.length === maxEntries) throw tooMany(maxEntries); // The stated count was too low.
       const header = parseCentralHeader(batch, offset);
       entries.push(
         new ExistingEntry(new CentralRecord(input, batch, offset, shift, header), header),
@@ -68,6 +83,13 @@ async function readEntries(input: Input, directory: Directory): Promise<Existing
   // Some archivers without ZIP64 let the count wrap around.
   if (entries.length === entryCount || (entries.length & MAX_16) === entryCount) return entries;
   throw damagedDirectory(`it has ${entries.length} entries, but claims ${entryCount}`);
+}
+
+function tooMany(maxEntries: number): WriterError {
+  return new WriterError(
+    "ERR_LIMIT",
+    `the archive has more than maxEntries, ${maxEntries} entries`,
+  );
 }
 
 /**

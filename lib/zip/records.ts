@@ -84,7 +84,7 @@ const UNUSED_ROOM = /* @__PURE__ */ makeField(EXTRA.growthHint, (w) =>
     .u16(ROOM_SIZE - 8)
     .fill(0, ROOM_SIZE - 8),
 );
-const MIN_ALIGNMENT_FIELD = 6;
+export const MIN_ALIGNMENT_FIELD = 6;
 
 export function isLarge({ compressedSize, size }: Totals<unknown>): boolean {
   return size >= MAX_32 || compressedSize >= MAX_32;
@@ -277,8 +277,11 @@ function writeField(w: Writer<"le">, field: Field): void {
   else w.writePlaceholder(field);
 }
 
-/** The size of the extra field that moves data from `position` to a multiple of `align`. */
+/**
+ * The size of the extra field that moves data from `position` to a multiple of `align`. Data that is
+ * there already gets the field too, which tells a later copy to keep it so.
+ */
 function paddingAt(position: number, align: number): number {
-  if (align === 1 || position % align === 0) return 0;
+  if (align === 1) return 0;
   return Math.ceil((position + MIN_ALIGNMENT_FIELD) / align) * align - position;
 }

@@ -1,5 +1,7 @@
 // Names and comments, to and from bytes.
+import { invalid } from "../base/errors";
 import { writeBytes } from "../web";
+import { MAX_16 } from "./records";
 
 /** The characters of the bytes from 0x80 on. */
 const CODE_PAGE_437 =
@@ -30,6 +32,12 @@ export function decodeText(bytes: Uint8Array): string {
   return utf8Of(bytes) ?? Array.from(bytes, characterOf437).join("");
 }
 
+/** Checks that a name or a comment fits its field. */
+export function checkFits(what: string, bytes: Uint8Array): Uint8Array {
+  if (bytes.length <= MAX_16) return bytes;
+  throw invalid(`${what} is too long: it holds up to ${MAX_16} bytes`, bytes.length);
+}
+
 /** An entry's name as a message shows it: whole, since paths often differ only at their end. */
 export function quote(name: string): string {
   return JSON.stringify(name);
@@ -47,15 +55,6 @@ export function isSame(a: Uint8Array, b: Uint8Array): boolean {
   let i = 0;
   while (i < a.length && a[i] === b[i]) i++;
   return i === a.length && i === b.length;
-}
-
-/** A single part is given back as it is. */
-export function concat(parts: readonly Uint8Array[]): Uint8Array {
-  if (parts.length === 1) return parts[0];
-  const bytes = new Uint8Array(parts.reduce((sum, part) => sum + part.length, 0));
-  let end = 0;
-  for (const part of parts) bytes.set(part, (end += part.length) - part.length);
-  return bytes;
 }
 
 function utf8Of(bytes: Uint8Array): string | undefined {

@@ -1,24 +1,24 @@
-import { checkFunction, checkOptions, hasMethods } from "../base/arguments";
-import { EMPTY } from "../base/bytes";
+import { checkFunction, hasMethods } from "../base/arguments";
+import { totalLength } from "../base/bytes";
 import { invalid, nowhere } from "../base/errors";
 import { yieldToEventLoop } from "../base/event-loop";
 import { LifeCycle } from "../base/life-cycle";
+import { type FileFacts, platform, type SourceFile } from "../base/platform";
 import { ignore, markHandled } from "../base/steps";
 import { type Source, type Writer, WriterError } from "../web";
-import { ArchiveOutput, type Plan } from "./archive-output";
-import { bytesIn, type Producer, sizeOf } from "./content";
-import { changedHeader, writeCopy } from "./copy";
-import { maxDeflatedSize } from "./deflater";
+import { ArchiveOutput } from "./archive-output";
+import { chunksIn, type Producer, sizeOf } from "./content";
+import { writeCopy } from "./copy";
+import { copyHeaderOf } from "./copy-header";
+import { Deflater, PIECE_SIZE } from "./deflater";
 import { ExistingEntry, type ZipEntry } from "./existing-entry";
+import { Intake } from "./intake";
+import { NameSet } from "./names";
 import type { AddOptions, CopyOptions, Settings, ZipOptions } from "./options";
-import { checkAlign, checkComment, checkLevel, checkMode, checkName } from "./options";
-import { checkTime, checkZipOptions, FOLDER } from "./options";
-import { ADD_TAKES, COPY_TAKES, REGULAR_FILE } from "./options";
+import { checkZipOptions } from "./options";
 import { Pipeline } from "./pipeline";
-import { DEFLATED, FLAGS, type Header, MADE_ON_UNIX, MAX_32, STORED } from "./records";
-import { VERSION_DEFLATE } from "./records";
-import { isUtf8, quote } from "./text";
-import { dosTimeOf, NO_TIME, timestampField } from "./times";
+import { checkEntry, type Plan, planOf } from "./plan";
+import { quote } from "./text";
 
 const NO_CHECKPOINT =
   "writeZip takes no checkpoint, since an archive without its directory is not valid";
@@ -34,10 +34,19 @@ export type ZipContent = string | Source | ((entry: Writer<"le">) => unknown);
 export interface ZipWriter {
   /**
    * Adds a file, or a folder if the name ends in `/`. It resolves once it has taken the content and
-   * has room for more, so an entry's callback must not await it. A name in bytes is written as it
-   * is, for names that are not UTF-8.
+   * has room for more, so an entry's callback must not await it. A name in bytes is for names
+   * that are not UTF-8. A file needs content, if only `""`.
    */
   add(name: string | Uint8Array, content?: ZipContent, options?: AddOptions): Promise<void>;
+  /**
+   * Under Node, adds a regular file with its time and mode. One that cannot be opened rejects this
+   * call alone, and leaves the archive usable.
+   */
+  addFile(
+    name: string | Uint8Array,
+    path: string | Uint8Array | URL,
+    options?: AddOptions,
+  ): Promise<void>;
   /** Adds an entry that `readZip` gave, without inflating it. It resolves once that is written. */
   copy(entry: ZipEntry, options?: CopyOptions): Promise<void>;
 }
@@ -78,13 +87,16 @@ export function writeZip<R>(
   }
 }
 
-/** Checks each call and turns it into a header. The pipeline does the rest. */
+/** Checks each call and turns it into a plan. The intake does the rest. */
 class Archive {
   /** The archive has no cursor of its own to shut. Its failure reaches the writer through `run`. */
   private readonly life = new LifeCycle({ position: 0, shut: ignore }, nowhere);
   private readonly output: ArchiveOutput;
   private readonly pipeline: Pipeline;
-  private readonly names = new Set<string>();
+  private readonly deflater: Deflater;
+  private readonly intake: Intake;
+  private readonly names = new NameSet();
+  private outputId: Promise<string | undefined> | undefined = undefined;
   private hasEnded = false;
 
   constructor(
@@ -92,13 +104,23 @@ class Archive {
     private readonly settings: Settings,
   ) {
     this.output = new ArchiveOutput(w);
-    this.pipeline = new Pipeline(this.output, this.life, settings.concurrency);
+    this.pipeline = new Pipeline(this.life, settings.concurrency);
+    this.deflater = new Deflater(settings.concurrency);
+    this.intake = new Intake(this.output, this.pipeline, this.life);
+    this.life.onFailure((error) => {
+      this.deflater.cancel();
+      this.output.abort(error);
+    });
   }
 
   async run<R>(build: (zip: ZipWriter) => R): Promise<Awaited<R>> {
     const { life, pipeline } = this;
     try {
-      const zip = { add: this.add.bind(this), copy: this.copy.bind(this) };
+      const zip: ZipWriter = {
+        add: this.add.bind(this),
+        addFile: this.addFile.bind(this),
+        copy: this.copy.bind(this),
+      };
       const result = await this.outcomeOf(build(zip));
       await pipeline.taken(); // An entry's callback may add further entries.
       this.hasEnded = true;
@@ -118,76 +140,71 @@ class Archive {
     return Promise.race([result, givenUp]);
   }
 
-  private add(given: unknown, content?: unknown, options?: AddOptions): Promise<void> {
-    const { settings, pipeline } = this;
-    const { text: name, bytes: nameBytes } = checkName(given);
-    const {
-      level = settings.level,
-      mtime,
-      mode,
-      comment,
-      align,
-    } = checkOptions(options, "add", ADD_TAKES);
-    const bytes = bytesIn(content);
-    const size = bytes?.length ?? sizeOf(content as Producer);
-    const isFolder = name.endsWith("/");
-    if (isFolder && size !== 0) throw invalid("a folder has no content", name);
-    const isStored = checkLevel(level) === 0 || size === 0;
-    const time = mtime === undefined ? undefined : checkTime(mtime);
-    const isText = typeof given === "string" || isUtf8(nameBytes);
-    const hasDescriptor = settings.dataDescriptors && !isStored;
-    const header: Header = {
-      versionMadeBy: MADE_ON_UNIX,
-      versionNeeded: VERSION_DEFLATE,
-      flags: (isText ? FLAGS.utf8 : 0) | (hasDescriptor ? FLAGS.dataDescriptor : 0),
-      method: isStored ? STORED : DEFLATED,
-      dosTime: time === undefined ? NO_TIME : dosTimeOf(time, settings.utc),
-      name: nameBytes,
-      extra: time === undefined ? EMPTY : timestampField(time),
-      comment: checkComment(comment),
-      internalAttributes: 0,
-      externalAttributes: isFolder
-        ? checkMode(mode === undefined ? 0o755 : mode, FOLDER)
-        : checkMode(mode === undefined ? 0o644 : mode, REGULAR_FILE),
-      align: checkAlign(align),
-    };
-    const keepsRoom = size === undefined || (isStored ? size : maxDeflatedSize(size)) >= MAX_32;
-    const plan: Plan = { name, header, size, keepsRoom };
-    const deflate = isStored ? undefined : pipeline.deflater.open(level);
-    this.claim(name);
+  private add(name: unknown, content?: unknown, options?: AddOptions): Promise<void> {
+    const entry = checkEntry(name, options, "add", this.settings);
+    const { text } = entry.name;
+    if (content === undefined && !entry.isFolder) {
+      const message = `the file ${quote(text)} needs content, if only "": a folder's name ends in "/"`;
+      throw new WriterError("ERR_VALUE", message);
+    }
+    const chunks = content === undefined ? [] : chunksIn(content);
+    const size = chunks === undefined ? sizeOf(content as Producer) : totalLength(chunks);
+    if (entry.isFolder && size !== 0) throw invalid("a folder has no content", text);
+    const plan = planOf(entry, size, this.settings, this.deflater);
+    this.claim(text);
+    return chunks === undefined
+      ? this.intake.addProduced(plan, content as Producer)
+      : this.intake.addChunks(plan, chunks, typeof content === "string");
+  }
 
-    const adding =
-      bytes === undefined
-        ? pipeline.addProduced(plan, content as Producer, deflate)
-        : pipeline.addBytes(plan, bytes, typeof content === "string", deflate);
-    const pause = pipeline.deflater.pause();
-    return pause === undefined ? adding : markHandled(pause.then(() => adding));
+  private addFile(name: unknown, path: unknown, options?: AddOptions): Promise<void> {
+    const entry = checkEntry(name, options, "addFile", this.settings);
+    const { text } = entry.name;
+    if (entry.isFolder) throw invalid("addFile adds a file: use add for a folder", text);
+    if (platform.openerOf === undefined)
+      throw new WriterError("ERR_STATE", 'addFile needs Node, and an import of "backpatch"');
+    const open = platform.openerOf(path, PIECE_SIZE);
+    this.claim(text);
+
+    const planFor = ({ size, mtimeMs, mode }: FileFacts): Plan => {
+      const withFacts = { ...entry, time: entry.time ?? mtimeMs, mode: entry.mode ?? mode };
+      return planOf(withFacts, size, this.settings, this.deflater);
+    };
+    // If nobody listens, a file that is left out is an unhandled rejection, and so not left out in
+    // silence. A failure of the archive is reported by `writeZip`.
+    const result = new Promise<void>((resolve, reject) => {
+      const skip = (error: unknown): void => {
+        this.names.delete(text);
+        reject(error);
+      };
+      this.intake
+        .addFile(async () => this.unlessOutput(await open(), text), planFor, skip)
+        .then(resolve, (error) => void (reject(error), markHandled(result)));
+    });
+    return result;
+  }
+
+  /** The archive's own file changes as it is read. */
+  private async unlessOutput(file: SourceFile, name: string): Promise<SourceFile> {
+    const outputId = await (this.outputId ??= this.output.fileId().catch(() => undefined));
+    if (file.id === undefined || file.id !== outputId) return file;
+    if (file.bytes === undefined) await file.close();
+    const message = `the file for ${quote(name)} is the one that the archive is being written to`;
+    throw new WriterError("ERR_CONFLICT", message);
   }
 
   private copy(entry: unknown, options?: CopyOptions): Promise<void> {
     if (!(entry instanceof ExistingEntry)) throw invalid("copy takes an entry from readZip", entry);
-    const { name, mtime, mode, comment } = checkOptions(options, "copy", COPY_TAKES);
-    const changes = {
-      name: name === undefined ? undefined : checkName(name),
-      time: mtime === undefined ? undefined : checkTime(mtime),
-      comment: comment === undefined ? undefined : checkComment(comment),
-      mode,
-    };
     const { record } = entry;
-    const header = changedHeader(record, changes, this.settings.utc);
-    this.claim(changes.name?.text ?? record.name);
-    return this.pipeline.addDirect(() => writeCopy(this.output, record, header));
+    const header = copyHeaderOf(record, options, this.settings.utc);
+    this.claim(header.path);
+    return this.intake.addDirect(() => writeCopy(this.output, record, header));
   }
 
   /** The last check of a call. */
   private claim(name: string): void {
-    const { names } = this;
-    if (this.hasEnded) {
-      const message = `the archive has ended: ${quote(name)} must be added before the callback of writeZip ends`;
-      throw new WriterError("ERR_STATE", message);
-    }
-    const countBefore = names.size;
-    if (names.add(name).size > countBefore) return;
-    throw new WriterError("ERR_CONFLICT", `the archive has an entry ${quote(name)} already`);
+    if (!this.hasEnded) return this.names.add(name);
+    const message = `the archive has ended: ${quote(name)} must be added before the callback of writeZip ends`;
+    throw new WriterError("ERR_STATE", message);
   }
 }

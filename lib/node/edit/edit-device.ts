@@ -6,7 +6,8 @@ import { contentInTheWay, type FileStats, type HandleOptions } from "../../sink/
 import { Claim } from "../file/claim";
 import { codeOf } from "../file/descriptor";
 import { OpenFileDevice } from "../file/file-device";
-import type { FileOrigin, RegularFile } from "../file/file-origin";
+import type { FileOrigin } from "../file/file-origin";
+import type { RegularFile } from "../file/regular-file";
 import type { PathCalls } from "../file/file-system";
 import { growsOnOverwrite, statsOf } from "../file/probe";
 import { isUnchanged } from "../file/readers";

@@ -75,6 +75,9 @@ export function markStale(fileId: string | undefined): void {
 }
 
 /** Whether the reader's file, of which `now` are the stats, has the content that it found. */
-export function isUnchanged({ isStale, stats }: Reader, now: FileStats): boolean {
+export function isUnchanged(
+  { isStale, stats }: Pick<Reader, "stats" | "isStale">,
+  now: FileStats,
+): boolean {
   return !isStale && now.size === stats.size && now.mtimeMs === stats.mtimeMs;
 }
