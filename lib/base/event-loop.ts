@@ -22,16 +22,20 @@ export function yieldToEventLoop(): Promise<void> {
 
 export function yieldThrough(host: Schedulers): Promise<void> {
   return new Promise((resolve) => {
-    // An immediate is the cheapest, and on Bun and Deno messages do not make way for timers.
-    // Only a real one is of this class.
-    const immediate = host.setImmediate?.(resolve) as object | undefined;
-    if (immediate?.constructor.name === "Immediate") return;
-    host.clearImmediate?.(immediate as never);
-    const channel = host.MessageChannel as Channel | undefined;
-    // One message may arrive before timers have run. Between two, they have.
-    if (channel) afterMessage(channel, () => afterMessage(channel, resolve));
-    else if (isFake(setTimeout)) resolve();
-    else setTimeout(resolve, 0);
+    try {
+      // An immediate is the cheapest, and on Bun and Deno messages do not make way for timers.
+      // Only a real one is of this class.
+      const immediate = host.setImmediate?.(resolve) as object | undefined;
+      if (immediate?.constructor.name === "Immediate") return;
+      host.clearImmediate?.(immediate as never);
+      const channel = host.MessageChannel as Channel;
+      // One message may arrive before timers have run. Between two, they have.
+      afterMessage(channel, () => afterMessage(channel, resolve));
+    } catch {
+      // The host has neither, or has them only to throw, as Next.js's edge runtime does.
+      if (isFake(setTimeout)) resolve();
+      else setTimeout(resolve, 0);
+    }
   });
 }
 

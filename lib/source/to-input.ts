@@ -42,7 +42,8 @@ export type InputSource = Input | BlobLike | RandomAccess | Bytes;
  * ```
  */
 export function toInput(source: InputSource): Input {
-  if (isBytes(source)) return new InputRange(new BytesOrigin(toBytes(source)));
+  if (isBytes(source) || Array.isArray(source))
+    return new InputRange(new BytesOrigin(toBytes(source)));
   // A `Blob` has a method `bytes` too, so it is asked for first.
   if (hasMethods(source, "slice", "arrayBuffer")) return inputOfBlob(source as BlobLike);
   if (hasMethods(source, "slice", "bytes")) return source as Input;

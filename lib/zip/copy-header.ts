@@ -71,9 +71,16 @@ export function copyHeaderOf(
 
   const outdated: number[] = [EXTRA.zip64];
   const added: Uint8Array[] = [];
-  if (!isSame(name, old.name) || unicodeName !== undefined) outdated.push(EXTRA.unicodePath);
-  if (unicodeName !== undefined) added.push(unicodeField(name, unicodeName));
-  if (!isSame(comment, old.comment)) outdated.push(EXTRA.unicodeComment);
+  const addedCentrally: Uint8Array[] = [];
+  if (newName !== undefined || unicodeName !== undefined || !isSame(name, old.name))
+    outdated.push(EXTRA.unicodePath);
+  if (unicodeName !== undefined)
+    added.push(unicodeField(EXTRA.unicodePath, name, encodeText(unicodeName)));
+  if (!isSame(comment, old.comment)) {
+    outdated.push(EXTRA.unicodeComment);
+    if (!isFlagged && !isAscii(comment))
+      addedCentrally.push(unicodeField(EXTRA.unicodeComment, comment, comment));
+  }
   if (align !== undefined) outdated.push(EXTRA.alignment);
   if (time !== undefined) {
     outdated.push(...TIME_FIELDS);
@@ -89,7 +96,7 @@ export function copyHeaderOf(
     comment,
     flags,
     dosTime: time === undefined || keepsDescriptor ? old.dosTime : dosTimeOf(time, isUtc),
-    extra: changedFields(old.extra, outdated, added),
+    extra: changedFields(old.extra, outdated, [...added, ...addedCentrally]),
     versionMadeBy: mode === undefined ? old.versionMadeBy : madeOnUnix,
     externalAttributes: mode === undefined ? old.externalAttributes : attributesOf(mode),
   };
@@ -113,7 +120,7 @@ function checkNewName(
     return undefined;
   }
   const name = checkName(given);
-  // The same bytes may have had a Unicode field that says something else.
+  // The same bytes may have a Unicode field that says something else, which text overrules.
   if (isSame(name.bytes, old.name) && (typeof given !== "string" || name.text === record.name)) {
     if (name.text !== record.name) checkKeptName(record.name);
     return undefined;
@@ -153,11 +160,11 @@ function withSlashes(name: string): string {
   return name.replaceAll("\\", "/");
 }
 
-/** 4.6.9 */
-function unicodeField(name: Uint8Array, text: string): Uint8Array {
-  return makeField(EXTRA.unicodePath, (w) => {
+/** 4.6.8 and 4.6.9 */
+function unicodeField(id: number, inHeader: Uint8Array, utf8: Uint8Array): Uint8Array {
+  return makeField(id, (w) => {
     w.u8(1); // version
-    w.u32(crcOf([name])); // CRC of the header's name
-    w.string(text); // the name in UTF-8
+    w.u32(crcOf([inHeader])); // CRC of the name or comment that it stands for
+    w.bytes(utf8); // the same in UTF-8
   });
 }

@@ -2,7 +2,7 @@
 import { allocate, concat } from "../base/bytes";
 import { markHandled } from "../base/steps";
 import { WriterError } from "../web";
-import { findZlib, type Zlib } from "./host";
+import { canConstruct, findZlib, type Zlib } from "./host";
 
 /** Content is cut at the multiples of this size. The bytes of a larger deflated entry depend on it. */
 export const PIECE_SIZE = 1024 * 1024;
@@ -12,13 +12,6 @@ export const PIECE_SIZE = 1024 * 1024;
  * end, are one raw deflate stream. A piece must not change until its result is there.
  */
 export type DeflatePiece = (piece: Uint8Array, isLast: boolean) => Uint8Array | Promise<Uint8Array>;
-
-interface Host {
-  readonly CompressionStream?: new (format: string) => {
-    readonly readable: ReadableStream<Uint8Array>;
-    readonly writable: WritableStream<Uint8Array>;
-  };
-}
 
 const Z_SYNC_FLUSH = 2;
 const Z_FINISH = 4;
@@ -64,6 +57,7 @@ function sizeInBlocks(pieceSize: number): number {
 /** The deflating of one archive. At most `concurrency` pieces are under way, the oldest first. */
 export class Deflater {
   private zlib: Zlib | undefined = undefined;
+  private hasStreams: boolean | undefined = undefined;
   private runningCount = 0;
   private readonly waiting: (() => void)[] = [];
 
@@ -71,11 +65,12 @@ export class Deflater {
 
   /** Starts an entry. */
   open(level: number): DeflatePiece {
-    const host = globalThis as Host;
-    this.zlib ??= findZlib();
-    if (this.zlib !== undefined) return this.openZlib(this.zlib, level);
-    if (host.CompressionStream !== undefined) return this.openStream(host.CompressionStream);
-    throw new WriterError("ERR_VALUE", "this host has no zlib or CompressionStream: use level 0");
+    if ((this.zlib ??= findZlib()) !== undefined) return this.openZlib(this.zlib, level);
+    if (typeof CompressionStream === "undefined")
+      throw new WriterError("ERR_VALUE", "this host has no zlib or CompressionStream: use level 0");
+    return (this.hasStreams ??= canConstruct(CompressionStream))
+      ? this.openStream()
+      : uncompressedBlocks;
   }
 
   /** Pieces that have not started never will, and their promises stay pending. */
@@ -115,16 +110,16 @@ export class Deflater {
   }
 
   /** Such a stream cannot be flushed, so one takes the whole entry. A result is its output so far. */
-  private openStream(Stream: NonNullable<Host["CompressionStream"]>): DeflatePiece {
+  private openStream(): DeflatePiece {
     const output: Uint8Array[] = [];
-    let opened: { writer: WritableStreamDefaultWriter<Uint8Array>; reading: Promise<void> };
+    let opened: { writer: WritableStreamDefaultWriter; reading: Promise<void> };
     let previous: Promise<unknown> = Promise.resolve();
 
     async function readAll(reader: ReadableStreamDefaultReader<Uint8Array>): Promise<void> {
       for (let next; !(next = await reader.read()).done;) output.push(next.value);
     }
     function start(): typeof opened {
-      const { readable, writable } = new Stream("deflate-raw");
+      const { readable, writable } = new CompressionStream("deflate-raw");
       const reading = markHandled(readAll(readable.getReader())); // The writer fails with it.
       return { writer: writable.getWriter(), reading };
     }

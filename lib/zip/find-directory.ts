@@ -3,7 +3,7 @@ import type { Input } from "../source/input";
 import { WriterError } from "../web";
 import { damagedDirectory } from "./central-record";
 import { u16At, u32At, u64At } from "./extra-fields";
-import { MAX_16, SIGNATURES, SIZES } from "./records";
+import { MAX_16, MAX_32, SIGNATURES, SIZES } from "./records";
 
 /** Where the central directory is, by an end record that fits it. */
 export interface Directory {
@@ -42,12 +42,32 @@ const BATCH_SIZE = 1024 * 1024;
 /** Each candidate costs a few reads, so a file that is full of them is given up. */
 const MAX_CANDIDATES = 64;
 
-export async function findDirectory(input: Input): Promise<Directory> {
+/** Reads an archive. Most of what the search wants lies in its tail, which is fetched only once. */
+class TailReader {
+  readonly size: number;
+
+  constructor(
+    private readonly input: Input,
+    private readonly tail: Uint8Array,
+  ) {
+    this.size = input.size;
+  }
+
+  async read(position: number, byteCount: number): Promise<Uint8Array> {
+    const offset = position - (this.size - this.tail.length);
+    if (offset < 0) return this.input.slice(position, position + byteCount).bytes();
+    return new Uint8Array(this.tail.subarray(offset, offset + byteCount));
+  }
+}
+
+export async function findDirectory(whole: Input): Promise<Directory> {
+  const tail = await whole.slice(Math.max(whole.size - TAIL_SIZE, 0), whole.size).bytes();
+  const input = new TailReader(whole, tail);
   let firstFault: WriterError | undefined;
   let triedCount = 0;
   for (let end = input.size, size = TAIL_SIZE; end >= SIZES.end; size = BATCH_SIZE) {
     const start = Math.max(end - size, 0);
-    const candidates = candidatesIn(await read(input, start, end - start), start);
+    const candidates = candidatesIn(await input.read(start, end - start), start);
     // A record whose comment ends the file goes before anything in that comment. If it is
     // damaged, a record further back is that of an older or a stored archive.
     const final = candidates.filter((candidate) => candidate.end === input.size).reverse();
@@ -75,9 +95,12 @@ function candidatesIn(bytes: Uint8Array, start: number): Candidate[] {
 }
 
 /** Gives the directory, or what is wrong with the candidate. It throws only if a read fails. */
-async function directoryOf(input: Input, candidate: Candidate): Promise<Directory | WriterError> {
+async function directoryOf(
+  input: TailReader,
+  candidate: Candidate,
+): Promise<Directory | WriterError> {
   if (candidate.end > input.size) return cutShort("its comment lacks bytes");
-  const record = await read(input, candidate.position, candidate.end - candidate.position);
+  const record = await input.read(candidate.position, candidate.end - candidate.position);
   const claim = (await readZip64End(input, candidate.position)) ?? {
     position: candidate.position,
     isSplit: u16At(record, 4) !== 0 || u16At(record, 6) !== 0, // this disk, and the directory's
@@ -102,6 +125,10 @@ async function directoryOf(input: Input, candidate: Candidate): Promise<Director
     if (start + length > position) continue;
     if (length > 0 && !(await hasSignature(input, start, SIGNATURES.centralHeader))) continue;
     const shift = start - offset;
+    if (claim.statedPosition === undefined && (await hasWrapped(input, start, offset))) {
+      const cause = "it passes 4 GiB without ZIP64, so its offsets and sizes are cut to 32 bits";
+      return new WriterError("ERR_VALUE", `the archive is damaged: ${cause}`);
+    }
     if (await isStoredInAnother(input, shift)) {
       return cutShort("its only end record is that of an archive stored in it");
     }
@@ -112,17 +139,17 @@ async function directoryOf(input: Input, candidate: Candidate): Promise<Director
 }
 
 /** 4.3.14 and 4.3.15, if they stand before the end record at `endPosition`. */
-async function readZip64End(input: Input, endPosition: number): Promise<Claim | undefined> {
+async function readZip64End(input: TailReader, endPosition: number): Promise<Claim | undefined> {
   const locatorPosition = endPosition - SIZES.zip64Locator;
   const usual = locatorPosition - SIZES.zip64End;
   if (usual < 0) return undefined;
-  const locator = await read(input, locatorPosition, SIZES.zip64Locator);
+  const locator = await input.read(locatorPosition, SIZES.zip64Locator);
   if (u32At(locator, 0) !== SIGNATURES.zip64Locator) return undefined;
   // The locator's offset may leave out a prefix, so it serves only for a record of unusual size.
   const statedPosition = u64At(locator, 8);
   for (const position of [usual, statedPosition]) {
     if (position > usual) continue;
-    const record = await read(input, position, SIZES.zip64End);
+    const record = await input.read(position, SIZES.zip64End);
     if (u32At(record, 0) !== SIGNATURES.zip64End) continue;
     return {
       position,
@@ -137,22 +164,31 @@ async function readZip64End(input: Input, endPosition: number): Promise<Claim | 
 }
 
 /**
+ * Whether the directory's offset has lost its high bits, as macOS's Finder has left it, or has stuck
+ * at its highest value. It looks the same after a prefix of that size, but there an entry follows.
+ */
+async function hasWrapped(input: TailReader, start: number, offset: number): Promise<boolean> {
+  if (start <= MAX_32 || (start % 2 ** 32 !== offset && offset !== MAX_32)) return false;
+  return !(await hasSignature(input, start - offset, SIGNATURES.localHeader));
+}
+
+/**
  * Whether the prefix is itself an archive that has not ended. An archive that is cut short may hold
  * a whole stored one, whose entries must not pass for its own.
  */
-async function isStoredInAnother(input: Input, prefixSize: number): Promise<boolean> {
+async function isStoredInAnother(input: TailReader, prefixSize: number): Promise<boolean> {
   if (prefixSize <= 0 || !(await hasSignature(input, 0, SIGNATURES.localHeader))) return false;
   const start = Math.max(prefixSize - TAIL_SIZE, 0);
-  const before = candidatesIn(await read(input, start, prefixSize - start), start);
+  const before = candidatesIn(await input.read(start, prefixSize - start), start);
   return !before.some(({ end }) => end === prefixSize);
 }
 
-async function hasSignature(input: Input, position: number, signature: number): Promise<boolean> {
-  return position + 4 <= input.size && u32At(await read(input, position, 4), 0) === signature;
-}
-
-function read(input: Input, position: number, byteCount: number): Promise<Uint8Array> {
-  return input.slice(position, position + byteCount).bytes();
+async function hasSignature(
+  input: TailReader,
+  position: number,
+  signature: number,
+): Promise<boolean> {
+  return position + 4 <= input.size && u32At(await input.read(position, 4), 0) === signature;
 }
 
 function cutShort(cause: string): WriterError {

@@ -1,4 +1,4 @@
-// Node's modules, where the host has them. Importing them would keep this code out of browsers.
+// What the host offers. Node's modules are not imported, which would keep this code out of browsers.
 
 interface Host {
   readonly process?: { getBuiltinModule?(id: string): unknown };
@@ -31,6 +31,17 @@ function nodeModule(id: string): unknown {
 
 export function findZlib(): Zlib | undefined {
   return nodeModule("node:zlib") as Zlib | undefined;
+}
+
+/** Next.js's edge runtime has these classes only to throw, and older browsers lack the format. */
+export function canConstruct(
+  Stream: (new (format: "deflate-raw") => unknown) | undefined,
+): boolean {
+  try {
+    return Stream !== undefined && Boolean(new Stream("deflate-raw"));
+  } catch {
+    return false;
+  }
 }
 
 export function coreCount(): number {

@@ -2,7 +2,7 @@
 import { ASYNC_ITERATOR, ignore } from "../base/steps";
 import type { Input } from "../source/input";
 import { WriterError } from "../web";
-import { findZlib, type Zlib } from "./host";
+import { canConstruct, findZlib, type Zlib } from "./host";
 
 /** Gives chunks, which the caller may keep, until it is stopped. */
 export interface ChunkReader {
@@ -86,7 +86,7 @@ function openNodeStream(zlib: Zlib): Inflater {
 }
 
 function openWebStream(): Inflater {
-  if (typeof DecompressionStream === "undefined")
+  if (!canConstruct(globalThis.DecompressionStream))
     throw new WriterError("ERR_VALUE", "this host has no zlib or DecompressionStream to inflate");
   const { readable, writable } = new DecompressionStream("deflate-raw");
   const [reader, writer] = [readable.getReader(), writable.getWriter()];

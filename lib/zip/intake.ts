@@ -1,8 +1,8 @@
 // Takes each kind of content into the pipeline.
 import { concat, EMPTY, totalLength } from "../base/bytes";
 import type { LifeCycle } from "../base/life-cycle";
-import type { SourceFile } from "../base/platform";
-import { attempt, drive, markHandled, type MaybePromise } from "../base/steps";
+import type { FileFacts, LargeFile, SourceFile } from "../base/platform";
+import { attempt, drive, ignore, markHandled, type MaybePromise } from "../base/steps";
 import { inputOfFile } from "../source/to-input";
 import { crc32, framed, type Section, type Source, type Writer, WriterError } from "../web";
 import type { ArchiveOutput, Tally } from "./archive-output";
@@ -14,6 +14,7 @@ import { FLAGS, type Totals } from "./records";
 import { quote } from "./text";
 
 type Build = (entry: Writer<"le">) => unknown;
+type PlanFor = (file: FileFacts) => Plan;
 
 /** The pieces of one entry that lie between the two stages, and the tally of all so far. */
 class PieceQueue implements Tally {
@@ -35,6 +36,7 @@ class PieceQueue implements Tally {
 export class Intake {
   /** The section of {@link takeInPieces}, while that runs. */
   private taking: Section | undefined = undefined;
+  private takingFile: Promise<void> = DONE;
 
   constructor(
     private readonly output: ArchiveOutput,
@@ -68,9 +70,8 @@ export class Intake {
     // Once `writeFrom` has a source, it closes that after a failure. Until then nobody would.
     let handedOver: Source | undefined;
     const copyTo = (w: Writer): Promise<unknown> => w.writeFrom((handedOver = open()));
-    const adding = this.pipeline.inOrder((turn) => this.takeSource(turn, plan, copyTo));
-    adding.catch(() => handedOver === content || this.output.cancel(content));
-    return adding;
+    const forget = this.life.onFailure(() => handedOver === content || this.output.cancel(content));
+    return this.pipeline.inOrder((turn) => this.takeSource(turn, plan, copyTo).then(forget));
   }
 
   /**
@@ -79,7 +80,7 @@ export class Intake {
    */
   addFile(
     open: () => MaybePromise<SourceFile>,
-    planFor: (file: SourceFile) => Plan,
+    planFor: PlanFor,
     skip: (error: unknown) => void,
   ): Promise<void> {
     const { pipeline } = this;
@@ -96,12 +97,13 @@ export class Intake {
         pipeline.noteWork(file.size);
         return pipeline.start(turn, this.holdWhole(planFor(file), file.bytes));
       }
-      try {
-        await this.takeSource(turn, planFor(file), (w) => w.writeFrom(inputOfFile(file)));
-      } finally {
-        await drive(attempt(() => file.close())); // It was only read.
-      }
+      await (this.takingFile = this.takeFile(turn, file, planFor));
     });
+  }
+
+  /** After a failure, resolves once no file is left open. */
+  closed(): Promise<void> {
+    return this.takingFile.catch(ignore);
   }
 
   /** Adds an entry that goes from its source to the writer with no stage between, once it is due. */
@@ -158,6 +160,14 @@ export class Intake {
     if (plan.compressedSize !== undefined && output.isMeasuring)
       return this.takeDirect(turn, () => output.writeUnread(plan));
     return this.takeInPieces(turn, plan, copyTo);
+  }
+
+  private async takeFile(turn: Turn, file: LargeFile, planFor: PlanFor): Promise<void> {
+    try {
+      await this.takeSource(turn, planFor(file), (w) => w.writeFrom(inputOfFile(file)));
+    } finally {
+      await drive(attempt(() => file.close())); // It was only read, so nothing is lost if this fails.
+    }
   }
 
   /** Later sources wait meanwhile, since they may share a buffer or a cursor with this one. */

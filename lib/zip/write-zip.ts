@@ -129,6 +129,7 @@ class Archive {
       return result;
     } catch (error) {
       life.fail(error);
+      await this.intake.closed();
       throw life.failure;
     }
   }

@@ -5,6 +5,10 @@ describe.each([
   ["a host with immediates", ""],
   ["a host with a MessageChannel", "delete globalThis.setImmediate;"],
   ["a host with only timers", "delete globalThis.setImmediate; delete globalThis.MessageChannel;"],
+  [
+    "a host whose immediates and channels throw",
+    `globalThis.setImmediate = globalThis.MessageChannel = function () { throw new Error("no"); };`,
+  ],
 ])("yieldToEventLoop on %s", (_, setup) => {
   const outputOf = (body: string) =>
     outputOfScript(`${setup}

@@ -76,6 +76,8 @@ const calls: [string, string, (options: never) => unknown][] = [
   ["hexdump", "maxRows", (o) => hexdump([1], undefined, o)],
   ["writeZip", "level", (o) => inWriter((w) => writeZip(w, () => {}, o))],
   ["add", "mtime", (o) => inZip((zip) => zip.add("a", "a", o))],
+  ["addFile", "mode", (o) => inZip((zip) => zip.addFile("a", file(), o))],
+  ["readZip", "maxEntries", (o) => readZip(Buffer.alloc(0), o)],
   ["copy", "name", (o) => inZip(async (zip) => zip.copy(await anEntry(), o))],
   ["writeS3", "partSize", (o) => writeS3(object, "be", build, o)],
   ["openS3Input", "signal", (o) => openS3Input(object, o)],
@@ -85,7 +87,7 @@ it("this file knows every exported call that takes options", () => {
   const reports = ["index", "web", "inspect", "s3", "zip"].map((name) =>
     readFileSync(join(__dirname, `../package/api/${name}.api.md`), "utf8"),
   );
-  const declared = /^(?:export function | +(?:static )?)(\w+)[<(].*options\?: [^R]/gm;
+  const declared = /^(?:export function | +(?:static )?)(\w+)[<(].*options\?: (?!Record)/gm;
   const names = [...reports.join("\n").matchAll(declared)].map(([, name]) => name);
   expect(new Set(calls.map(([name]) => name))).toEqual(new Set([...names, "crc"]));
 });

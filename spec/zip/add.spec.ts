@@ -97,8 +97,12 @@ describe("content", () => {
     });
   });
 
-  it("may be numbers, or missing", async () => {
-    const bytes = await zipOf((zip) => [zip.add("a", [104, 105]), zip.add("b"), zip.add("c/", "")]);
+  it("may be numbers, or empty", async () => {
+    const bytes = await zipOf((zip) => [
+      zip.add("a", [104, 105]),
+      zip.add("b", ""),
+      zip.add("c/", ""),
+    ]);
     expect(await textsIn(bytes)).toEqual(["a=hi", "b=", "c/="]);
   });
 
@@ -239,14 +243,14 @@ describe("a name", () => {
   it.each(["é/😀.txt", "a..b", "...", "a/.b", "ab:c", "x".repeat(65535)])(
     "may be like case %#",
     async (name) => {
-      const entry = await only((zip) => zip.add(name));
+      const entry = await only((zip) => zip.add(name, ""));
       expect([entry.name, entry.central.generalPurposeBitFlag]).toEqual([name, 0x800]);
     },
   );
 
   it("is written as it is if it is bytes, and marked only if those are UTF-8", async () => {
     const names = [Buffer.from("caf\xe9", "latin1"), Buffer.from("é\\b"), Buffer.from("C:x")];
-    const entries = await unzip(await zipOf((zip) => names.map((name) => zip.add(name))));
+    const entries = await unzip(await zipOf((zip) => names.map((name) => zip.add(name, ""))));
     expect(entries.map(({ central }) => hex(central.fileNameRaw))).toEqual(names.map(hex));
     expect(entries.map(({ central }) => central.generalPurposeBitFlag)).toEqual([0, 0x800, 0x800]);
   });
@@ -264,6 +268,10 @@ describe("add throws at once, and leaves the archive usable,", () => {
 
   it.each<[unknown, string]>([
     ["", "be empty"],
+    [".", "be empty"],
+    ["./", "be empty"],
+    ["./C:/a", "drive letter"],
+    [Buffer.from("./\\a"), "be absolute"],
     ["/a", "be absolute"],
     ["C:/a", "drive letter"],
     ["c:a", "drive letter"],
@@ -285,12 +293,14 @@ describe("add throws at once, and leaves the archive usable,", () => {
   );
 
   it.each(["first", Buffer.from("first")])("for a name that is used twice", (name) =>
-    refuses("ERR_CONFLICT", 'an entry "first" already', (zip) => zip.add(name)),
+    refuses("ERR_CONFLICT", 'an entry "first" already', (zip) => zip.add(name, "")),
   );
 
   it.each<[unknown, string]>([
     [7, "content must be"],
     [null, "content must be"],
+    [undefined, 'the file "a" needs content'],
+    [["text"], "expected a byte array"],
     [{ level: 0 }, "content must be"],
     [Promise.resolve("x"), "got a Promise"],
     [Uint16Array.of(1), "no byte order"],

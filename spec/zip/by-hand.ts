@@ -1,4 +1,4 @@
-// Archives of stored entries, laid out from APPNOTE.TXT with no code of the library's.
+// Archives laid out from APPNOTE.TXT with no code of the library's.
 import { crc32 } from "node:zlib";
 
 type Text = string | Buffer;
@@ -6,6 +6,8 @@ type Text = string | Buffer;
 export interface HandEntry {
   name: Text;
   data?: Text;
+  /** By default the entry is stored, and states what its data has. */
+  stated?: { method: number; size: number; crc: number };
   flags?: number;
   dosTime?: number;
   mode?: number;
@@ -79,9 +81,16 @@ export function byHand(entries: HandEntry[], options: HandOptions = {}): Buffer<
       extra = "",
       descriptor,
     } = entry;
-    const [crc, size] = [le(4, crc32(data)), Buffer.byteLength(data)];
-    const common = join(le(2, 20), le(2, flags | (descriptor ? 8 : 0)), le(2, 0), le(4, dosTime));
-    const sizes = (width: number) => join(le(width, size), le(width, size));
+    const dataSize = Buffer.byteLength(data);
+    const { method = 0, size = dataSize, crc: sum = crc32(data) } = entry.stated ?? {};
+    const crc = le(4, sum);
+    const common = join(
+      le(2, 20),
+      le(2, flags | (descriptor ? 8 : 0)),
+      le(2, method),
+      le(4, dosTime),
+    );
+    const sizes = (width: number) => join(le(width, dataSize), le(width, size));
     const totals = descriptor ? Buffer.alloc(12) : join(crc, sizes(4));
     const after = descriptor
       ? join(descriptor.isSigned ? "PK\x07\x08" : "", crc, sizes(descriptor.width))
@@ -100,7 +109,7 @@ export function byHand(entries: HandEntry[], options: HandOptions = {}): Buffer<
         entry.gap ?? "",
       ),
     );
-    const fields = join(zip64 ? field(1, sizes(8), le(8, offset)) : "", extra);
+    const fields = join(zip64 ? field(1, le(8, size), le(8, dataSize), le(8, offset)) : "", extra);
     const text = entry.comment ?? "";
     centrals.push(
       join(
@@ -109,7 +118,7 @@ export function byHand(entries: HandEntry[], options: HandOptions = {}): Buffer<
           le(2, mode ? 0x314 : 0x14),
           common,
           crc,
-          narrow(4, size),
+          narrow(4, dataSize),
           narrow(4, size),
         ),
         join(lengthOf(name), lengthOf(fields), lengthOf(text), le(6, 0), le(2, mode ?? 0)),

@@ -29,7 +29,7 @@ async function changed(entry: HandEntry, options: CopyOptions) {
 describe("without options", () => {
   const entries: HandEntry[] = [
     { name: cp437, data: "a", extra: unknown, comment: cp437, mode: 0o120777 },
-    { name: "../unsafe\\name" },
+    { name: "./odd\\name" },
     ...descriptors.flatMap((descriptor, i) =>
       ["", "x"].map((data) => ({ name: `${i}${data}`, data, descriptor })),
     ),
@@ -110,7 +110,8 @@ describe("with options", () => {
 
   it.each<[CopyOptions, string, string]>([
     [{ name: "ü" }, "ü", "é"],
-    [{ comment: "ü" }, "é", "ü"],
+    [{ name: "é" }, "é", "é"],
+    [{ name: "a", comment: "ü" }, "a", "ü"],
   ])(
     "turns the name and the comment into UTF-8 together, for %p",
     async (change, name, comment) => {
@@ -122,6 +123,29 @@ describe("with options", () => {
       ]).toEqual([0x800, name, comment]);
     },
   );
+
+  describe.each([
+    ["code page 437", "82"],
+    ["Shift JIS, where a character ends in a backslash's byte", "955c2e747874"],
+    ["UTF-8 without the flag", "c3a9"],
+  ])("keeps the bytes and the flag of a name in %s", (_, name) => {
+    it.each<CopyOptions>([{ comment: "ü" }, { mode: 0o755 }, { mtime: 0 }, { align: 8 }])(
+      "for %p",
+      async (change) => {
+        const { central, read } = await changed({ name: Buffer.from(name, "hex") }, change);
+        expect([hex(central.fileNameRaw), central.generalPurposeBitFlag]).toEqual([name, 0]);
+        expect(read.comment).toBe(change.comment ?? "");
+      },
+    );
+  });
+
+  it("keeps a link's target in PKWARE's field, with the new time", async () => {
+    const extra = field(0x000d, le(4, 5), le(4, 6), le(4, 0), Buffer.from("to"));
+    const { central } = await changed({ name: "a", extra }, { mtime: 1000 });
+    expect(hex(central.extraFieldRaw)).toBe(
+      "555405000101000000" + "0d000e00" + "01000000" + "01000000" + "00000000" + "746f",
+    );
+  });
 
   it("keeps the descriptor and the DOS time that a password is checked against", async () => {
     const source = byHand([{ name: "a", data: "x", flags: 1, descriptor: descriptors[0] }]);
@@ -138,16 +162,17 @@ it.each<[string, string, unknown]>([
   ["ERR_VALUE", "folder", { name: "a/" }],
   ["ERR_VALUE", "folder", { mode: 0o40755 }],
   ["ERR_VALUE", "mtime", { mtime: NaN }],
-  ["ERR_VALUE", "it takes name, mtime, mode, comment", { level: 9 }],
+  ["ERR_VALUE", "align", { align: 0 }],
+  ["ERR_VALUE", "it takes name, mtime, mode, comment, align", { level: 9 }],
 ])(
   "throws %s (%s) at once for %p, and leaves the archive usable",
   async (code, message, options) => {
     const [entry] = (await readZip(byHand([{ name: "a", data: "x" }]))).entries;
     const bytes = await zipOf((zip) => {
-      void zip.add("taken");
+      void zip.add("taken", "");
       expect(thrownBy(() => zip.copy(entry, wrong(options)))).toEqual(writerError(code, message));
       void zip.copy(entry);
-      expect(thrownBy(() => zip.add("a"))).toMatchObject({ code: "ERR_CONFLICT" });
+      expect(thrownBy(() => zip.add("a", ""))).toMatchObject({ code: "ERR_CONFLICT" });
       expect(thrownBy(() => zip.copy({ ...entry }))).toEqual(
         writerError("ERR_VALUE", "from readZip"),
       );
@@ -155,6 +180,75 @@ it.each<[string, string, unknown]>([
     expect(await textsIn(bytes)).toEqual(["taken=", "a=x"]);
   },
 );
+
+describe("a name that leads out of the folder", () => {
+  const unicodePath = (of: string, text: string) =>
+    field(0x7075, Buffer.of(1), le(4, crc32(of)), Buffer.from(text));
+
+  it.each<[HandEntry, string]>([
+    [{ name: "../a" }, '".."'],
+    [{ name: "a/../../b" }, '".."'],
+    [{ name: "a\\..\\b" }, '".."'],
+    [{ name: "..\0a" }, '".."'],
+    [{ name: "/a" }, "absolute"],
+    [{ name: "\\a" }, "absolute"],
+    [{ name: "C:\\a" }, "drive letter"],
+    [{ name: "./C:/a" }, "drive letter"],
+    [{ name: "a", extra: unicodePath("a", "../a") }, '".."'],
+    [{ name: "../a", extra: unicodePath("../a", "a") }, '".."'],
+  ])("is refused at once in case %#, unless it is given another", async (given, fault) => {
+    const [entry] = (await readZip(byHand([given]))).entries;
+    const bytes = await zipOf((zip) => {
+      expect(thrownBy(() => zip.copy(entry))).toEqual(writerError("ERR_VALUE", fault));
+      expect(thrownBy(() => zip.copy(entry, { mode: 0 }))).toEqual(writerError("ERR_VALUE", fault));
+      return zip.copy(entry, { name: "a" });
+    });
+    const [{ name, central }] = await unzip(bytes);
+    expect([name, hex(central.extraFieldRaw)]).toEqual(["a", ""]);
+  });
+});
+
+describe("alignment", () => {
+  const startsIn = async (bytes: Uint8Array) =>
+    (await unzip(bytes)).map(({ local }) => local.fileDataStart);
+  const shifted = (source: Uint8Array, options?: CopyOptions) =>
+    zipOf(async (zip) => {
+      await zip.add("first", "x", { level: 0 });
+      for (const entry of (await readZip(source)).entries) await zip.copy(entry, options);
+    });
+  const aligned = () =>
+    zipOf(async (zip) => {
+      for (let i = 0; i < 200; i++)
+        await zip.add(`${i}`, "x".repeat(i % 9), { level: 0, align: 8 });
+    });
+
+  it.each([undefined, { mode: 0o600 }, { mtime: 0 }])(
+    "that an entry states holds wherever it moves, under the options %p",
+    async (options) => {
+      const starts = await startsIn(await shifted(await aligned(), options));
+      expect(starts.slice(1).map((start) => start % 8)).toEqual(Array(200).fill(0));
+    },
+  );
+
+  it("costs no byte where it holds already", async () => {
+    const source = await aligned();
+    expect(hex(await copyOf(source))).toBe(hex(source));
+    expect(hex(await copyOf(source, { align: 8 }))).toBe(hex(source));
+  });
+
+  it("is given by the option, in the place of zipalign's zeros and of a descriptor", async () => {
+    const source = byHand([
+      { name: "a", data: "x", extra: Buffer.alloc(7) },
+      { name: "b", data: "x", descriptor: descriptors[0] },
+    ]);
+    expect(await startsIn(await shifted(source, { align: 4096 }))).toEqual([35, 4096, 8192]);
+  });
+
+  it("is dropped by an align of 1", async () => {
+    const [{ local }] = await unzip(await copyOf(await aligned(), { align: 1 }));
+    expect(local.fileDataStart).toBe(31);
+  });
+});
 
 it("fails if the input has been closed", async () => {
   const input = await openInput(folder.put("a.zip", byHand([{ name: "a" }])));

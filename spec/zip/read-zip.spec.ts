@@ -19,6 +19,19 @@ const two = [
   { name: "b", data: "two" },
 ];
 
+/** Zeros, but for the parts. */
+function sparse(size: number, ...parts: [position: number, bytes: Buffer][]) {
+  function read(position: number, length: number) {
+    const found = Buffer.alloc(length);
+    for (const [start, bytes] of parts) {
+      if (start < position + length && position < start + bytes.length)
+        bytes.copy(found, Math.max(start - position, 0), Math.max(position - start, 0));
+    }
+    return found;
+  }
+  return { size, read };
+}
+
 /** Each entry's name and stored bytes, and where the archive starts. */
 async function summaryOf(bytes: Uint8Array) {
   const { entries, start } = await readZip(bytes);
@@ -48,8 +61,73 @@ it("gives what the directory says of each entry", async () => {
         mtime: new Date(2001, 8, 9, 1, 46, 40),
         mode: 0o100640,
         comment: "c",
+        offset: 0,
       },
     ],
+  });
+});
+
+it("gives each entry's position in the input, whatever the offsets count from", async () => {
+  const bytes = Buffer.concat([Buffer.from("prefix"), byHand(two, { reversed: true })]);
+  expect((await readZip(bytes)).entries.map(({ offset }) => offset)).toEqual([40, 6]);
+});
+
+it.each([0x5855, 0x000d])("takes the time of the last change from the field %i", async (id) => {
+  const extra = field(id, le(4, 5), le(4, 1e9), le(4, 0));
+  expect((await first(byHand([{ name: "a", extra }]))).mtime).toEqual(new Date(1e12));
+});
+
+describe("maxEntries", () => {
+  const tooMany = (count: number) => writerError("ERR_LIMIT", `maxEntries, ${count} entries`);
+
+  it.each([2, Infinity])("of %d lets two entries pass", async (maxEntries) => {
+    expect((await readZip(byHand(two), { maxEntries })).entries).toHaveLength(2);
+  });
+
+  it("holds against a count that is too low", async () => {
+    const bytes = byHand(two);
+    bytes.writeUInt16LE(1, bytes.length - 12);
+    await expect(readZip(bytes, { maxEntries: 1 })).rejects.toEqual(tooMany(1));
+  });
+
+  it("is 2 million, and is checked before the directory is read", async () => {
+    const length = 2_000_001 * 46;
+    const end = Buffer.concat([zip64End(2_000_001, length, 0, length), byHand([])]);
+    const input = sparse(length + end.length, [0, Buffer.from("PK\x01\x02")], [length, end]);
+    await expect(readZip(input)).rejects.toEqual(tooMany(2_000_000));
+  });
+
+  it.each([-1, 1.5, "2"])("is not %p", async (maxEntries) => {
+    await expect(readZip(byHand(two), wrong({ maxEntries }))).rejects.toEqual(
+      writerError("ERR_VALUE", "maxEntries must be"),
+    );
+  });
+});
+
+describe("an archive past 4 GiB without ZIP64", () => {
+  const bytes = byHand(two);
+  const directory = bytes.indexOf("PK\x01\x02");
+
+  it.each([0, 6])("is refused for that, if its offsets wrap after a prefix of %i", async (base) => {
+    const whole = byHand(two, { base });
+    const input = sparse(
+      2 ** 32 + base + whole.length,
+      [base, whole.subarray(0, 31)],
+      [2 ** 32 + base + 34, whole.subarray(34)],
+    );
+    const outcome = readZip(input);
+    await expect(outcome).rejects.toEqual(writerError("ERR_VALUE", "4 GiB without ZIP64"));
+  });
+
+  it("is refused for that, if its offsets stick", async () => {
+    const end = Buffer.from(bytes.subarray(directory)).fill(0xff, 110, 114);
+    const input = sparse(5e9 + end.length, [0, bytes.subarray(0, 31)], [5e9, end]);
+    await expect(readZip(input)).rejects.toEqual(writerError("ERR_VALUE", "4 GiB without ZIP64"));
+  });
+
+  it("is read if it is a small one behind so long a prefix", async () => {
+    const { entries } = await readZip(sparse(2 ** 32 + bytes.length, [2 ** 32, bytes]));
+    expect(await entries[1].text()).toBe("two");
   });
 });
 
@@ -296,7 +374,7 @@ it("gives up soon on a file that is full of end records", async () => {
   expect(counts.reads).toBeLessThan(300);
 });
 
-it("gives entries or ERR_VALUE for any damage, and reads a few times the archive at most", async () => {
+it("gives entries and their content, or ERR_VALUE, for any damage, and reads a few times the archive at most", async () => {
   const ours = (dataDescriptors: boolean) =>
     writeBytes("le", (w) =>
       writeZip(
@@ -310,6 +388,7 @@ it("gives entries or ERR_VALUE for any damage, and reads a few times the archive
       ),
     );
   const seeds = [await ours(false), await ours(true), byHand(two, { zip64: true })];
+  const contents = [rows(99), "\x01", "", "one", "two"].map((content) => hex(Buffer.from(content)));
   const stain = fc.oneof(
     fc.uint8Array({ minLength: 1, maxLength: 4 }),
     fc.constantFrom(...[2, 4, 8].flatMap((n) => [Buffer.alloc(n), Buffer.alloc(n, 0xff)])),
@@ -340,6 +419,13 @@ it("gives entries or ERR_VALUE for any damage, and reads a few times the archive
           const { entries } = await readZip(input);
           expect(counts.bytes).toBeLessThan(10 * bytes.length);
           for (const { mtime } of entries) expect(mtime.getTime()).not.toBeNaN();
+          for (const entry of entries) {
+            const outcome = await entry.bytes().then(hex, (error) => error);
+            const isRight = contents.includes(outcome);
+            if (isRight) expect(crc32(Buffer.from(outcome, "hex"))).toBe(entry.crc32);
+            else expect(outcome).toEqual(writerError("ERR_VALUE", /damaged|encrypted|method/));
+            outcomes.add(isRight ? "content" : "no content");
+          }
           const copy = await zipOf(async (zip) => {
             for (const [i, entry] of entries.entries()) {
               expect((await entry.data()).size).toBe(entry.compressedSize);
@@ -349,8 +435,8 @@ it("gives entries or ERR_VALUE for any damage, and reads a few times the archive
           expect(await namesIn(copy)).toEqual(entries.map(({ name }) => name));
           outcomes.add("entries");
         } catch (error) {
-          // Damage can give two entries one name.
-          if (/already/.test(`${error}`)) return;
+          // Damage can give two entries one name, or one a name that copy refuses.
+          if (/already|stand beside|give copy a name/.test(`${error}`)) return;
           expect(error).toEqual(writerError("ERR_VALUE", /damaged|cut short/));
           outcomes.add("ERR_VALUE");
         }
@@ -358,5 +444,5 @@ it("gives entries or ERR_VALUE for any damage, and reads a few times the archive
     ),
     { seed: 26, numRuns: sweepSize({ whole: 20_000, sample: 1000 }) },
   );
-  expect([...outcomes].sort()).toEqual(["ERR_VALUE", "entries"]);
+  expect([...outcomes].sort()).toEqual(["ERR_VALUE", "content", "entries", "no content"]);
 });

@@ -94,13 +94,17 @@ it("the callback of writeZip may return content, which is its result", async () 
 });
 
 it("a source that grows to 4 GiB while it waits for its turn fails the archive", async () => {
-  const source = Object.assign([new Uint8Array(MIB)], { size: MIB });
+  const source = {
+    size: MIB,
+    slice() {},
+    *[Symbol.iterator]() {
+      const chunk = new Uint8Array(MIB);
+      for (let count = 0; count < source.size; count += MIB) yield chunk;
+    },
+  };
   const build = (w: Writer) =>
     writeZip(w, (zip) => {
-      void zip.add("first", () => {
-        while (source.length < 4096) source.push(source[0]);
-        source.size = 4096 * MIB;
-      });
+      void zip.add("first", () => void (source.size = 4096 * MIB));
       void zip.add("a", source, { level: 0 });
     });
   await expect(measure("le", build)).rejects.toEqual(writerError("ERR_CONFLICT", "ZIP64"));
