@@ -1,8 +1,8 @@
 // Takes each kind of content into the pipeline.
 import { concat, EMPTY, totalLength } from "../base/bytes";
 import type { LifeCycle } from "../base/life-cycle";
-import type { FileFacts, LargeFile, SourceFile } from "../base/platform";
-import { attempt, drive, ignore, markHandled, type MaybePromise } from "../base/steps";
+import type { FileFacts, SourceFile } from "../base/platform";
+import { attempt, drive, markHandled, type MaybePromise } from "../base/steps";
 import { inputOfFile } from "../source/to-input";
 import { crc32, framed, type Section, type Source, type Writer, WriterError } from "../web";
 import type { ArchiveOutput, Tally } from "./archive-output";
@@ -14,7 +14,6 @@ import { FLAGS, type Totals } from "./records";
 import { quote } from "./text";
 
 type Build = (entry: Writer<"le">) => unknown;
-type PlanFor = (file: FileFacts) => Plan;
 
 /** The pieces of one entry that lie between the two stages, and the tally of all so far. */
 class PieceQueue implements Tally {
@@ -36,7 +35,6 @@ class PieceQueue implements Tally {
 export class Intake {
   /** The section of {@link takeInPieces}, while that runs. */
   private taking: Section | undefined = undefined;
-  private takingFile: Promise<void> = DONE;
 
   constructor(
     private readonly output: ArchiveOutput,
@@ -80,7 +78,7 @@ export class Intake {
    */
   addFile(
     open: () => MaybePromise<SourceFile>,
-    planFor: PlanFor,
+    planFor: (file: FileFacts) => Plan,
     skip: (error: unknown) => void,
   ): Promise<void> {
     const { pipeline } = this;
@@ -97,13 +95,12 @@ export class Intake {
         pipeline.noteWork(file.size);
         return pipeline.start(turn, this.holdWhole(planFor(file), file.bytes));
       }
-      await (this.takingFile = this.takeFile(turn, file, planFor));
+      try {
+        await this.takeSource(turn, planFor(file), (w) => w.writeFrom(inputOfFile(file)));
+      } finally {
+        await drive(attempt(() => file.close())); // It was only read, so nothing can be lost.
+      }
     });
-  }
-
-  /** After a failure, resolves once no file is left open. */
-  closed(): Promise<void> {
-    return this.takingFile.catch(ignore);
   }
 
   /** Adds an entry that goes from its source to the writer with no stage between, once it is due. */
@@ -160,14 +157,6 @@ export class Intake {
     if (plan.compressedSize !== undefined && output.isMeasuring)
       return this.takeDirect(turn, () => output.writeUnread(plan));
     return this.takeInPieces(turn, plan, copyTo);
-  }
-
-  private async takeFile(turn: Turn, file: LargeFile, planFor: PlanFor): Promise<void> {
-    try {
-      await this.takeSource(turn, planFor(file), (w) => w.writeFrom(inputOfFile(file)));
-    } finally {
-      await drive(attempt(() => file.close())); // It was only read, so nothing is lost if this fails.
-    }
   }
 
   /** Later sources wait meanwhile, since they may share a buffer or a cursor with this one. */

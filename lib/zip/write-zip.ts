@@ -129,7 +129,6 @@ class Archive {
       return result;
     } catch (error) {
       life.fail(error);
-      await this.intake.closed();
       throw life.failure;
     }
   }

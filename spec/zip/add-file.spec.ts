@@ -19,10 +19,13 @@ const itOnLinux = process.platform === "linux" ? it : it.skip;
 
 /** The files of the folder that this process has open. */
 const openFiles = () =>
-  fs
-    .readdirSync("/proc/self/fd")
-    .filter((fd) => fs.existsSync(`/proc/self/fd/${fd}`))
-    .filter((fd) => fs.readlinkSync(`/proc/self/fd/${fd}`).startsWith(folder.path()));
+  fs.readdirSync("/proc/self/fd").filter((fd) => {
+    try {
+      return fs.readlinkSync(`/proc/self/fd/${fd}`).startsWith(folder.path());
+    } catch {
+      return false; // It has been closed meanwhile.
+    }
+  });
 
 describe.each([0, 5, MIB, MIB + 1])("a file of %i bytes", (size) => {
   const content = pattern(size);
@@ -246,8 +249,8 @@ itOnLinux.each([5, 2 * MIB + 1])(
         bytes = await zipOf(build, { level: 0 });
       });
       jest.restoreAllMocks();
-      expect(openFiles()).toEqual([]);
       const call = await adding;
+      expect(openFiles()).toEqual([]);
       expect(call).toEqual(fault.failed.length > 0 ? { error: fault.error } : "resolved");
       if (bytes === undefined) expect(outcome).toEqual({ error: fault.error });
       const found = bytes && (await unzip(bytes)).map(({ content }) => fingerprint(content));

@@ -10,6 +10,9 @@ import { type PathCalls, pathCalls, pathIn } from "./file-system";
 import { describe, kindOf, type OpenFile, statsOf } from "./probe";
 import { isUnchanged, pathKey, type Reader } from "./readers";
 
+/** Up to this size, a trip through the thread pool takes longer than a read that blocks. */
+const SMALL_FILE = 64 * 1024;
+
 /** A regular file that is open for reading. */
 export interface RegularFile extends OpenFile {
   /** As messages show it. */
@@ -62,7 +65,9 @@ export async function openRegular<T>(
     const calls = pathCalls(fs, false);
     const full = absolute(path);
     // Merely opening a device or a FIFO can wait, or have an effect.
-    if (isNamedPipe(path) || kindOf(await calls.stat(exact ?? path)) !== "file")
+    // Node's own `stat` blocks, as `realpath` below does, and so saves a trip through the thread pool.
+    const looking = pathCalls(fs, calls.isNative);
+    if (isNamedPipe(path) || kindOf(await looking.stat(exact ?? path)) !== "file")
       throw notRegular(name);
     own = await openWithoutWaiting(calls, exact ?? path, flags);
     pathKeys = [full, realPathOf(calls, full)].map((each) => pathKey(calls, each));
@@ -91,13 +96,14 @@ export async function checkEndsAtSize({ descriptor, name, size }: RegularFile): 
 
 /** Fills `into`, and makes sure that the file still has the content that `reader` found. */
 export async function readUnchanged(
-  { descriptor, name }: RegularFile,
+  { descriptor, name, size }: RegularFile,
   reader: Pick<Reader, "stats" | "isStale">,
   into: Uint8Array,
   position: number,
 ): Promise<void> {
+  const reading = size <= SMALL_FILE ? blockingOf(descriptor) : descriptor;
   for (let done = 0, count; done < into.length; done += count) {
-    count = await descriptor.read(into.subarray(done, done + MAX_BYTES), position + done);
+    count = await reading.read(into.subarray(done, done + MAX_BYTES), position + done);
     if (!isUnchanged(reader, await statsOf(descriptor)))
       throw new WriterError("ERR_CONFLICT", `${name} has changed since it was opened`);
     if (count > 0) continue;
