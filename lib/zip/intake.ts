@@ -4,7 +4,8 @@ import type { LifeCycle } from "../base/life-cycle";
 import type { FileFacts, SourceFile } from "../base/platform";
 import { attempt, drive, markHandled, type MaybePromise } from "../base/steps";
 import { inputOfFile } from "../source/to-input";
-import { crc32, framed, type Section, type Source, type Writer, WriterError } from "../web";
+import { crc32, framed, type PieceInfo, type Section, type Source } from "../web";
+import { type Transform, type Writer, WriterError } from "../web";
 import type { ArchiveOutput, Tally } from "./archive-output";
 import { crcOf, holdBack, type Producer, reportingCrc } from "./content";
 import { PIECE_SIZE } from "./deflater";
@@ -192,9 +193,13 @@ export class Intake {
       }
       return EMPTY;
     };
-    const pieces = framed(PIECE_SIZE, (piece, { last }) =>
-      mayTake() ? take(piece, last) : pipeline.until(mayTake).then(() => take(piece, last)),
-    );
+    const takeInTime = (piece: Uint8Array, { last }: PieceInfo): MaybePromise<Uint8Array> =>
+      mayTake() ? take(piece, last) : pipeline.until(mayTake).then(() => take(piece, last));
+    // A function takes the body whole, which costs a small source much less.
+    const pieces: Transform =
+      (plan.size ?? Infinity) <= PIECE_SIZE
+        ? (body) => take(body, true)
+        : framed(PIECE_SIZE, takeInTime);
 
     // Any other header waits for the first piece, which may be the last and so spare it placeholders.
     if (plan.header.flags & FLAGS.dataDescriptor) startStreaming();

@@ -87,9 +87,18 @@ interface Fork {
   one: Tree;
 }
 
-function sideOf(key: string, bitIndex: number): "zero" | "one" {
+function hasBit(key: string, bitIndex: number): boolean {
   const index = bitIndex >> 4;
-  return index < key.length && key.charCodeAt(index) & (0x8000 >> (bitIndex & 15)) ? "one" : "zero";
+  return index < key.length && (key.charCodeAt(index) & (0x8000 >> (bitIndex & 15))) !== 0;
+}
+
+function branchOf(fork: Fork, key: string): Tree {
+  return hasBit(key, fork.bitIndex) ? fork.one : fork.zero;
+}
+
+function setBranch(fork: Fork, key: string, branch: Tree): void {
+  if (hasBit(key, fork.bitIndex)) fork.one = branch;
+  else fork.zero = branch;
 }
 
 /**
@@ -98,14 +107,16 @@ function sideOf(key: string, bitIndex: number): "zero" | "one" {
  * since V8 hashes a string of over 16,383 characters by its length alone.
  */
 export class NameSet {
-  /** No key has a bit at this index, so the whole tree hangs on the side `zero`. */
-  private readonly root: Fork = { bitIndex: 2 ** 30, zero: "\0", one: "" };
+  /** No key has a bit at this index, so all hang on the side `zero`. No name has the key `./`. */
+  private readonly root: Fork = { bitIndex: 2 ** 29, zero: "./", one: "" };
+  /** The forks that the last search passed, from the root on. */
+  private readonly trail: Fork[] = [];
+  private depth = 0;
 
   /** Throws if the name cannot stand beside the others. */
   add(name: string): void {
     const key = keyOf(name);
-    let nearest: Tree = this.root;
-    while (typeof nearest !== "string") nearest = nearest[sideOf(key, nearest.bitIndex)];
+    const nearest = this.search(key);
     const length = Math.min(key.length, nearest.length);
     let index = 0;
     while (index < length && key.charCodeAt(index) === nearest.charCodeAt(index)) index++;
@@ -113,30 +124,30 @@ export class NameSet {
 
     const difference = key.charCodeAt(index) ^ nearest.charCodeAt(index);
     const bitIndex = 16 * index + Math.clz32(difference) - 16;
-    const [parent, side] = this.find(key, (fork) => fork.bitIndex > bitIndex);
-    const others = parent[side];
-    parent[side] =
-      sideOf(key, bitIndex) === "one"
-        ? { bitIndex, zero: others, one: key }
-        : { bitIndex, zero: key, one: others };
+    // Along any path the indexes rise, which tells where the new fork belongs.
+    let depth = this.depth;
+    while (depth > 1 && this.trail[depth - 1].bitIndex > bitIndex) depth--;
+    const parent = this.trail[depth - 1];
+    const others = branchOf(parent, key);
+    const fork = { bitIndex, zero: others, one: others };
+    setBranch(fork, key, key);
+    setBranch(parent, key, fork);
   }
 
   /** Takes out a name that was added. */
   delete(name: string): void {
     const key = keyOf(name);
-    const [parent, side] = this.find(key, ({ zero, one }) => zero === key || one === key);
-    const { zero, one } = parent[side] as Fork;
-    parent[side] = zero === key ? one : zero;
+    this.search(key);
+    const [parent, { zero, one }] = this.trail.slice(this.depth - 2);
+    setBranch(parent, key, zero === key ? one : zero);
   }
 
-  /** Follows the key down to a leaf or to a fork that `isWanted`, and gives the place of that. */
-  private find(key: string, isWanted: (fork: Fork) => boolean): [Fork, "zero" | "one"] {
-    for (let parent = this.root; ;) {
-      const side = sideOf(key, parent.bitIndex);
-      const child = parent[side];
-      if (typeof child === "string" || isWanted(child)) return [parent, side];
-      parent = child;
-    }
+  /** Gives the key that has the longest beginning in common with this one. */
+  private search(key: string): string {
+    let [tree, depth]: [Tree, number] = [this.root, 0];
+    for (; typeof tree !== "string"; tree = branchOf(tree, key)) this.trail[depth++] = tree;
+    this.depth = depth;
+    return tree;
   }
 }
 

@@ -92,6 +92,10 @@ function program(fault: Fault, manner: string, old: Input, dataDescriptors = fal
       () => zip.add("callback", callback),
       () => zip.add("input", old),
       () => zip.copy(entries[1], { name: "renamed" }),
+      () => zip.copy(entries[1], { name: "aligned", align: 64 }),
+      () => zip.add("content", entries[0].stream()),
+      () => zip.addFile("file", __filename, { mtime: 0 }),
+      () => zip.add("large stored", large, { level: 0 }),
     ];
     for (const call of calls) await manners[manner](call());
     fault.pass("build");
@@ -115,7 +119,7 @@ async function expectedOf(dataDescriptors: boolean) {
     "le",
     program(new Fault(), "awaits none", old, dataDescriptors).build,
   );
-  expect(await textsIn(bytes)).toHaveLength(10);
+  expect(await textsIn(bytes)).toHaveLength(14);
   return fingerprint(bytes);
 }
 

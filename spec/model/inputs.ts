@@ -1,4 +1,4 @@
-import { openInput } from "backpatch";
+import { openInput, toInput } from "backpatch";
 import type { Dice } from "./dice";
 
 /** The bytes of a program's input: fewer than it writes, or more. */
@@ -7,8 +7,13 @@ export function drawContent(dice: Dice, isLarge: boolean): Uint8Array {
   return dice.bytes(dice.below(most));
 }
 
-/** Opens an input whose reads are short, and settle at random times. */
+/** Opens an input whose reads settle at random times: through `toInput`, or as a file with short reads. */
 export function openErratic(content: Uint8Array, pause: () => Promise<void>) {
+  if (content.length % 3 === 0) {
+    const read = (position: number, length: number) =>
+      pause().then(() => content.subarray(position, position + length));
+    return toInput({ size: content.length, read });
+  }
   const refuse = () => Promise.reject(new Error("an input only reads"));
   return openInput({
     write: refuse,

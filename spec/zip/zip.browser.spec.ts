@@ -1,11 +1,15 @@
 /// <reference lib="dom" />
+import { crc32, deflateRawSync } from "node:zlib";
+import { transformSync } from "esbuild";
 import type * as Web from "backpatch/web";
 import type * as Zip from "backpatch/zip";
 import type { Browser, Page } from "playwright-core";
 import { launchChromium, serve } from "../support/browser";
 import { bundle } from "../support/bundle";
-import { fingerprint } from "../support/large-bytes";
-import { textsIn, unzip } from "./archives";
+import { fingerprint, MIB } from "../support/large-bytes";
+import { rows, textsIn, unzip, zipOf } from "./archives";
+import { byHand } from "./by-hand";
+import { recipe } from "./recipes";
 
 // The bundle defines this in the page, where the callbacks of `evaluate` run.
 declare const backpatch: typeof Web & typeof Zip;
@@ -106,4 +110,60 @@ it("fails in the middle of an entry with no unhandled rejection", async () => {
     return outcome;
   });
   expect(message).toBe("Error: boom");
+});
+
+it("the recipe changes one part of a spreadsheet that is a Blob", async () => {
+  const book = await zipOf((zip) => [
+    zip.add("[Content_Types].xml", "<Types/>"),
+    zip.add("xl/worksheets/sheet1.xml", "<v>1234</v>"),
+  ]);
+  const { code } = transformSync(recipe("changePart"), { loader: "ts", format: "cjs" });
+  const bytes = await page.evaluate<number[]>(`(async (require, module) => {
+    ${code}
+    const book = new Blob([Uint8Array.of(${[...book]})]);
+    const change = (xml) => xml.replace("1234", "5678");
+    return [...(await changePart(book, "xl/worksheets/sheet1.xml", change))];
+  })(() => backpatch, {})`);
+  expect(await textsIn(Buffer.from(bytes))).toEqual([
+    "[Content_Types].xml=<Types/>",
+    "xl/worksheets/sheet1.xml=<v>5678</v>",
+  ]);
+});
+
+it("reads entries with DecompressionStream, and refuses damage and bombs", async () => {
+  const content = rows(2 * MIB);
+  const data = deflateRawSync(content);
+  const stated = { method: 8, size: content.length, crc: crc32(content) };
+  const piece = deflateRawSync(Buffer.alloc(16 * MIB), { finishFlush: 2 });
+  const source = byHand([
+    { name: "whole", data, stated },
+    { name: "crc", data, stated: { ...stated, crc: 0 } },
+    { name: "cut", data: data.subarray(0, -9), stated },
+    { name: "invalid", data: "\x07", stated },
+    { name: "bomb", data: Buffer.concat(Array(200).fill(piece)), stated },
+    { name: "short", data, stated: { ...stated, size: 2 ** 32 - 2 } },
+  ]);
+  const outcomes = await page.evaluate(async (base64) => {
+    const bytes = Uint8Array.from(atob(base64), (character) => character.charCodeAt(0));
+    const found = [];
+    for (const entry of (await backpatch.readZip(new Blob([bytes]))).entries) {
+      let size = 0;
+      const counter = new WritableStream({ write: (chunk) => void (size += chunk.length) });
+      const streaming = entry.stream().pipeTo(counter);
+      found.push(
+        await streaming.then(
+          () => size,
+          ({ code }) => code,
+        ),
+      );
+      found.push(
+        await entry.bytes().then(
+          ({ length }) => length,
+          ({ code }) => code,
+        ),
+      );
+    }
+    return found;
+  }, source.toString("base64"));
+  expect(outcomes).toEqual([2 * MIB, 2 * MIB, ...Array(10).fill("ERR_VALUE")]);
 });

@@ -192,7 +192,7 @@ with zipfile.ZipFile(sys.stdout.buffer, "w", zipfile.${method}) as z:
 
 it("reads code page 437 as Python does", async () => {
   const name = Buffer.from(Array.from({ length: 128 }, (_, i) => 128 + i));
-  folder.put("a.zip", await zipOf((zip) => zip.add(name)));
+  folder.put("a.zip", await zipOf((zip) => zip.add(name, "")));
   const [entry] = (await readZip(folder.read("a.zip"))).entries;
   expect(`${entry.name}\n`).toBe(run(namesBy.zipfile));
 });

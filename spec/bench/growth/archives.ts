@@ -39,6 +39,9 @@ export const archives: Record<string, GrowthPattern> = {
     (zip, name) => zip.add(name, (entry) => entry.u32(1)),
     false,
   ),
+  "zip-long-names": adding(1000, (zip, name) => zip.add(name.padStart(16_400, "x"), "")),
+  "zip-deep-names": adding(500, (zip, name) => zip.add(name + "/x".repeat(8200), "")),
+  "zip-queued-files": adding(5000, (zip, name) => zip.addFile(name, "LICENSE"), false),
   "zip-read": {
     n: 50_000,
     async run(n, path) {

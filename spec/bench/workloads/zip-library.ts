@@ -1,8 +1,10 @@
 // `backpatch/zip` in a plain loop of `await zip.add`, against other archivers. The limits are for two cores.
 import { createHash } from "node:crypto";
 import * as fs from "node:fs";
+import { join } from "node:path";
 import { Writable } from "node:stream";
 import { pipeline } from "node:stream/promises";
+import type { ZipWriter } from "backpatch/zip";
 import { MIB, type Run, type Workload } from "../workload";
 
 type Entries = [name: string, content: Buffer<ArrayBuffer>][];
@@ -110,6 +112,68 @@ function workload(
   };
 }
 
+type AddFile = (zip: ZipWriter, name: string, path: string) => Promise<void>;
+
+/** Small files on the disk, each added by `add`. */
+function fromFolder(
+  key: string,
+  title: string,
+  add: AddFile,
+  limits: Workload["limits"],
+): Workload {
+  const filesIn = (folder: string) =>
+    Array.from({ length: 5000 }, (_, i) => [`${i}.xml`, join(folder, `${i}.xml`)]);
+  return {
+    key,
+    title,
+    limits: { fflate: Infinity, ...limits },
+    fingerprint,
+    prepare(folder) {
+      const entries = makeEntries(5000, 500, 2500);
+      filesIn(folder).forEach(([, path], i) => fs.writeFileSync(path, entries[i][1]));
+    },
+    contenders: {
+      async backpatch(folder) {
+        const [{ writeFile }, { writeZip }] = [
+          await import("backpatch"),
+          await import("backpatch/zip"),
+        ];
+        return (output) =>
+          writeFile(output, "le", (w) =>
+            writeZip(w, async (zip) => {
+              for (const [name, path] of filesIn(folder)) await add(zip, name, path);
+            }),
+          );
+      },
+      async fflate(folder) {
+        const { zipSync } = await load<typeof import("fflate")>("fflate");
+        const entryOf = (path: string) => [
+          fs.readFileSync(path),
+          { mtime: fs.statSync(path).mtime },
+        ];
+        return (output) => {
+          const entries = filesIn(folder).map(([name, path]) => [name, entryOf(path)]);
+          fs.writeFileSync(output, zipSync(Object.fromEntries(entries)));
+        };
+      },
+      async yazl(folder) {
+        const { ZipFile } = await import("yazl");
+        return (output) => {
+          const zip = new ZipFile();
+          for (const [name, path] of filesIn(folder)) zip.addFile(path, name);
+          zip.end();
+          return pipeline(zip.outputStream, fs.createWriteStream(output, { highWaterMark: MIB }));
+        };
+      },
+    },
+  };
+}
+
+async function addInput(zip: ZipWriter, name: string, path: string): Promise<void> {
+  const input = await (await import("backpatch")).openInput(path);
+  await zip.add(name, input).finally(input.close);
+}
+
 export const zipLibrary = [
   workload("zip-stored", "50,000 small stored entries", () => makeEntries(50_000, 300, 360), 0, {
     fflate: 1,
@@ -124,4 +188,11 @@ export const zipLibrary = [
   workload("zip-one", "One entry of 48 MiB", () => makeEntries(1, 48 * MIB, 48 * MIB), 6, {
     yazl: 0.65,
   }),
+  fromFolder(
+    "zip-folder",
+    "5,000 small files by addFile",
+    (zip, name, path) => zip.addFile(name, path),
+    { fflate: 0.9, yazl: 0.25 },
+  ),
+  fromFolder("zip-inputs", "5,000 small files by openInput", addInput, { yazl: 0.8 }),
 ];
