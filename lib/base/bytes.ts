@@ -15,7 +15,7 @@ export const EMPTY = new Uint8Array(0);
 export const LOST_MEMORY = "the array was detached or resized while it was being copied";
 
 /** The longest array that every supported runtime can hold. */
-const MAX_BUFFER = 2 ** 32;
+export const MAX_BUFFER = 2 ** 32;
 
 export function isTypedArray(value: unknown): value is TypedArray {
   return isView(value) && "BYTES_PER_ELEMENT" in value;

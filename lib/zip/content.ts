@@ -1,7 +1,7 @@
 // Tells apart the kinds of content that `add` takes.
 import { hasMethods } from "../base/arguments";
 import { isBytes, toBytes } from "../base/bytes";
-import { invalid, tagOf } from "../base/errors";
+import { invalid, tagOf, WriterError } from "../base/errors";
 import { ASYNC_ITERATOR, ignore } from "../base/steps";
 import { type ChecksumAlgorithm, crc32, type Source, type Writer } from "../web";
 import { encodeText } from "./text";
@@ -12,11 +12,13 @@ export type Producer = Source | ((entry: Writer<"le">) => unknown);
 /** The part of a Node stream that is used. */
 interface NodeReadable extends AsyncIterable<Uint8Array> {
   readonly size?: unknown;
-  readonly readableEnded?: boolean;
   on(event: string, listener: (chunk: Uint8Array) => void): unknown;
   removeListener(event: string, listener: (chunk: Uint8Array) => void): unknown;
   pause(): unknown;
 }
+
+/** The streams that an entry has taken. For a second one they are used up. */
+const held = new WeakSet<NodeReadable>();
 
 /** The chunks of content that is in memory, which may still be the caller's. Other content gives none. */
 export function chunksIn(content: unknown): Uint8Array[] | undefined {
@@ -42,8 +44,10 @@ export function sizeOf(content: Producer): number | undefined {
  * ended. So it is paused, and what it gives if somebody resumes it is kept.
  */
 export function holdBack(source: Source): () => Source {
-  if (!hasMethods(source, "pipe", "on", "pause", "removeListener")) return () => source;
   const stream = source as NodeReadable;
+  if (!hasMethods(stream, "pipe", "on", "pause", "removeListener")) return () => source;
+  if (held.has(stream)) return refuseUsedUp;
+  held.add(stream);
   const early: Uint8Array[] = [];
   let hasEnded = false;
   function keep(chunk: Uint8Array): void {
@@ -56,15 +60,21 @@ export function holdBack(source: Source): () => Source {
     if (!hasEnded) yield* stream;
   }
   stream.on("error", ignore); // Without a listener it would crash the process. Its reader gets it.
-  stream.pause(); // So the next line does not start it, unless it is a Minipass.
+  stream.on("end", () => (hasEnded = true));
+  hasEnded = false; // A Minipass that is used up has just repeated that event.
+  stream.pause(); // So a listener does not start it.
   stream.on("data", keep);
-  if (!stream.readableEnded) stream.on("end", () => (hasEnded = true));
-  stream.pause();
+  stream.pause(); // The streams of other packages start all the same.
   return () => {
     if (early.length > 0 || hasEnded) return Object.assign(whole(), { size: stream.size });
     stream.removeListener("data", keep);
     return stream;
   };
+}
+
+function refuseUsedUp(): never {
+  const message = "the source has been read before: make a new one for each write";
+  throw new WriterError("ERR_STATE", message);
 }
 
 export function crcOf(chunks: readonly Uint8Array[]): number {

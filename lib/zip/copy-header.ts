@@ -61,7 +61,7 @@ export function copyHeaderOf(
     newName !== undefined
       ? renamed(old, newName, isFromDos)
       : mode !== undefined && isFromDos
-        ? movedToUnix(old, oldPath)
+        ? movedToUnix(old, record.name)
         : textsOf(old);
   const { name, unicodeName } = texts;
   const comment = newComment ?? texts.comment;
@@ -150,7 +150,9 @@ function renamed(old: Header, { bytes: name, text }: Name, isFromDos: boolean): 
  * Spells a name from DOS so that it means the same from Unix. Bytes in a code page stay, since only
  * the reader knows which it is. The Unicode field serves those who have gone by the system.
  */
-function movedToUnix(old: Header, path: string): Texts {
+function movedToUnix(old: Header, name: string): Texts {
+  // Beside a slash, readers take a backslash alike from any system.
+  const path = name.includes("/") ? name : withSlashes(name);
   const texts = textsOf(old);
   const isPlain = isUtf8(old.name) && findField(old.extra, EXTRA.unicodePath) === undefined;
   return isPlain ? { ...texts, name: encodeText(path) } : { ...texts, unicodeName: path };

@@ -65,12 +65,12 @@ export class Deflater {
 
   /** Starts an entry. */
   open(level: number): DeflatePiece {
-    if ((this.zlib ??= findZlib()) !== undefined) return this.openZlib(this.zlib, level);
+    this.zlib ??= findZlib();
+    if (this.zlib !== undefined) return this.openZlib(this.zlib, level);
     if (typeof CompressionStream === "undefined")
       throw new WriterError("ERR_VALUE", "this host has no zlib or CompressionStream: use level 0");
-    return (this.hasStreams ??= canConstruct(CompressionStream))
-      ? this.openStream()
-      : uncompressedBlocks;
+    this.hasStreams ??= canConstruct(CompressionStream);
+    return this.hasStreams ? this.openStream() : uncompressedBlocks;
   }
 
   /** Pieces that have not started never will, and their promises stay pending. */

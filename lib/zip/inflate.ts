@@ -92,7 +92,7 @@ function openWebStream(): Inflater {
   const [reader, writer] = [readable.getReader(), writable.getWriter()];
   return {
     writeSize: 16 * 1024,
-    write: (bytes) => writer.write(bytes as Uint8Array<ArrayBuffer>).catch(ignore),
+    write: (bytes) => writer.write(bytes).catch(ignore),
     end: () => writer.close().catch(ignore),
     next: () => reader.read(),
     return: () => reader.cancel().catch(ignore),

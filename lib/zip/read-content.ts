@@ -1,8 +1,9 @@
 // An existing entry's content: inflated, and checked against its size and CRC.
 import { byteStreamOf, closeByteStream } from "../base/byte-stream";
-import { concat } from "../base/bytes";
+import { concat, MAX_BUFFER } from "../base/bytes";
 import { ASYNC_ITERATOR } from "../base/steps";
-import { crc32, WriterError } from "../web";
+import { InputRange } from "../source/input";
+import { crc32, type Input, toInput, WriterError } from "../web";
 import type { CentralRecord } from "./central-record";
 import { type ChunkReader, inflate } from "./inflate";
 import { DEFLATED, FLAGS, STORED } from "./records";
@@ -12,8 +13,8 @@ type Chunk = Uint8Array<ArrayBuffer>;
 
 /** Reads one entry from its start. It trusts no stated size, and so allocates by none. */
 class ContentReader {
+  byteCount = 0;
   private readonly hasher = crc32();
-  private byteCount = 0;
   private opening: Promise<ChunkReader> | undefined = undefined;
 
   constructor(private readonly record: CentralRecord) {}
@@ -54,7 +55,7 @@ class ContentReader {
     if (flags & FLAGS.encrypted) throw refusal("is encrypted");
     if (method !== STORED && method !== DEFLATED)
       throw refusal(`has the method ${method}: only 0 (stored) and 8 (deflated) can be read`);
-    const data = await record.data();
+    const data = withOwnChunks(await record.data());
     // Some archivers call an empty entry deflated, and give it no data at all.
     if (method === STORED || data.size === 0) return data[ASYNC_ITERATOR]();
     return inflate(data, record.size, (cause) =>
@@ -76,12 +77,20 @@ class ContentReader {
   }
 }
 
+/** An `Input` of the user's making may share or reuse its chunks, which a stream would transfer. */
+function withOwnChunks(data: Input): Input {
+  if (data instanceof InputRange) return data;
+  const read = (at: number, length: number): Promise<Chunk> => data.slice(at, at + length).bytes();
+  return toInput({ size: data.size, read });
+}
+
 export async function readContent(record: CentralRecord): Promise<Chunk> {
   const reader = new ContentReader(record);
   const chunks: Chunk[] = [];
   do chunks.push((await reader.read()) ?? new Uint8Array(0));
-  while (!reader.isAtEnd);
-  return concat(chunks) as Chunk;
+  while (!reader.isAtEnd && reader.byteCount <= MAX_BUFFER);
+  await reader.stop();
+  return concat(chunks) as Chunk; // It refuses more than an array holds.
 }
 
 export function streamContent(record: CentralRecord): ReadableStream<Chunk> {

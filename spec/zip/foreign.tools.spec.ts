@@ -69,6 +69,13 @@ z.writestr(entry("bin\\run.sh", 0), "x")`);
     expect(run("unzip -q a.zip; stat -c '%a %F' bin/run.sh")).toBe("755 regular file\n");
   });
 
+  it("with both kinds of slash is extracted as before, with a mode", async () => {
+    const source = madeByPython(String.raw`z.writestr(entry("a/b\\c", 0), "x")`);
+    const before = extracted();
+    folder.put("a.zip", await copyOf(source, { mode: 0o755 }));
+    expect(extracted()).toBe(before);
+  });
+
   it("with a name in code page 437 keeps that name, whatever the options", async () => {
     const source = madeByPython(String.raw`z.writestr(entry("caf\x82.txt", 0, kind=Raw), "x")`);
     for (const change of changes) {

@@ -1,6 +1,6 @@
 import { buffer } from "node:stream/consumers";
 import { crc32, deflateRawSync } from "node:zlib";
-import { openInput } from "backpatch";
+import { type Input, openInput } from "backpatch";
 import { readZip, type ZipEntry } from "backpatch/zip";
 import { atEveryCall, outcomeOf } from "../faults/injection";
 import { writerError } from "../support/expect";
@@ -109,6 +109,20 @@ it.each([stored, deflated])("bytes gives an array with a buffer of its own", asy
   expect(bytes.buffer.byteLength).toBe(3);
   bytes.fill(0);
   expect(await entry.text()).toBe("abc");
+});
+
+it("a stream leaves the memory of an input that the user has made", async () => {
+  const bytes = new Uint8Array(byHand([{ name: "a", data: "abc" }]));
+  const inputOf = (view: Uint8Array<ArrayBuffer>): Input => ({
+    size: view.length,
+    slice: (start, end) => inputOf(view.subarray(start, end)),
+    bytes: async () => view,
+    async *[Symbol.asyncIterator]() {
+      yield view;
+    },
+  });
+  const [entry] = (await readZip(inputOf(bytes))).entries;
+  expect([`${await buffer(entry.stream())}`, await entry.text()]).toEqual(["abc", "abc"]);
 });
 
 it("text drops a byte order mark and replaces bad bytes, as a Blob's does", async () => {

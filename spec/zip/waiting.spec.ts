@@ -52,6 +52,23 @@ describe.each<ZipOptions>([{ level: 0 }, { level: 0, dataDescriptors: true }, { 
       expect(await textAfter(stream.end())).toBe("a=abcdef");
     });
 
+    it("a streamx with a data listener gives all its bytes", async () => {
+      const stream = jest
+        .requireActual("streamx")
+        .Readable.from(chunks())
+        .on("data", () => {});
+      expect(await textAfter(stream)).toBe("a=abcdef");
+    });
+
+    it.each<[string, () => ZipContent]>([
+      ["a Node stream", () => Readable.from(chunks())],
+      ["a Minipass", () => new Minipass().end("ab")],
+    ])("%s that is added twice is used up", async (_, open) => {
+      const stream = open();
+      const twice = zipOf((zip) => [zip.add("a", stream), zip.add("b", stream)], options);
+      await expect(twice).rejects.toMatchObject({ code: "ERR_STATE" });
+    });
+
     it("a stream that nobody has started is not read early", async () => {
       const read = jest.fn(function (this: Readable) {
         this.push(null);
