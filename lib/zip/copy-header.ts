@@ -47,9 +47,12 @@ export function copyHeaderOf(
   const given = checkOptions(options, "copy", COPY_TAKES);
   const old = record.header();
   const isFromDos = DOS_SYSTEMS.includes(old.versionMadeBy >> 8);
-  const oldPath = isFromDos ? withSlashes(record.name) : record.name;
+  // In Shift JIS a file's name may end in a backslash's byte, which is half of a character.
+  const hasSeparators = isFromDos && !(record.size > 0 && record.name.endsWith("\\"));
+  const oldPath = hasSeparators ? withSlashes(record.name) : record.name;
   const isFolder = oldPath.endsWith("/");
   const newName = checkNewName(given.name, record, old, isFolder);
+  const path = newName?.text ?? oldPath;
   const time = given.mtime === undefined ? undefined : checkTime(given.mtime);
   const newComment = given.comment === undefined ? undefined : checkComment(given.comment);
   const type = isFolder ? FOLDER : (modeOf(old) ?? 0) & FILE_TYPE || REGULAR_FILE;
@@ -57,16 +60,22 @@ export function copyHeaderOf(
   const align = given.align === undefined ? undefined : checkAlign(given.align);
 
   // Only an entry from Unix has a mode, and readers take a name by the system that it is from.
+  // Only a backslash beside a slash means the same to them from any.
   const texts =
     newName !== undefined
       ? renamed(old, newName, isFromDos)
       : mode !== undefined && isFromDos
-        ? movedToUnix(old, record.name)
+        ? movedToUnix(old, record.name.includes("/") ? record.name : oldPath)
         : textsOf(old);
   const { name, unicodeName } = texts;
   const comment = newComment ?? texts.comment;
-  // The flag would change how readers take a name that is not ASCII.
-  const isFlagged = texts.isFlagged || (newComment && !isAscii(newComment) && isAscii(name));
+  // The flag would change how readers take a name that is not ASCII, or that a Unicode field gives.
+  const isFlagged =
+    texts.isFlagged ||
+    (newComment !== undefined &&
+      !isAscii(newComment) &&
+      isAscii(name) &&
+      isAscii(encodeText(path)));
   const flags = isFlagged ? old.flags | FLAGS.utf8 : old.flags & ~FLAGS.utf8;
 
   const outdated: number[] = [EXTRA.zip64];
@@ -102,7 +111,6 @@ export function copyHeaderOf(
   };
   const keepsLocal =
     time === undefined && flags === old.flags && !outdated.includes(EXTRA.unicodePath);
-  const path = newName?.text ?? oldPath;
   return { path, central, align, keepsLocal, keepsDescriptor, outdated, added };
 }
 
@@ -150,9 +158,7 @@ function renamed(old: Header, { bytes: name, text }: Name, isFromDos: boolean): 
  * Spells a name from DOS so that it means the same from Unix. Bytes in a code page stay, since only
  * the reader knows which it is. The Unicode field serves those who have gone by the system.
  */
-function movedToUnix(old: Header, name: string): Texts {
-  // Beside a slash, readers take a backslash alike from any system.
-  const path = name.includes("/") ? name : withSlashes(name);
+function movedToUnix(old: Header, path: string): Texts {
   const texts = textsOf(old);
   const isPlain = isUtf8(old.name) && findField(old.extra, EXTRA.unicodePath) === undefined;
   return isPlain ? { ...texts, name: encodeText(path) } : { ...texts, unicodeName: path };

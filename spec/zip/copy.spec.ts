@@ -139,6 +139,24 @@ describe("with options", () => {
     );
   });
 
+  it("keeps a file a file if its name in Shift JIS ends in a backslash's byte", async () => {
+    const { read } = await changed(
+      { name: Buffer.from("955c", "hex"), data: "x" },
+      { mode: 0o600 },
+    );
+    expect([hex(read.nameBytes), read.name.endsWith("/"), read.mode]).toEqual([
+      "955c",
+      false,
+      0o100600,
+    ]);
+  });
+
+  it("sets no flag for a comment that would overrule a Unicode field", async () => {
+    const extra = field(0x7075, Buffer.of(1), le(4, crc32("?")), Buffer.from("é"));
+    const { central, read } = await changed({ name: "?", extra }, { comment: "ü" });
+    expect([central.generalPurposeBitFlag, read.name, read.comment]).toEqual([0, "é", "ü"]);
+  });
+
   it("keeps a link's target in PKWARE's field, with the new time", async () => {
     const extra = field(0x000d, le(4, 5), le(4, 6), le(4, 0), Buffer.from("to"));
     const { central } = await changed({ name: "a", extra }, { mtime: 1000 });
