@@ -45,6 +45,8 @@ export type { DeferredSection, DeferredSectionOptions } from "./section/deferred
 export type { AnyDeferred, AnySlot, Deferred, DeferredOptions, DeferredTable } from "./slot/types";
 export type { Slot, WithSlots } from "./slot/types";
 export type { Source, WebReadable } from "./source/chunks";
+export type { Input } from "./source/input";
+export { type BlobLike, type InputSource, type RandomAccess, toInput } from "./source/to-input";
 export type { NodeDuplex, WebTransform } from "./transform/streams";
 export type { Transform, TransformedRange, TransformFunction } from "./transform/through";
 export { framed, type FramedOptions, type PieceInfo } from "./transform/framed";

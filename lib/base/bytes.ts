@@ -15,7 +15,7 @@ export const EMPTY = new Uint8Array(0);
 export const LOST_MEMORY = "the array was detached or resized while it was being copied";
 
 /** The longest array that every supported runtime can hold. */
-const MAX_BUFFER = 2 ** 32;
+export const MAX_BUFFER = 2 ** 32;
 
 export function isTypedArray(value: unknown): value is TypedArray {
   return isView(value) && "BYTES_PER_ELEMENT" in value;
@@ -133,6 +133,19 @@ export function copy(
   } else {
     to.set(end - start === from.length ? from : from.subarray(start, end), offset);
   }
+}
+
+export function totalLength(chunks: readonly Uint8Array[]): number {
+  return chunks.reduce((sum, chunk) => sum + chunk.length, 0);
+}
+
+/** A single chunk is given back as it is. */
+export function concat(chunks: readonly Uint8Array[]): Uint8Array {
+  if (chunks.length === 1) return chunks[0];
+  const bytes = allocate(totalLength(chunks));
+  let end = 0;
+  for (const chunk of chunks) bytes.set(chunk, (end += chunk.length) - chunk.length);
+  return bytes;
 }
 
 /** Two views of one buffer. */
