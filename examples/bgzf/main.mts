@@ -1,29 +1,42 @@
-// npx tsx examples/bgzf/main.mts FILE [OUT.gz]
-// Compresses a file as BGZF, by default to FILE.gz, and writes the index OUT.gz.gzi beside that.
-import { openInput, writeFile } from "backpatch";
+import { statSync } from "node:fs";
+import { openInput, writeFile, type Writer } from "backpatch";
+import { failAs, runCommand } from "../command.js";
+import { printable } from "../messages.js";
+import { isPrivate, isSameFile, PRIVATE_MODE, refuseToOverwrite, statOf } from "../output.js";
 import { writeBgzf, writeGzi } from "./bgzf.js";
 
-const args = process.argv.slice(2);
-if (args.length < 1 || args.length > 2 || args.some((arg) => arg.startsWith("-"))) {
-  console.error("Usage: npx tsx examples/bgzf/main.mts FILE [OUT.gz]");
-  process.exit(2);
-}
-const [path, out = `${path}.gz`] = args;
+const usage = `npx tsx examples/bgzf/main.mts [--force] FILE [OUT.gz]
 
-// On exit the library removes its temporary file, which death by a signal would leave behind.
-process.on("SIGINT", () => process.exit(130));
-process.on("SIGTERM", () => process.exit(143));
+Compresses FILE as BGZF, by default to FILE.gz, and writes the index OUT.gz.gzi beside that.
+Files that exist are replaced only with --force.`;
 
-try {
-  await using input = await openInput(path);
-  await writeFile(out, "le", async (w) => {
-    const blockSizes = await writeBgzf(w, (body) => body.writeFrom(input));
-    // Both files are written in full before either replaces an earlier one.
-    await w.flush();
-    await writeFile(`${out}.gzi`, "le", (index) => writeGzi(index, blockSizes));
-  });
-  console.log(`Wrote ${out} and ${out}.gzi`);
-} catch (error) {
-  console.error(`bgzf: ${(error as Error).message}`);
-  process.exitCode = 1;
-}
+await runCommand(
+  { name: "bgzf", usage, argumentCount: [1, 2], options: { force: "boolean" } },
+  async ({ args: [path, out = `${path}.gz`], options, signal }) => {
+    await using input = await openInput(path);
+    const indexPath = `${out}.gzi`;
+    for (const target of [out, indexPath]) {
+      if (isSameFile(target, path)) throw new Error(`${target} is the input itself`);
+      if (statOf(target)?.isFile() === false || isSameFile(target, process.stdout.fd)) {
+        throw new Error(`${target} is not a regular file, or is stdout`);
+      }
+      if (!options.has("force")) refuseToOverwrite(target);
+    }
+
+    const mode = isPrivate(statSync(path)) ? PRIVATE_MODE : undefined;
+    const stop = new AbortController();
+    signal.throwIfAborted();
+    signal.onabort = () => stop.abort(signal.reason);
+    async function build(w: Writer<"le">): Promise<void> {
+      const blockSizes = await writeBgzf(w, (body) => body.writeFrom(input));
+      // Both files are written in full before either replaces an earlier one.
+      await w.flush();
+      signal.onabort = null; // An abort from here on could leave the new index with an earlier file.
+      await writeFile(indexPath, "le", (index) => writeGzi(index, blockSizes), { mode });
+    }
+    await writeFile(out, "le", build, { mode, signal: stop.signal }).catch(
+      failAs(`cannot write ${out}`),
+    );
+    console.log(printable(`Wrote ${out} and ${indexPath}`));
+  },
+);

@@ -1,27 +1,19 @@
-// npx tsx examples/faststart/main.mts FILE.mp4
-// Moves a film's index to the front, and replaces the file.
+import { failAs, runCommand } from "../command.js";
+import { printable } from "../messages.js";
 import { faststart } from "./faststart.js";
 
-const args = process.argv.slice(2);
-if (args.length !== 1 || args[0].startsWith("-")) {
-  console.error("Usage: npx tsx examples/faststart/main.mts FILE.mp4");
-  process.exit(2);
-}
-const [path] = args;
+const usage = `npx tsx examples/faststart/main.mts FILE.mp4
 
-// An abort removes the temporary file. Once the film is replaced, it lets the run end in order.
-const stop = new AbortController();
-process.on("SIGINT", () => stop.abort(130));
-process.on("SIGTERM", () => stop.abort(143));
+Moves a film's index to the front, so that it plays while it downloads. It replaces the file.`;
 
-try {
-  const isMoved = await faststart(path, {
-    signal: stop.signal,
-    onWarning: (message) => console.error(`warning: ${path}: ${message}`),
-  });
-  console.log(`${path}: ${isMoved ? "moved the index to" : "the index is already at"} the front`);
-} catch (error) {
-  if (stop.signal.aborted) process.exit(stop.signal.reason as number);
-  console.error(`faststart: ${path}: ${(error as Error).message}`);
-  process.exitCode = 1;
-}
+await runCommand(
+  { name: "faststart", usage, argumentCount: [1, 1] },
+  async ({ args: [path], signal }) => {
+    const name = printable(path);
+    const isMoved = await faststart(path, {
+      signal,
+      onWarning: (message) => console.error(`warning: ${name}: ${printable(message)}`),
+    }).catch(failAs(name));
+    console.log(`${name}: ${isMoved ? "moved the index to" : "the index is already at"} the front`);
+  },
+);

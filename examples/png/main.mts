@@ -1,12 +1,14 @@
-// npx tsx examples/png/main.mts [OUT]
-// Paints a sunset, by default to out/sunset.png.
-import { mkdir } from "node:fs/promises";
-import { dirname } from "node:path";
 import { writeFile } from "backpatch";
+import { runGenerator } from "../generator.js";
 import { writePng } from "./png.js";
 import { sunset } from "./sunset.js";
 
-const path = process.argv[2] ?? "out/sunset.png";
-await mkdir(dirname(path), { recursive: true });
-await writeFile(path, "be", (w) => writePng(w, sunset));
-console.log(`Wrote ${path}`);
+const example = {
+  name: "png",
+  about: "Paints a sunset as PNG.",
+  defaultPath: "out/sunset.png",
+};
+
+await runGenerator(example, (path, options) =>
+  writeFile(path, "be", (w) => writePng(w, sunset), options),
+);

@@ -13,8 +13,8 @@ const DATES = { first: Date.UTC(1900, 2, 1), end: Date.UTC(10_000, 0, 1) };
 const NOT_XML = String.raw`[\0-\x08\v\f\x0e-\x1f\ud800-\udfff\ufffe\uffff]`;
 /** Those, and an underscore that would read as the start of their escape, `_xHHHH_` (22.9.2.19). */
 const NEEDS_ESCAPE = new RegExp(`${NOT_XML}|_(?=x[0-9a-fA-F]{4}(?:_|${NOT_XML}))`, "gu");
-/** Markup; CR, which a parser turns into LF; and U+FDD0, which a writer takes for an unknown label. */
-const NEEDS_REFERENCE = /[&<>"\r\ufdd0]/g;
+/** Markup, and CR, which a parser turns into LF. */
+const NEEDS_REFERENCE = /[&<>"\r]/g;
 
 /** 18.3.1.4. `column` counts from 0, and `row` from 1. */
 export function cellXml(cell: Cell, column: number, row: number): string {

@@ -8,7 +8,7 @@ import { type WriterOptions, writeStream } from "backpatch";
 import { writeZip, type ZipEntry, type ZipWriter } from "backpatch/zip";
 import { clashesIn, type Earlier, pairUp, readEarlier } from "./earlier";
 import { type FileId, Folder, type Listed, type Notice, type Opened } from "./folder";
-import { counted, describeFault, printable } from "./messages";
+import { counted, describeFault, printable } from "../messages";
 import type { Progress } from "./progress";
 import { Update } from "./update";
 

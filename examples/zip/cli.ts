@@ -4,7 +4,7 @@ import { basename, dirname, join, relative, resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { Layout } from "backpatch/inspect";
 import { archive } from "./archive";
-import { counted, describeError, printable } from "./messages";
+import { counted, describeError, printable } from "../messages";
 import { ProgressBar } from "./progress";
 
 const USAGE = `Usage: npm start -- [--store] [--update | --add] [--jobs N] [FOLDER [OUT.zip]]

@@ -2,7 +2,7 @@
 import type { Input } from "backpatch";
 import { readZip, type ZipEntry } from "backpatch/zip";
 import type { Listed } from "./folder";
-import { printable } from "./messages";
+import { printable } from "../messages";
 
 /** What is taken over from the archive that is replaced. */
 export interface Earlier {

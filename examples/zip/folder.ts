@@ -2,7 +2,7 @@
 // The calls are synchronous: on small files, the thread pool costs more than the call itself.
 import { isUtf8 } from "node:buffer";
 import * as fs from "node:fs";
-import { describeError, printable } from "./messages";
+import { describeError, printable } from "../messages";
 
 const SLASH = Buffer.from("/");
 const BACKSLASH = 0x5c;

@@ -3,7 +3,7 @@ import type { CopyOptions, ZipEntry, ZipWriter } from "backpatch/zip";
 import { type Earlier, readEarlier } from "./earlier";
 import type { Notice, Opened } from "./folder";
 import { inflatesTo, streamInflatesTo } from "./inflates-to";
-import { describeFault, printable } from "./messages";
+import { describeFault, printable } from "../messages";
 
 const DEFLATED = 8;
 const NO_BYTES = Buffer.alloc(0);

@@ -8,6 +8,7 @@ import { exampleArguments } from "../support/example-command";
 import { hex } from "../support/expect";
 import { folderForEachTest } from "../support/folder";
 import { noise } from "./example";
+import { itOnLinux } from "./replacing";
 
 // From section 4.1.2 of the SAM specification.
 const END_OF_FILE = "1f8b08040000000000ff0600424302001b0003000000000000000000";
@@ -81,6 +82,7 @@ describe("the BGZF example", () => {
 
 describe("the BGZF command", () => {
   const folder = folderForEachTest();
+  const modeOf = (name: string) => (fs.statSync(folder.path(name)).mode & 0o777).toString(8);
   function bgzf(...args: string[]) {
     const command = [...exampleArguments("bgzf"), ...args];
     const { status, stdout, stderr } = spawnSync(process.execPath, command, { encoding: "utf8" });
@@ -97,9 +99,59 @@ describe("the BGZF command", () => {
 
   it("keeps an earlier output if the index cannot be written", () => {
     fs.mkdirSync(folder.path("b.gz.gzi"));
-    expect(bgzf(folder.put("a", "text"), folder.put("b.gz", "earlier")).status).toBe(1);
+    expect(bgzf("--force", folder.put("a", "text"), folder.put("b.gz", "earlier")).status).toBe(1);
     expect(folder.text("b.gz")).toBe("earlier");
     expect(folder.list()).toEqual(["a", "b.gz", "b.gz.gzi"]);
+  });
+
+  it.each(["a.gz", "a.gz.gzi"])("replaces %s only with --force", (name) => {
+    const [path, earlier] = [folder.put("a", "text"), folder.put(name, "precious")];
+    const stderr = `bgzf: ${earlier} exists: pass --force to replace it\n`;
+    expect(bgzf(path)).toEqual({ status: 1, stdout: "", stderr });
+    expect(folder.list()).toEqual(["a", name]);
+    expect(folder.text(name)).toBe("precious");
+    expect(bgzf("--force", path).status).toBe(0);
+    expect(String(gunzipSync(folder.read("a.gz")))).toBe("text");
+  });
+
+  it.each([
+    ["a.gzi", "a.gzi"],
+    ["link", "link"],
+    ["a", "a.gzi"],
+  ])("refuses the output %s, which would replace its input, even with --force", (out, refused) => {
+    fs.symlinkSync(folder.put("a.gzi", "text"), folder.path("link"));
+    const stderr = `bgzf: ${folder.path(refused)} is the input itself\n`;
+    const outcome = bgzf("--force", folder.path("a.gzi"), folder.path(out));
+    expect(outcome).toEqual({ status: 1, stdout: "", stderr });
+    expect(folder.text("a.gzi")).toBe("text");
+  });
+
+  itOnLinux("refuses stdout, beside which no index can lie", () => {
+    fs.symlinkSync("/dev/stdout", folder.path("stdout"));
+    const stderr = `bgzf: ${folder.path("stdout")} is not a regular file, or is stdout\n`;
+    expect(bgzf(folder.put("a", "x"), folder.path("stdout"))).toEqual({
+      status: 1,
+      stdout: "",
+      stderr,
+    });
+    expect(folder.list()).toEqual(["a", "stdout"]);
+  });
+
+  itOnLinux.each(["600", "640", "604", "400"])(
+    "makes private files of one with mode %s",
+    (mode) => {
+      fs.chmodSync(folder.put("a", "secret"), mode);
+      fs.chmodSync(folder.put("a.gz", "earlier"), 0o644);
+      bgzf("--force", folder.path("a"));
+      expect([modeOf("a.gz"), modeOf("a.gz.gzi")]).toEqual(["600", "600"]);
+    },
+  );
+
+  itOnLinux("gives the usual mode to the copy of a file that all may read", () => {
+    fs.chmodSync(folder.put("a", "text"), 0o755);
+    folder.put("usual", "");
+    bgzf(folder.path("a"));
+    expect(modeOf("a.gz")).toBe(modeOf("usual"));
   });
 
   it("refuses a folder in one line", () => {

@@ -238,6 +238,13 @@ describe("the faststart command", () => {
     expect(run(path)).toMatchObject({ status: 0, stderr });
   });
 
+  itOnLinux("keeps a private film private", () => {
+    const path = folder.put("a.mp4", join(ftyp, mdat, index(24)));
+    fs.chmodSync(path, 0o600);
+    expect(run(path).stdout).toMatch("moved the index");
+    expect(fs.statSync(path).mode & 0o777).toBe(0o600);
+  });
+
   it("fails in one line", () => {
     const path = folder.put("a.mp4", "text");
     const stderr = `faststart: ${path}: it is not an MP4 file\n`;

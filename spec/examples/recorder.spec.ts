@@ -281,13 +281,10 @@ describe("what the recorder refuses", () => {
     expect(folder.list()).toEqual([]);
   });
 
-  it.each([[[]], [["--continue"]], [["--force", "x"]], [["a", "b"]]])(
-    "as usage is %j",
-    async (args) => {
-      const stderr = expect.stringMatching(/^Usage: /);
-      expect(await runRecorder(args)).toMatchObject({ status: 2, stderr });
-    },
-  );
+  it.each([[[]], [["--continue"]]])("as usage is %j", async (args) => {
+    const stderr = expect.stringMatching(/^Usage: /);
+    expect(await runRecorder(args)).toMatchObject({ status: 2, stderr });
+  });
 
   it("is a file that another recorder is writing, which goes on unharmed", async () => {
     const first = startRecorder([take()]);

@@ -72,7 +72,7 @@ describe("the WAV example", () => {
   it("refuses a length that is no number", () => {
     expect(runExample("out/x.wav", "long")).toMatchObject({
       status: 2,
-      stderr: expect.stringMatching(/^Usage: /),
+      stderr: "wav: SECONDS cannot be long (see --help)\n",
     });
   });
 });

@@ -33,7 +33,7 @@ describe("the xlsx example", () => {
     ["\ud83d 😀 \ude00", "_xD83D_ 😀 _xDE00_"],
     ["_x0041_ _x0041", "_x005F_x0041_ _x0041"],
     ["_x0041\x01", "_x005F_x0041_x0001_"],
-    ["\ufdd0", "&#xFDD0;"],
+    ["\ufdd0", "\ufdd0"],
   ])("writes %j as text", async (text, xml) => {
     expect(await sheetDataIn(await xlsxOf([[text]]))).toBe(
       `<row r="1"><c r="A1" t="inlineStr"><is><t xml:space="preserve">${xml}</t></is></c></row>`,
