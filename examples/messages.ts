@@ -18,14 +18,6 @@ export function describeError(error: unknown): string {
   return getSystemErrorMap().get(errno)?.[1] ?? message;
 }
 
-/** Why an archive cannot be read, in words that follow its name, and without `readZip`'s details. */
-export function describeFault(error: unknown): string {
-  const message = describeError(error);
-  if (message.includes("not a ZIP archive")) return "it is not a ZIP archive, or is cut short";
-  if (message.includes("central directory is damaged")) return "its central directory is damaged";
-  return printable(message);
-}
-
 /** Such as "1 entry" or "70,000 entries". */
 export function counted(count: number, one: string, many: string): string {
   return `${count.toLocaleString("en-US")} ${count === 1 ? one : many}`;

@@ -1,21 +1,14 @@
 // Joins the folder, the earlier archive and the output.
-import { fstatSync, statSync } from "node:fs";
-import { availableParallelism } from "node:os";
 import type { Writable } from "node:stream";
-import { setImmediate } from "node:timers/promises";
-import { editFile, type Input, writeFile, type Writer, WriterError } from "backpatch";
+import { openInput, writeFile, type Writer, WriterError } from "backpatch";
 import { type WriterOptions, writeStream } from "backpatch";
-import { writeZip, type ZipEntry, type ZipWriter } from "backpatch/zip";
-import { clashesIn, type Earlier, pairUp, readEarlier } from "./earlier";
-import { type FileId, Folder, type Listed, type Notice, type Opened } from "./folder";
-import { counted, describeFault, printable } from "../messages";
+import { describeError, printable } from "../messages";
+import { PRIVATE_MODE, refuseToOverwrite, statOf } from "../output";
+import { readEarlier } from "./earlier";
+import { Folder, type Notice } from "./folder";
+import { Job } from "./job";
+import { makePlan } from "./plan";
 import type { Progress } from "./progress";
-import { Update } from "./update";
-
-/** The longest that a run of small files keeps the event loop, and so a signal, waiting. */
-const TURN_MS = 10;
-/** The range of a `Date`, which a file's time may be outside of. */
-const MAX_TIME = 8.64e15;
 
 /** Options of {@link archive}. */
 export interface ArchiveOptions extends Pick<WriterOptions, "signal" | "layout"> {
@@ -33,8 +26,10 @@ export interface ArchiveOptions extends Pick<WriterOptions, "signal" | "layout">
   readonly onNotice?: (notice: Notice) => void;
   /** Hears, once an update has succeeded, of each entry that only the earlier archive had. */
   readonly onDrop?: (name: string) => void;
-  /** Called after each chunk and each entry. */
+  /** Called between entries. */
   readonly onProgress?: (progress: Readonly<Progress>) => void;
+  /** Hears how many bytes have been written, also within an entry. */
+  readonly onWritten?: (byteCount: number) => void;
 }
 
 /** What {@link archive} wrote. */
@@ -44,8 +39,12 @@ export interface Summary {
   readonly byteLength: number;
   /** With `update`, how many entries took their bytes from the earlier archive. */
   readonly reusedCount?: number;
-  /** With `add`, how many entries are not from the folder. */
+  /** How many entries are not from the folder. */
   readonly keptCount?: number;
+  /** How many files and folders could not be read, if any. */
+  readonly unreadableCount?: number;
+  /** Whether only its owner may read the archive, since it holds something private. */
+  readonly isPrivate?: boolean;
 }
 
 /** Archives a folder's content to a path or a stream. After a failure, a path is as it was. */
@@ -54,140 +53,51 @@ export async function archive(
   target: string | Writable,
   options: ArchiveOptions = {},
 ): Promise<Summary> {
-  const { signal, layout, onNotice = (): void => {} } = options;
+  const { add, update, signal, layout, onNotice = () => {}, onWritten: onProgress } = options;
   const folder = new Folder(path, onNotice);
-  const output = idOf(target);
-  const job = new Job(folder, output, options);
   if (typeof target !== "string") {
-    return writeStream(target, "le", (w) => job.write(w), { signal, layout });
+    // A stream may be a file inside the folder too, as stdout is after `> folder/out.zip`.
+    const { fd } = target as { fd?: number };
+    const plan = await makePlan(
+      folder,
+      typeof fd === "number" ? statOf(fd) : undefined,
+      undefined,
+      options,
+    );
+    const job = new Job(folder, plan, options);
+    return writeStream(target, "le", (w) => job.write(w), { signal, layout, onProgress });
   }
 
-  if (options.add && output !== undefined) {
-    const edit = async (w: Writer, old: Input): Promise<Summary> =>
-      job.write(w, await readEarlier(old));
-    // As an edit, this cannot undo another run's at the same time. As without `add`, other hard
-    // links keep the earlier archive.
-    const how = { atomic: true, truncate: true, signal, layout };
-    return editFile(target, "le", edit, how).catch((cause: unknown) => {
-      if (!(cause instanceof WriterError)) throw cause;
-      throw new Error(`cannot add to ${printable(target)}: ${describeFault(cause)}`, { cause });
-    });
-  }
-
-  await using update = options.update ? new Update(target, onNotice, signal) : undefined;
-  const earlier = await update?.open();
-  const build = async (w: Writer): Promise<Summary> => {
-    const summary = await job.write(w, earlier, update);
-    await update?.[Symbol.asyncDispose](); // Windows cannot replace a file that is open.
-    return summary;
+  const blameEarlier = (cause: unknown): never => {
+    const message = describeError(cause)
+      .replace(/.*not a ZIP archive.*/s, "it is not a ZIP archive, or is cut short")
+      .replace(/.*central directory is damaged.*/s, "its central directory is damaged");
+    throw new Error(`cannot ${add ? "add to" : "update"} ${target}: ${message}`, { cause });
   };
-  const summary = await writeFile(target, "le", build, { signal, layout });
-  for (const name of job.droppedNames) options.onDrop?.(printable(name));
-  return summary;
-}
+  const output = statOf(target);
+  const hasEarlier = (add || update) && output !== undefined && output.size > 0;
+  // With this open, `writeFile` fails rather than undo another program's change to the archive.
+  await using file = hasEarlier ? await openInput(target).catch(blameEarlier) : undefined;
+  const earlier = file && (await readEarlier(file, add === true).catch(blameEarlier));
+  const plan = await makePlan(folder, output, earlier, options);
+  const mode = folder.hasPrivate ? PRIVATE_MODE : undefined;
 
-/** A stream may be a file inside the folder too, as stdout is after `> folder/out.zip`. */
-function idOf(target: string | Writable): FileId | undefined {
-  if (typeof target === "string") return statSync(target, { bigint: true, throwIfNoEntry: false });
-  const { fd } = target as { fd?: unknown };
-  return typeof fd === "number" ? fstatSync(fd, { bigint: true }) : undefined;
-}
-
-/** The writing of one archive. */
-class Job {
-  /** The earlier entries that are neither replaced nor kept. */
-  readonly droppedNames: string[] = [];
-  private addedCount = 0;
-  private keptCount = 0;
-  private turnedAt = performance.now();
-
-  constructor(
-    private readonly folder: Folder,
-    private readonly output: FileId | undefined,
-    private readonly options: ArchiveOptions,
-  ) {}
-
-  async write(w: Writer, earlier?: Earlier, update?: Update): Promise<Summary> {
-    const { store, jobs, sourceDate, add, onNotice } = this.options;
-    if (earlier?.prefix.size) await w.subregion("prefix", () => w.writeFrom(earlier.prefix));
-    await writeZip(w, (zip) => this.addAll(zip, earlier?.entries ?? [], update), {
-      level: store ? 0 : 6,
-      concurrency: jobs ?? availableParallelism() + 2, // The two keep a core from ever waiting.
-      utc: sourceDate !== undefined,
-      comment: earlier?.comment,
-    });
-    if (earlier?.trailerSize) {
-      const reason = `dropped ${counted(earlier.trailerSize, "byte", "bytes")} behind its end`;
-      onNotice?.({ skipped: false, name: "the earlier archive", reason });
-    }
-    return {
-      entryCount: this.addedCount + this.keptCount,
-      byteLength: w.size,
-      ...(update && { reusedCount: update.reusedCount }),
-      ...(add && { keptCount: this.keptCount }),
+  for (;;) {
+    const job = new Job(folder, plan, options);
+    const build = async (w: Writer): Promise<Summary> => {
+      const summary = await job.write(w);
+      if (add && !hasEarlier) refuseToOverwrite(target, "it was made during this run");
+      await file?.close(); // Windows cannot replace a file that is open.
+      return summary;
     };
-  }
-
-  private async addAll(zip: ZipWriter, entries: ZipEntry[], update?: Update): Promise<void> {
-    const { add = false, onProgress, onNotice } = this.options;
-    const listing: Listed[] = [];
-    for (const listed of this.folder.list(this.output)) {
-      listing.push(listed);
-      if (this.isTurnDue()) await this.letLoopTurn();
+    try {
+      const summary = await writeFile(target, "le", build, { signal, layout, onProgress, mode });
+      for (const name of job.droppedNames) options.onDrop?.(printable(name));
+      return folder.hasPrivate ? { ...summary, isPrivate: true } : summary;
+    } catch (error) {
+      // A file that fails halfway spoils the archive, so that is written again without it.
+      if (output?.isFile() !== false && (await job.hasFailedOnFile(error))) continue;
+      throw add && error instanceof WriterError ? blameEarlier(error) : error;
     }
-    const pairs = pairUp(listing, entries, add);
-    for (const name of add ? clashesIn(pairs) : []) {
-      onNotice?.({ skipped: false, name, reason: "the archive now has it as a file and a folder" });
-    }
-
-    const totalBytes = listing.reduce((sum, { size }) => sum + size, 0);
-    const progress: Progress = {
-      entryCount: 0,
-      byteCount: 0,
-      totalEntries: pairs.length,
-      totalBytes,
-    };
-    function onRead(byteCount: number): void {
-      progress.byteCount += byteCount;
-      onProgress?.(progress);
-    }
-    for (const { listed, old } of pairs) {
-      const countBefore = this.addedCount;
-      for (const file of listed ? this.folder.open(listed, onRead) : []) {
-        await this.addFile(zip, file, old, update);
-        this.addedCount++;
-      }
-      // A file that could not be read replaces nothing.
-      if (old !== undefined && this.addedCount === countBefore) await this.keepOrDrop(zip, old);
-      progress.entryCount++;
-      onProgress?.(progress);
-      if (this.isTurnDue()) await this.letLoopTurn();
-    }
-    await update?.flush(zip);
-  }
-
-  private addFile(zip: ZipWriter, file: Opened, old?: ZipEntry, update?: Update): Promise<void> {
-    const { store, sourceDate = Infinity } = this.options;
-    const mtime = Math.max(-MAX_TIME, Math.min(file.mtimeMs, sourceDate * 1000, MAX_TIME));
-    const fields = { mtime, mode: file.mode };
-    return update && !store
-      ? update.add(zip, file, fields, old)
-      : zip.add(file.name, file.content, fields);
-  }
-
-  private async keepOrDrop(zip: ZipWriter, old: ZipEntry): Promise<void> {
-    if (!this.options.add) return void this.droppedNames.push(old.name);
-    await zip.copy(old);
-    this.keptCount++;
-  }
-
-  private isTurnDue(): boolean {
-    return performance.now() - this.turnedAt >= TURN_MS;
-  }
-
-  private async letLoopTurn(): Promise<void> {
-    await setImmediate();
-    this.options.signal?.throwIfAborted();
-    this.turnedAt = performance.now();
   }
 }

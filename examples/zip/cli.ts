@@ -1,13 +1,13 @@
 import { mkdirSync } from "node:fs";
-import { constants } from "node:os";
 import { basename, dirname, join, relative, resolve } from "node:path";
-import { parseArgs } from "node:util";
 import { Layout } from "backpatch/inspect";
-import { archive } from "./archive";
-import { counted, describeError, printable } from "../messages";
+import { type Call, failAs, runCommand, UsageError } from "../command";
+import { counted, printable } from "../messages";
+import { isSameFile, refuseToOverwrite } from "../output";
+import { archive, type ArchiveOptions } from "./archive";
 import { ProgressBar } from "./progress";
 
-const USAGE = `Usage: npm start -- [--store] [--update | --add] [--jobs N] [FOLDER [OUT.zip]]
+const usage = `npm start -- [--store] [--update | --add | --force] [--jobs N] [FOLDER [OUT.zip]]
 
 Archives the content of FOLDER, and prints the size of each section of the archive.
 
@@ -16,106 +16,73 @@ Archives the content of FOLDER, and prints the size of each section of the archi
   --store     leave files as they are, and do not deflate them
   --update    take the deflated bytes of unchanged files from the earlier OUT.zip
   --add       add and replace the folder's files in OUT.zip, and keep its other entries
+  --force     replace an OUT.zip that exists, whatever it holds
   --jobs N    deflate on N threads; by default on every core
   -h, --help  show this text
 
 If SOURCE_DATE_EPOCH is set, no time in the archive is later, and all are in UTC.
 Links, devices and unreadable files are skipped, each with a line on stderr.
+After an unreadable one the rest is written, and the exit code is 1.
 --update drops the entries that the folder lacks, and names them there too.
 npm prints a banner on stdout, so silence it when the archive goes there:
 
   npm start --silent -- FOLDER - > OUT.zip`;
 
 const STDOUT = "-";
+const OPTIONS = {
+  store: "boolean",
+  update: "boolean",
+  add: "boolean",
+  force: "boolean",
+  jobs: "string",
+} as const;
 
-interface Command {
-  readonly folder: string;
-  readonly out: string;
-  readonly store: boolean;
-  readonly update: boolean;
-  readonly add: boolean;
-  readonly jobs: number | undefined;
-  readonly sourceDate: number | undefined;
+/** Runs the command. The default paths lie in the folder `project`. */
+export function run(project: string): Promise<void> {
+  return runCommand(
+    { name: "zip", usage, argumentCount: [0, 2], options: OPTIONS, takesDash: true },
+    (call) => perform(...interpret(call, project)),
+  );
 }
 
-/** Runs the command, and gives its exit code. The default paths lie in the folder `project`. */
-export async function run(args: string[], project: string): Promise<number> {
-  let command: Command | "help";
-  try {
-    command = parse(args, project);
-  } catch (error) {
-    console.error(`zip: ${printable(describeError(error))} (see --help)`);
-    return 2;
-  }
-  if (command === "help") {
-    console.log(USAGE);
-    return 0;
-  }
-
-  const stop = new AbortController();
-  // Not `once`: Ctrl-C can arrive twice, from the terminal and again through npm.
-  for (const name of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(name, () => stop.abort(name));
-  try {
-    await perform(command, stop.signal);
-    return 0;
-  } catch (error) {
-    if (stop.signal.aborted) {
-      console.error("zip: interrupted");
-      return 128 + constants.signals[stop.signal.reason as NodeJS.Signals];
-    }
-    // Errors of reading come worded already, so one straight from the system is the output's.
-    const isOfOutput = (error as NodeJS.ErrnoException).errno !== undefined;
-    const context = isOfOutput ? `cannot write ${nameOf(command.out)}: ` : "";
-    console.error(`zip: ${context}${describeError(error)}`);
-    return 1;
-  }
-}
-
-function parse(args: string[], project: string): Command | "help" {
-  const options = {
-    store: { type: "boolean" },
-    update: { type: "boolean" },
-    add: { type: "boolean" },
-    jobs: { type: "string" },
-    help: { type: "boolean", short: "h" },
-  } as const;
-  let jobs: number | undefined;
-  const parsed = parseArgs({ args, options, strict: false, tokens: true });
-  for (const token of parsed.tokens) {
-    if (token.kind !== "option") continue;
-    if (!Object.hasOwn(options, token.name)) throw new Error(`unknown option ${token.rawName}`);
-    if (token.name === "jobs") jobs = parseJobs(token.value);
-    else if (token.value !== undefined) throw new Error(`${token.rawName} takes no value`);
-  }
-  if (parsed.values.help) return "help";
-
-  const { positionals } = parsed;
-  if (positionals.length > 2) throw new Error(`unexpected argument ${positionals[2]}`);
-  if (positionals.includes("")) throw new Error("a path is empty");
+function interpret(
+  { args, options, signal }: Call<keyof typeof OPTIONS>,
+  project: string,
+): [folder: string, out: string, options: ArchiveOptions] {
+  const jobs = options.has("jobs") ? parseJobs(options.get("jobs")) : undefined;
   const sourceDate = parseSourceDate(process.env.SOURCE_DATE_EPOCH);
-  const folder = positionals.at(0) ?? join(project, "lib");
-  const out = positionals.at(1) ?? defaultOut(folder, project);
-  const isStdout = out === STDOUT || out === "/dev/stdout";
-  const [store, update, add] = ["store", "update", "add"].map((name) => name in parsed.values);
-  if (update && add) throw new Error("--update drops the entries that --add keeps: choose one");
-  if (isStdout && (update || add)) {
-    throw new Error(`${add ? "--add" : "--update"} needs the path of an archive, not stdout`);
+  const [store, update, add] = [options.has("store"), options.has("update"), options.has("add")];
+  const keeper = add ? "--add" : update ? "--update" : undefined;
+  if (update && add)
+    throw new UsageError("--update drops the entries that --add keeps: choose one");
+  if (keeper && options.has("force")) {
+    throw new UsageError(`--force discards the archive that ${keeper} reads: choose one`);
   }
-  if (isStdout && process.stdout.isTTY) throw new Error("stdout is a terminal: redirect it");
-  return { folder, out: isStdout ? STDOUT : out, store, update, add, jobs, sourceDate };
+
+  const [folder = join(project, "lib"), path = defaultOut(folder, project)] = args;
+  const out = path === STDOUT || isSameFile(path, process.stdout.fd) ? STDOUT : path;
+  if (out === STDOUT) {
+    if (keeper) throw new UsageError(`${keeper} needs the path of an archive, not stdout`);
+    if (process.stdout.isTTY) throw new UsageError("stdout is a terminal: redirect it");
+  } else if (args.length > 0 && !keeper && !options.has("force")) {
+    refuseToOverwrite(out, "pass --add or --update, or --force to replace it");
+  }
+  return [folder, out, { store, update, add, jobs, sourceDate, signal }];
 }
 
 function parseJobs(text = ""): number {
   const jobs = Number(text);
   if (/^\d+$/.test(text) && Number.isSafeInteger(jobs) && jobs >= 1) return jobs;
-  throw new Error(`--jobs takes a whole number from 1 up${text && `, got ${text}`}`);
+  throw new UsageError(`--jobs takes a whole number from 1 up${text && `, got ${text}`}`);
 }
 
 /** See reproducible-builds.org/specs/source-date-epoch. An empty variable counts as unset. */
 function parseSourceDate(text = ""): number | undefined {
   if (text === "") return undefined;
   if (/^-?\d+$/.test(text) && Number.isSafeInteger(Number(text))) return Number(text);
-  throw new Error(`SOURCE_DATE_EPOCH must be a whole number of seconds since 1970, got ${text}`);
+  throw new UsageError(
+    `SOURCE_DATE_EPOCH must be a whole number of seconds since 1970, got ${text}`,
+  );
 }
 
 function defaultOut(folder: string, project: string): string {
@@ -124,16 +91,16 @@ function defaultOut(folder: string, project: string): string {
   return relative(".", path);
 }
 
-async function perform({ folder, out, ...options }: Command, signal: AbortSignal): Promise<void> {
+async function perform(folder: string, out: string, options: ArchiveOptions): Promise<void> {
+  const name = out === STDOUT ? "stdout" : printable(out);
   const bar = new ProgressBar(process.stderr);
   const layout = new Layout();
   let [skippedCount, droppedCount] = [0, 0];
-  const target = out === STDOUT ? process.stdout : out;
-  const { entryCount, byteLength, reusedCount, keptCount } = await archive(folder, target, {
+  const summary = await archive(folder, out === STDOUT ? process.stdout : out, {
     ...options,
-    signal,
     layout,
     onProgress: (progress) => bar.update(progress),
+    onWritten: (byteCount) => bar.showWritten(byteCount),
     onNotice({ skipped, name, reason }) {
       if (skipped) skippedCount++;
       bar.clear();
@@ -144,18 +111,26 @@ async function perform({ folder, out, ...options }: Command, signal: AbortSignal
       bar.clear();
       console.error(`dropped ${name}: only the earlier archive had it`);
     },
-  }).finally(() => bar.clear());
+  })
+    .finally(() => bar.clear())
+    .catch((error: NodeJS.ErrnoException) => {
+      // Errors of reading come worded already, so one straight from the system is the output's.
+      throw error.errno === undefined ? error : failAs(`cannot write ${name}`)(error);
+    });
 
+  const { entryCount, byteLength, reusedCount, keptCount, unreadableCount, isPrivate } = summary;
   const facts = [counted(entryCount, "entry", "entries"), counted(byteLength, "byte", "bytes")];
   if (reusedCount !== undefined) facts.push(`${reusedCount.toLocaleString("en-US")} reused`);
   if (keptCount !== undefined) facts.push(`${keptCount.toLocaleString("en-US")} kept`);
   if (droppedCount > 0) facts.push(`${droppedCount.toLocaleString("en-US")} dropped`);
   if (skippedCount > 0) facts.push(`${skippedCount} skipped`);
-  const report = `${nameOf(out)}: ${facts.join(", ")}\n\n${layout.toString().trimEnd()}`;
+  const access = isPrivate ? "\nOnly you may read it, since it holds something private." : "";
+  const report = `${name}: ${facts.join(", ")}${access}\n\n${layout.toString().trimEnd()}`;
   if (out === STDOUT) console.error(report);
   else console.log(report);
-}
-
-function nameOf(out: string): string {
-  return out === STDOUT ? "stdout" : printable(out);
+  if (unreadableCount) {
+    throw new Error(
+      `${counted(unreadableCount, "file or folder", "files or folders")} could not be read`,
+    );
+  }
 }

@@ -23,22 +23,37 @@ export interface Terminal {
 export class ProgressBar {
   private drawnAt = -Infinity;
   private isShown = false;
+  private progress: Readonly<Progress> | undefined = undefined;
+  private written = "";
 
   constructor(private readonly terminal: Terminal) {}
 
   update(progress: Readonly<Progress>): void {
-    const { terminal } = this;
-    if (!terminal.isTTY || performance.now() - this.drawnAt < REDRAW_MS) return;
-    this.drawnAt = performance.now();
-    this.isShown = true;
-    // A line that wraps could not be erased.
-    terminal.write(ERASE_LINE + lineFor(progress).slice(0, (terminal.columns || 80) - 1));
+    this.progress = progress;
+    this.draw();
+  }
+
+  /** The bar moves only after an entry, so this shows that a large one is under way. */
+  showWritten(byteCount: number): void {
+    this.written = `  ${mebibytes(byteCount)} MiB written`;
+    this.draw();
   }
 
   /** Makes way for other output. A later `update` draws the bar again. */
   clear(): void {
     if (this.isShown) this.terminal.write(ERASE_LINE);
     this.isShown = false;
+  }
+
+  private draw(): void {
+    const { terminal, progress, written } = this;
+    if (!terminal.isTTY || !progress || performance.now() - this.drawnAt < REDRAW_MS) return;
+    this.drawnAt = performance.now();
+    this.isShown = true;
+    // A line that wraps could not be erased.
+    terminal.write(
+      ERASE_LINE + (lineFor(progress) + written).slice(0, (terminal.columns || 80) - 1),
+    );
   }
 }
 

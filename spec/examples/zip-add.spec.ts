@@ -102,15 +102,6 @@ describe("adding to an archive", () => {
     await archive(folder.path("in"), inside, { add: true });
     expect(await namesIn(inside)).toEqual(["kept", "a"]);
   });
-
-  it("warns where a file and a folder have one name", async () => {
-    folder.put("out.zip", await yazlOf(["a", "b/c/d"]));
-    makeTree(folder.path(), { "a/": "", "b/c": "new" });
-    expect((await add()).notices).toEqual([
-      "a: the archive now has it as a file and a folder",
-      "b/c: the archive now has it as a file and a folder",
-    ]);
-  });
 });
 
 describe("an archive that cannot be added to", () => {
@@ -139,6 +130,16 @@ describe("an archive that cannot be added to", () => {
 
   it("stays as it was if it has a name twice", async () => {
     await expectRefusal(await yazlOf(["x", "x"]), 'the archive has an entry "x" already');
+  });
+
+  it("stays as it was if a file would be a folder too", async () => {
+    await expectRefusal(await yazlOf(["a/b"]), '"a" cannot stand beside the entry "a/b"');
+  });
+
+  it("stays as it was if it is made by another program meanwhile", async () => {
+    const onProgress = () => folder.put("out.zip", "theirs");
+    await expect(add({ onProgress })).rejects.toThrow("exists: it was made during this run");
+    expect(folder.text("out.zip")).toBe("theirs");
   });
 
   it("stays as it was after a failure halfway", async () => {

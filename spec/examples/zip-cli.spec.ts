@@ -1,11 +1,12 @@
 import { spawn, spawnSync, type SpawnSyncOptions } from "node:child_process";
 import { once } from "node:events";
 import * as fs from "node:fs";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { text } from "node:stream/consumers";
 import { setTimeout } from "node:timers/promises";
 import { exampleArguments } from "../support/example-command";
 import { inFolder } from "../support/sinks";
+import { itOnLinux } from "./replacing";
 import { makeTree, namesIn, readZip } from "./zip-reader";
 
 const project = join(__dirname, "../..");
@@ -35,7 +36,8 @@ function isWriting(pid: number, parent: string): boolean {
 }
 
 describe("the ZIP command", () => {
-  it("archives lib into out/ by default", async () => {
+  it("archives lib into out/ by default, again and again", async () => {
+    zip();
     expect(zip()).toMatchObject({ status: 0, stdout: expect.stringMatching(/^out.lib\.zip: /) });
     expect(await namesIn(join(project, "out/lib.zip"))).toContain("writer/writer.ts");
   });
@@ -77,18 +79,50 @@ describe("the ZIP command", () => {
     expect(three.bytes.equals(one.bytes)).toBe(true);
   });
 
-  it("says with --update how many entries it reused, and warns of an archive it cannot read", () =>
+  it("says with --update how many entries it reused", () =>
     inFolder((parent) => {
       const args = ["--update", makeTree(parent, { a: "x", b: "y" }), join(parent, "x.zip")];
-      fs.writeFileSync(args[2], "text");
-      expect(zip(...args)).toMatchObject({
-        status: 0,
-        stdout: expect.stringMatching(/ bytes, 0 reused\n/),
-        stderr: `warning: ${args[2]}: cannot be reused: it is not a ZIP archive, or is cut short\n`,
-      });
+      expect(zip(...args).stdout).toMatch(/ bytes, 0 reused\n/);
       const stdout = expect.stringMatching(/ bytes, 2 reused\n/);
       expect(zip(...args)).toMatchObject({ status: 0, stdout, stderr: "" });
     }));
+
+  it.each([
+    [[], "OUT exists: pass --add or --update, or --force to replace it"],
+    [["--update"], "cannot update OUT: it is not a ZIP archive, or is cut short"],
+    [["--add"], "cannot add to OUT: it is not a ZIP archive, or is cut short"],
+  ])("leaves a file that is in the way of %j, and replaces it with --force", (flags, message) =>
+    inFolder(async (parent) => {
+      const [root, out] = [makeTree(parent, { a: "x" }), join(parent, "thesis")];
+      fs.writeFileSync(out, "precious");
+      const stderr = `zip: ${message.replace("OUT", out)}\n`;
+      expect(zip(...flags, root, out)).toMatchObject({ status: 1, stdout: "", stderr });
+      expect(fs.readFileSync(out, "utf8")).toBe("precious");
+      expect(zip("--force", root, out).status).toBe(0);
+      expect(await namesIn(out)).toEqual(["a"]);
+    }),
+  );
+
+  it("leaves the archive in out/ of another folder with the same name", () =>
+    inFolder((parent) => {
+      const out = join(project, "out", `${basename(parent)}.zip`);
+      const statuses = [zip(parent).status, zip(parent).status];
+      fs.rmSync(out);
+      expect(statuses).toEqual([0, 1]);
+    }));
+
+  itOnLinux("fails after it has written the rest, if it cannot read something", () =>
+    inFolder(async (parent) => {
+      // Not even root can read a path of over 4,096 bytes.
+      const [root, out] = [makeTree(parent, { z: "x" }), join(parent, "x.zip")];
+      run("mkdir", ["-p", `${"d".repeat(250)}/`.repeat(17)], { cwd: root });
+      const { status, stderr } = zip(root, out);
+      run("rm", ["-r", root]);
+      expect(status).toBe(1);
+      expect(stderr).toMatch(/: name too long\nzip: 1 file or folder could not be read\n$/);
+      expect(await namesIn(out)).toContain("z");
+    }),
+  );
 
   it("names on stderr what --update drops, and counts what --add keeps", () =>
     inFolder(async (parent) => {
@@ -159,6 +193,11 @@ describe("the ZIP command", () => {
       ["--add", "--update"],
       2,
       "--update drops the entries that --add keeps: choose one (see --help)",
+    ],
+    [
+      ["--add", "--force"],
+      2,
+      "--force discards the archive that --add reads: choose one (see --help)",
     ],
     [["a", "b", "c"], 2, "unexpected argument c (see --help)"],
     [[""], 2, "a path is empty (see --help)"],

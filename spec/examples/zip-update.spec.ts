@@ -151,12 +151,23 @@ describe.each([3000, 100_000, LARGE])("updating a file of %d bytes", (size) => {
     expect(byteCount).toBe(size);
   });
 
+  it("sees a change that kept its CRC", async () => {
+    // Bytes that end with their own CRC all have the same one.
+    const [first, second] = [content, other].map((bytes) => {
+      const sealed = Buffer.concat([bytes, Buffer.alloc(4)]);
+      sealed.writeUInt32LE(crc32(bytes), bytes.length);
+      return sealed;
+    });
+    folder.put("out.zip", await forge(first, deflateRawSync(first)));
+    folder.put("in/a", second);
+    expect(await updateAsFresh()).toEqual({ reusedCount: 0, warnings: [] });
+  });
+
   it.each([
     ["other bytes", () => deflateRawSync(other)],
     ["fewer bytes", () => deflateRawSync(content.subarray(0, -1))],
     ["more bytes", () => deflateRawSync(text(size + 1))],
     ["no last block", () => deflateRawSync(content, { finishFlush: constants.Z_SYNC_FLUSH })],
-    ["a byte after its stream", () => Buffer.concat([deflated, Buffer.alloc(1)])],
     ["no deflate stream", () => Buffer.alloc(100, 0xff)],
   ])("does not reuse an entry with the right CRC and %s", async (_, data) => {
     folder.put("out.zip", await forge(content, data()));
@@ -167,31 +178,49 @@ describe.each([3000, 100_000, LARGE])("updating a file of %d bytes", (size) => {
 
 describe("updating from an archive that cannot be trusted", () => {
   const content = text(300);
-  const NO_ZIP = "/out.zip: cannot be reused: it is not a ZIP archive, or is cut short";
-  const DAMAGED = "/out.zip: cannot be reused: its central directory is damaged";
   beforeEach(() => makeTree(folder.path(), { a: content }));
 
-  it.each([0, 21, 100, -1])("is a fresh run with a warning if it is cut at %d", async (end) => {
+  async function expectRefusal(bytes: Buffer, reason: string) {
+    const path = folder.put("out.zip", bytes);
+    await expect(update()).rejects.toThrow(`cannot update ${path}: ${reason}`);
+    expect(folder.read("out.zip")).toEqual(bytes);
+  }
+
+  async function withHugeField(signature: string, offset: number) {
+    const bytes = await forge(content, deflateRawSync(content), true);
+    bytes[bytes.indexOf(signature) + offset] = 0xff;
+    return bytes;
+  }
+
+  it("is a fresh run if the file is empty", async () => {
+    folder.put("out.zip", "");
+    expect(await updateAsFresh()).toEqual({ reusedCount: 0, warnings: [] });
+  });
+
+  it.each([21, 100, -1])("is refused if it is cut at %d", async (end) => {
     await create();
-    folder.put("out.zip", folder.read("out.zip").subarray(0, end));
-    expect(await updateAsFresh()).toEqual({ reusedCount: 0, warnings: [NO_ZIP] });
+    const bytes = folder.read("out.zip").subarray(0, end);
+    await expectRefusal(bytes, "it is not a ZIP archive, or is cut short");
   });
 
   it.each([
-    ["a local header's signature", "PK\x03\x04", 3, DAMAGED_ENTRY],
-    ["a local name's length", "PK\x03\x04", 27, DAMAGED_ENTRY],
-    ["a compressed size", "PK\x01\x02", 23, DAMAGED],
-    ["a name's length", "PK\x01\x02", 29, DAMAGED],
-    ["an entry's offset", "PK\x01\x02", 45, DAMAGED],
-    ["the number of entries", "PK\x06\x06", 39, DAMAGED],
-    ["the directory's size", "PK\x06\x06", 47, DAMAGED],
-    ["the directory's offset", "PK\x06\x06", 55, DAMAGED],
-    ["the ZIP64 record's offset", "PK\x06\x07", 15, DAMAGED],
-  ])("is a fresh run with a warning if %s is huge", async (_, signature, offset, warning) => {
-    const bytes = await forge(content, deflateRawSync(content), true);
-    bytes[bytes.indexOf(signature) + offset] = 0xff;
-    folder.put("out.zip", bytes);
-    expect(await updateAsFresh()).toEqual({ reusedCount: 0, warnings: [warning] });
+    ["a local header's signature", 3],
+    ["a local name's length", 27],
+  ])("is a fresh run with a warning if %s is huge", async (_, offset) => {
+    folder.put("out.zip", await withHugeField("PK\x03\x04", offset));
+    expect(await updateAsFresh()).toEqual({ reusedCount: 0, warnings: [DAMAGED_ENTRY] });
+  });
+
+  it.each([
+    ["a compressed size", "PK\x01\x02", 23],
+    ["a name's length", "PK\x01\x02", 29],
+    ["an entry's offset", "PK\x01\x02", 45],
+    ["the number of entries", "PK\x06\x06", 39],
+    ["the directory's size", "PK\x06\x06", 47],
+    ["the directory's offset", "PK\x06\x06", 55],
+    ["the ZIP64 record's offset", "PK\x06\x07", 15],
+  ])("is refused if %s is huge", async (_, signature, offset) => {
+    await expectRefusal(await withHugeField(signature, offset), "its central directory is damaged");
   });
 
   it("does not reuse a stream that is padded past what deflate can need", async () => {
@@ -203,15 +232,20 @@ describe("updating from an archive that cannot be trusted", () => {
     expect(await updateAsFresh()).toEqual({ reusedCount: 0, warnings: [] });
   });
 
-  it("gives the right content whichever byte is damaged", async () => {
+  it("gives the right content or refuses, whichever byte is damaged", async () => {
     const whole = await forge(content, deflateRawSync(content), true);
     for (let offset = 0; offset < whole.length; offset += sweepsAreWhole ? 1 : 11) {
       folder.put(
         "out.zip",
         whole.map((byte, at) => (at === offset ? ~byte : byte)),
       );
-      await update();
-      expect(String((await readZip(folder.path("out.zip")))[0].content)).toBe(String(content));
+      const damaged = folder.hex("out.zip");
+      const isRefused = await update().then(
+        () => false,
+        () => true,
+      );
+      if (isRefused) expect(folder.hex("out.zip")).toBe(damaged);
+      else expect(String((await readZip(folder.path("out.zip")))[0].content)).toBe(String(content));
     }
   });
 });
@@ -246,8 +280,30 @@ describe("what only the earlier archive has", () => {
   it("is named if its file goes during the run", async () => {
     makeTree(folder.path(), { a: "x", b: "x" });
     await create();
+    folder.put("in/b", "changed");
     const onProgress = () => fs.rmSync(folder.path("in/b"), { force: true });
     expect(await droppedBy({ onProgress })).toEqual(["b"]);
+  });
+
+  itOnLinux.each([true, false])("is kept if it cannot be read (store: %s)", async (store) => {
+    const names = ["closed/", "closed/in/", "closed/in/a", "open", "secret"];
+    makeTree(folder.path(), { "closed/in/a": "old", closedish: "", open: "old", secret: "old" });
+    await create();
+    fs.rmSync(folder.path("in/closedish"));
+    for (const name of ["closed/in/a", "open", "secret"]) folder.put(`in/${name}`, "new");
+    for (const name of ["in/closed", "in/secret"]) fs.chmodSync(folder.path(name), 0);
+    // Root may read anything, so it acts as "nobody" for a moment.
+    const user = process.geteuid!();
+    for (const name of ["", "out.zip"]) fs.chownSync(folder.path(name), user || 65534, -1);
+    process.seteuid!(user || 65534);
+    const summary = await create({ store, update: true }).finally(() => process.seteuid!(user));
+    fs.chmodSync(folder.path("in/closed"), 0o700);
+
+    expect(summary).toMatchObject({ keptCount: 4, unreadableCount: 2 });
+    const entries = await readZip(folder.path("out.zip"));
+    const contents = Object.fromEntries(entries.map(({ name, content }) => [name, `${content}`]));
+    expect(Object.keys(contents).sort()).toEqual(names);
+    expect(contents).toMatchObject({ "closed/in/a": "old", open: "new", secret: "old" });
   });
 
   it("is not named by a run that fails, and so drops nothing", async () => {
@@ -290,7 +346,7 @@ describe("what only the earlier archive has", () => {
 });
 
 describe("changes during an update", () => {
-  /** Options that call `change` when the first bytes of a file have been read. */
+  /** Options that call `change` when the first file has been compared. */
   function onFirstRead(change: () => void): ArchiveOptions {
     let isDone = false;
     return {
@@ -309,22 +365,17 @@ describe("changes during an update", () => {
     expect(folder.text("out.zip")).toBe("theirs");
   });
 
-  it.each([MIB, LARGE])(
-    "keeps what it read of %d bytes that shrink, and warns once",
-    async (size) => {
-      makeTree(folder.path(), { a: text(size) });
-      await create();
-      expect(
-        await update(onFirstRead(() => fs.truncateSync(folder.path("in/a"), 500_000))),
-      ).toEqual({
-        reusedCount: 0,
-        warnings: ["a: it shrank while read; 500000 bytes are kept"],
-      });
-      expect((await readZip(folder.path("out.zip")))[0].content.equals(text(500_000))).toBe(true);
-    },
-  );
+  it("keeps the entry of a file that changes while it is read", async () => {
+    makeTree(folder.path(), { a: "old" });
+    await create();
+    const path = folder.put("in/a", Buffer.alloc(32 * MIB, noise("a", MIB)));
+    const onWritten = (byteCount: number) => byteCount > MIB && fs.truncateSync(path, 5);
+    const summary = await create({ update: true, jobs: 1, onWritten });
+    expect(summary).toMatchObject({ keptCount: 1, unreadableCount: 1 });
+    expect(String((await readZip(folder.path("out.zip")))[0].content)).toBe("old");
+  });
 
-  it("stops comparing at an abort, and leaves the earlier archive", async () => {
+  it("stops at an abort, and leaves the earlier archive", async () => {
     makeTree(folder.path(), { a: text(LARGE) });
     await create();
     const [before, stop] = [folder.read("out.zip"), new AbortController()];

@@ -29,13 +29,13 @@ const files = {
 async function roundTrip(parent: string, options?: ArchiveOptions) {
   const out = join(parent, "out.zip");
   const notices: string[] = [];
-  await archive(join(parent, "in"), out, {
+  const summary = await archive(join(parent, "in"), out, {
     onNotice: ({ skipped, name, reason }) =>
       notices.push(`${skipped ? "skipped" : "kept"} ${name}: ${reason}`),
     ...options,
   });
   const entries = await readZip(out);
-  return { entries, names: entries.map(({ name }) => name), notices };
+  return { entries, names: entries.map(({ name }) => name), notices, summary };
 }
 
 describe.each([true, false])("archiving a folder (store: %s)", (store) => {
@@ -64,17 +64,15 @@ describe.each([true, false])("archiving a folder (store: %s)", (store) => {
       expect(summary).toEqual({ entryCount: 8, byteLength: bytes.length });
     }));
 
-  it.each([
-    [2 * MIB, MIB, "it grew while read; the first 1048576 bytes are kept"],
-    [300_000, 300_000, "it shrank while read; 300000 bytes are kept"],
-  ])("stays valid when a file becomes %d bytes long", (newSize, keptSize, reason) =>
+  it.each([40 * MIB, 300_000])("writes the rest if a file becomes %d bytes while read", (size) =>
     inFolder(async (parent) => {
-      const content = randomBytes(MIB);
-      const path = join(makeTree(parent, { log: content }), "log");
-      const onProgress = () => fs.truncateSync(path, newSize);
-      const { entries, notices } = await roundTrip(parent, { store, onProgress });
-      expect(entries[0].content.equals(content.subarray(0, keptSize))).toBe(true);
-      expect(notices).toEqual([`kept log: ${reason}`]);
+      const log = Buffer.alloc(32 * MIB, randomBytes(MIB));
+      const path = join(makeTree(parent, { a: "x", log, z: "x" }), "log");
+      const onWritten = (byteCount: number) => byteCount > MIB && fs.truncateSync(path, size);
+      const { names, notices, summary } = await roundTrip(parent, { store, jobs: 1, onWritten });
+      expect(names).toEqual(["a", "z"]);
+      expect(notices).toEqual([expect.stringMatching(/^skipped log: .* has changed since/)]);
+      expect(summary).toMatchObject({ entryCount: 2, unreadableCount: 1 });
     }),
   );
 
@@ -162,9 +160,12 @@ describe("what a folder may hold", () => {
       // Root may read anything, so it acts as "nobody" for a moment.
       const user = process.geteuid!();
       process.seteuid!(user || 65534);
-      const { names, notices } = await roundTrip(parent).finally(() => process.seteuid!(user));
+      const { names, notices, summary } = await roundTrip(parent).finally(() =>
+        process.seteuid!(user),
+      );
       fs.chmodSync(join(root, "closed"), 0o700);
       expect(names).toEqual(["open"]);
+      expect(summary.unreadableCount).toBe(2);
       expect(notices).toEqual([
         "skipped closed/: permission denied",
         "skipped secret: permission denied",
@@ -198,6 +199,38 @@ describe("what a folder may hold", () => {
     }));
 });
 
+describe("who may read an archive", () => {
+  const modeOf = (path: string) => (fs.statSync(path).mode & 0o777).toString(8);
+
+  onLinux.each([
+    ["d/a", "600", {}],
+    ["d/a", "640", {}],
+    ["d", "700", {}],
+    [".", "750", {}],
+    ["d/a", "600", { update: true }],
+    ["d/a", "600", { add: true }],
+  ])("is its owner alone if %s has mode %s: %j", (name, mode, options) =>
+    inFolder(async (parent) => {
+      const [root, out] = [makeTree(parent, { "d/a": "secret" }), join(parent, "out.zip")];
+      await archive(root, out);
+      fs.chmodSync(out, 0o644);
+      fs.chmodSync(join(root, name), mode);
+      expect(await archive(root, out, options)).toMatchObject({ isPrivate: true });
+      expect(modeOf(out)).toBe("600");
+    }),
+  );
+
+  onLinux.each(["600", "664"])("stays as its mode %s says if nothing in it is private", (mode) =>
+    inFolder(async (parent) => {
+      const [root, out] = [makeTree(parent, { a: "x" }), join(parent, "out.zip")];
+      await archive(root, out);
+      fs.chmodSync(out, mode);
+      await archive(root, out, { add: true });
+      expect(modeOf(out)).toBe(mode);
+    }),
+  );
+});
+
 describe("the progress bar", () => {
   function shownOn(terminal: { isTTY?: boolean; columns?: number }) {
     const writes: string[] = [];
@@ -212,6 +245,14 @@ describe("the progress bar", () => {
       "\r\x1b[K[############------------]  50%  1.0/2.0 MiB  1/2 entries",
       "\r\x1b[K",
     ]);
+  });
+
+  it("tells how much is written", () => {
+    const write = jest.fn();
+    const bar = new ProgressBar({ isTTY: true, write });
+    bar.showWritten(3 * MIB);
+    bar.update({ entryCount: 0, totalEntries: 1, byteCount: 0, totalBytes: 9 * MIB });
+    expect(write.mock.calls).toEqual([[expect.stringMatching(/1 entries {2}3.0 MiB written$/)]]);
   });
 
   it("does not wrap", () => expect(shownOn({ isTTY: true, columns: 5 })[0]).toBe("\r\x1b[K[###"));

@@ -38,7 +38,6 @@ describe("the ZIP example", () => {
     { flags: "-fd", reusedCount: 1 }, // Data descriptors
     { flags: "-0", reusedCount: 0 },
     { flags: "-Z bzip2", reusedCount: 0 },
-    { flags: "-P secret", reusedCount: 0 },
   ])("updates an archive from zip $flags", ({ flags, reusedCount }) =>
     inFolder(async (parent) => {
       const text = randomBytes(50_000).toString("hex");
@@ -68,9 +67,11 @@ describe("the ZIP example", () => {
         fs.symlinkSync("replaced", join(root, "link"));
         execFileSync("zip", ["-qry", ...flags.split(" "), out, "."], { cwd: root });
         fs.mkdirSync(more);
-        for (const name of ["new", "replaced"]) fs.writeFileSync(join(more, name), name);
+        const names = flags.includes("-P") ? ["new"] : ["new", "replaced"];
+        for (const name of names) fs.writeFileSync(join(more, name), name);
 
-        expect(await archive(more, out, { add: true })).toMatchObject({ keptCount: 3 });
+        const keptCount = 5 - names.length;
+        expect(await archive(more, out, { add: true })).toMatchObject({ keptCount });
         fs.cpSync(more, root, { recursive: true });
         run("unzip", "-q", "-P", "secret", out, "-d", copy);
         expect(run("diff", "-r", "--no-dereference", root, copy)).toBe("");
