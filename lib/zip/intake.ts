@@ -1,7 +1,7 @@
 // Takes each kind of content into the pipeline.
 import { concat, EMPTY, totalLength } from "../base/bytes";
 import type { LifeCycle } from "../base/life-cycle";
-import type { SourceFile } from "../base/platform";
+import type { FileFacts, SourceFile } from "../base/platform";
 import { attempt, drive, markHandled, type MaybePromise } from "../base/steps";
 import { inputOfFile } from "../source/to-input";
 import { crc32, framed, type Section, type Source, type Writer, WriterError } from "../web";
@@ -68,9 +68,8 @@ export class Intake {
     // Once `writeFrom` has a source, it closes that after a failure. Until then nobody would.
     let handedOver: Source | undefined;
     const copyTo = (w: Writer): Promise<unknown> => w.writeFrom((handedOver = open()));
-    const adding = this.pipeline.inOrder((turn) => this.takeSource(turn, plan, copyTo));
-    adding.catch(() => handedOver === content || this.output.cancel(content));
-    return adding;
+    const forget = this.life.onFailure(() => handedOver === content || this.output.cancel(content));
+    return this.pipeline.inOrder((turn) => this.takeSource(turn, plan, copyTo).then(forget));
   }
 
   /**
@@ -79,7 +78,7 @@ export class Intake {
    */
   addFile(
     open: () => MaybePromise<SourceFile>,
-    planFor: (file: SourceFile) => Plan,
+    planFor: (file: FileFacts) => Plan,
     skip: (error: unknown) => void,
   ): Promise<void> {
     const { pipeline } = this;
@@ -99,7 +98,7 @@ export class Intake {
       try {
         await this.takeSource(turn, planFor(file), (w) => w.writeFrom(inputOfFile(file)));
       } finally {
-        await drive(attempt(() => file.close())); // It was only read.
+        await drive(attempt(() => file.close())); // It was only read, so nothing can be lost.
       }
     });
   }
