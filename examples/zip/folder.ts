@@ -1,4 +1,4 @@
-// Lists a folder. Names are bytes, since one need not be valid UTF-8.
+// Lists a folder. A name need not be UTF-8, so it is held as a string with a character for each byte.
 // The calls are synchronous, since the thread pool costs more than such a call does.
 import { isUtf8 } from "node:buffer";
 import * as fs from "node:fs";
@@ -6,9 +6,9 @@ import { failAs } from "../command";
 import { describeError, printable } from "../messages";
 import { isPrivate } from "../output";
 
-const SLASH = Buffer.from("/");
-const BACKSLASH = 0x5c;
-const TEMPORARY_NAME = /^\.backpatch-[0-9a-f]+\.tmp$/;
+/** A name with any of these is passed on in bytes, which `zip.add` takes as they are. */
+const UNUSUAL = /[^ -~]|[\\:]/;
+const TEMPORARY_NAME = /(^|\/)\.backpatch-[0-9a-f]+\.tmp$/;
 /** `zip.add` refuses such a name: it is absolute, or has `..`, where a backslash is a separator. */
 const LEADS_OUTSIDE = /^\\|(^|[/\\])\.\.([/\\]|$)/;
 
@@ -23,7 +23,7 @@ export interface Notice {
 /** A file or a folder as it was listed. */
 export interface Listed {
   /** With `/` between its parts, and after a folder's name. */
-  readonly name: Buffer;
+  readonly name: string;
   readonly isFolder: boolean;
   readonly mode: number;
   readonly mtimeMs: number;
@@ -34,9 +34,9 @@ export interface Listed {
 export class Folder {
   /** Whether others may not read the folder, or something in it that has been listed. */
   hasPrivate = false;
-  /** The names that could not be read, with a character for each byte and no last slash. */
+  /** The names that could not be read, with no last slash. */
   readonly unreadable = new Set<string>();
-  private readonly root: Buffer;
+  private readonly root: string;
 
   /** Throws unless `path` is a folder that can be read. */
   constructor(
@@ -49,12 +49,12 @@ export class Folder {
     } catch (error) {
       failAs(`cannot read the folder ${path}`)(error);
     }
-    this.root = Buffer.concat([fs.realpathSync.native(path, "buffer"), SLASH]);
+    this.root = `${fs.realpathSync.native(path, "latin1")}/`;
   }
 
   /** Gives everything but `output`, sorted by name, with each folder before its content. */
   *list(output: fs.BigIntStats | undefined): Generator<Listed> {
-    const pending = this.namesIn(Buffer.alloc(0));
+    const pending = this.namesIn("");
     for (let name = pending.pop(); name !== undefined; name = pending.pop()) {
       try {
         const path = this.pathOf(name);
@@ -62,11 +62,11 @@ export class Folder {
         const isOutput = output !== undefined && isFileOf(output, path, stats);
         const reason = isOutput ? "the archive itself" : reasonToSkip(name, stats);
         if (reason !== undefined) {
-          this.onNotice({ skipped: true, name: printable(name), reason });
+          this.onNotice({ skipped: true, name: printable(asArgument(name)), reason });
           continue;
         }
         const isFolder = stats.isDirectory();
-        if (isFolder) name = Buffer.concat([name, SLASH]);
+        if (isFolder) name += "/";
         for (const inner of isFolder ? this.namesIn(name) : []) pending.push(inner);
         const caveat = caveatAbout(name);
         if (caveat) this.warn(name, caveat);
@@ -80,48 +80,45 @@ export class Folder {
   }
 
   /** Leaves out what could not be read. A file that has been deleted meanwhile is no failure. */
-  skip(name: Buffer, error: unknown): void {
+  skip(name: string, error: unknown): void {
     const isGone = (error as NodeJS.ErrnoException).code === "ENOENT";
-    if (!isGone) this.unreadable.add(name.toString("latin1").replace(/\/$/, ""));
+    if (!isGone) this.unreadable.add(name.replace(/\/$/, ""));
     this.onNotice({
       skipped: true,
-      name: printable(name),
+      name: printable(asArgument(name)),
       reason: printable(describeError(error)),
     });
   }
 
-  isUnreadable({ name }: Listed): boolean {
-    return this.unreadable.size > 0 && this.unreadable.has(name.toString("latin1"));
+  warn(name: string, reason: string): void {
+    this.onNotice({ skipped: false, name: printable(asArgument(name)), reason });
   }
 
-  warn(name: Buffer | string, reason: string): void {
-    this.onNotice({ skipped: false, name: printable(name), reason });
-  }
-
-  pathOf(name: Buffer): Buffer {
-    return Buffer.concat([this.root, name]);
+  pathOf(name: string): string | Buffer {
+    return asArgument(this.root + name);
   }
 
   /** Last name first, as a stack wants them. */
-  private namesIn(prefix: Buffer): Buffer[] {
-    // Latin-1 gives one character for each byte, and strings sort faster than buffers.
-    return fs
-      .readdirSync(this.pathOf(prefix), "latin1")
-      .sort()
-      .reverse()
-      .map((name) => Buffer.concat([prefix, Buffer.from(name, "latin1")]));
+  private namesIn(prefix: string): string[] {
+    const names = fs.readdirSync(this.pathOf(prefix), "latin1").sort().reverse();
+    return names.map((name) => prefix + name);
   }
 }
 
+/** A name as `fs` and `zip.add` take it. Both are faster with a string than with bytes. */
+export function asArgument(name: string): string | Buffer {
+  return UNUSUAL.test(name) ? Buffer.from(name, "latin1") : name;
+}
+
 /** Numbers can round an inode, and bigints are slow. So those only confirm a match. */
-function isFileOf({ dev, ino }: fs.BigIntStats, path: Buffer, stats: fs.Stats): boolean {
+function isFileOf({ dev, ino }: fs.BigIntStats, path: fs.PathLike, stats: fs.Stats): boolean {
   if (!stats.isFile() || stats.ino !== Number(ino)) return false;
   const exact = fs.lstatSync(path, { bigint: true });
   return exact.dev === dev && exact.ino === ino;
 }
 
-function reasonToSkip(name: Buffer, stats: fs.Stats): string | undefined {
-  if (name.includes(BACKSLASH) && LEADS_OUTSIDE.test(name.toString("latin1"))) {
+function reasonToSkip(name: string, stats: fs.Stats): string | undefined {
+  if (LEADS_OUTSIDE.test(name)) {
     return "on Windows, its backslash would lead out of the folder";
   }
   if (stats.isDirectory()) return undefined;
@@ -129,11 +126,12 @@ function reasonToSkip(name: Buffer, stats: fs.Stats): string | undefined {
   if (stats.isFIFO()) return "a named pipe";
   if (stats.isSocket()) return "a socket";
   if (!stats.isFile()) return "a device";
-  const isTemporary = TEMPORARY_NAME.test(name.toString("latin1", name.lastIndexOf(SLASH) + 1));
-  return isTemporary ? "the temporary file of an unfinished output" : undefined;
+  return TEMPORARY_NAME.test(name) ? "the temporary file of an unfinished output" : undefined;
 }
 
-function caveatAbout(name: Buffer): string | undefined {
-  if (!isUtf8(name)) return "the name is not UTF-8, and is kept as raw bytes";
-  return name.includes(BACKSLASH) ? "some readers take a backslash for a separator" : undefined;
+function caveatAbout(name: string): string | undefined {
+  if (!UNUSUAL.test(name)) return undefined;
+  if (!isUtf8(Buffer.from(name, "latin1")))
+    return "the name is not UTF-8, and is kept as raw bytes";
+  return name.includes("\\") ? "some readers take a backslash for a separator" : undefined;
 }

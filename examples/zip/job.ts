@@ -5,7 +5,7 @@ import type { Writer } from "backpatch";
 import { writeZip, type ZipEntry, type ZipWriter } from "backpatch/zip";
 import type { ArchiveOptions, Summary } from "./archive";
 import { STORED } from "./earlier";
-import type { Folder, Listed } from "./folder";
+import { asArgument, type Folder, type Listed } from "./folder";
 import { isWithin } from "./pairs";
 import { isMimetype, type Plan } from "./plan";
 
@@ -66,9 +66,7 @@ export class Job {
       const isAdded = listed !== undefined && (await this.addUnlessUnreadable(zip, listed, old));
       if (isAdded) this.addedCount++;
       for (const entry of isAdded ? [] : entries) {
-        const isUnreadable = listed
-          ? this.folder.isUnreadable(listed)
-          : isWithin(unreadable, entry);
+        const isUnreadable = listed ? unreadable.has(listed.name) : isWithin(unreadable, entry);
         if (this.options.add || isUnreadable) {
           const staysInPlace = this.addedCount === 0 && w.position === entry.offset;
           await zip.copy(entry, staysInPlace ? {} : { align: earlier?.alignments.get(entry) });
@@ -89,7 +87,7 @@ export class Job {
     listed: Listed,
     old?: ZipEntry,
   ): Promise<boolean> {
-    if (this.folder.isUnreadable(listed)) return false;
+    if (this.folder.unreadable.has(listed.name)) return false;
     const adding = this.add(zip, listed, old); // A name that clashes throws here, and ends the run.
     if (listed.isFolder || (old && this.plan.reusable.has(old))) return adding.then(() => true);
     try {
@@ -105,7 +103,8 @@ export class Job {
   }
 
   private add(zip: ZipWriter, listed: Listed, old?: ZipEntry): Promise<void> {
-    const { name, mode, mtimeMs } = listed;
+    const { mode, mtimeMs } = listed;
+    const name = asArgument(listed.name);
     const { earlier, reusable } = this.plan;
     const { add, store, sourceDate = Infinity } = this.options;
     const mtime = Math.max(-MAX_TIME, Math.min(mtimeMs, sourceDate * 1000, MAX_TIME));
@@ -113,7 +112,7 @@ export class Job {
     if (listed.isFolder) return zip.add(name, "", { mtime, mode, comment });
     if (old && reusable.has(old)) return zip.copy(old, { name, mtime, mode });
 
-    const path = this.folder.pathOf(name);
+    const path = this.folder.pathOf(listed.name);
     if (isMimetype(listed)) {
       // A time would take an extra field, and `addFile` always gives one.
       return readFile(path).then((bytes) => zip.add(name, bytes, { level: 0, mode, comment }));

@@ -4,17 +4,9 @@ import type { ZipEntry } from "backpatch/zip";
 import type { Listed } from "./folder";
 
 /** Windows writes names in its language's code page, and does not say which. `readZip` takes 437. */
-const CODE_PAGES = [
-  "latin1",
-  "latin2",
-  "cp1250",
-  "cp866",
-  "cp1251",
-  "sjis",
-  "gbk",
-  "big5",
-  "euc-kr",
-];
+const CODE_PAGES = "cp1252 cp1250 cp866 cp1251 sjis gbk big5 euc-kr".split(" ");
+/** ASCII without a backslash, which reads the same everywhere. */
+const PLAIN = /^[ -[\]-~]*$/;
 /** A letter on its own could be one letter in one code page, and another file's name in the next. */
 const HAS_FOREIGN_WORD = /\P{ASCII}\p{L}|\p{L}\P{ASCII}/u;
 
@@ -29,15 +21,19 @@ export function pairUp(listing: Listed[], entries: ZipEntry[], followsEntries: b
   const ofFolder: Pair[] = listing.map((listed) => ({ listed, entries: [] }));
   if (entries.length === 0) return ofFolder;
 
-  const byName = new Map(ofFolder.map((pair) => [pair.listed!.name.toString("latin1"), pair]));
+  const byName = new Map(ofFolder.map((pair) => [pair.listed!.name, pair]));
   const exact = entries.map((entry) => firstIn(byName, spellingsOf(entry)));
   // Two files can have names that look the same, so a file with an exact match takes no other.
   const taken = new Set(exact);
-  const free = ofFolder.filter((pair) => !taken.has(pair) && isUtf8(pair.listed!.name));
-  const byLook = new Map(free.map((pair) => [pair.listed!.name.toString().normalize(), pair]));
+  const byLook = new Map<string, Pair>();
+  for (const pair of ofFolder.filter((pair) => !taken.has(pair))) {
+    const bytes = Buffer.from(pair.listed!.name, "latin1");
+    if (isUtf8(bytes)) byLook.set(bytes.toString().normalize(), pair);
+  }
 
   const ofArchive = entries.map((entry, index) => {
-    const pair = exact[index] ?? firstIn(byLook, looksOf(entry)) ?? { entries: [] };
+    const alike = exact[index] || PLAIN.test(entry.name) ? [] : looksOf(entry);
+    const pair = exact[index] ?? firstIn(byLook, alike) ?? { entries: [] };
     pair.entries.push(entry);
     return pair;
   });
@@ -46,15 +42,17 @@ export function pairUp(listing: Listed[], entries: ZipEntry[], followsEntries: b
 
 /** Whether the entry has one of these paths, or lies in a folder that has. A character is a byte. */
 export function isWithin(paths: ReadonlySet<string>, entry: ZipEntry): boolean {
-  return [...spellingsOf(entry)].some((name) =>
+  return spellingsOf(entry).some((name) =>
     [...name.matchAll(/\/|$/g)].some(({ index }) => paths.has(name.slice(0, index))),
   );
 }
 
 /** The paths that the entry certainly means, with a character for each byte. */
-function* spellingsOf(entry: ZipEntry): Generator<string> {
-  yield Buffer.from(pathOf(entry, entry.name)).toString("latin1");
-  yield tidy(Buffer.from(entry.nameBytes).toString("latin1"));
+function spellingsOf(entry: ZipEntry): string[] {
+  const path = pathOf(entry, entry.name);
+  if (PLAIN.test(entry.name)) return [path];
+  const [utf8, stored] = [Buffer.from(path), Buffer.from(entry.nameBytes)];
+  return [utf8.toString("latin1"), tidy(stored.toString("latin1"))];
 }
 
 /** The paths that the entry may mean, as text in Unicode's normal form C. */

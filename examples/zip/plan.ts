@@ -12,7 +12,6 @@ import { compare, mayHold } from "./update";
 /** The longest that blocking calls keep the event loop, and so a signal, waiting. */
 const TURN_MS = 10;
 const COMPARED_AT_A_TIME = 8;
-const MIMETYPE = Buffer.from("mimetype");
 
 /** What a `Job` writes. */
 export interface Plan {
@@ -32,8 +31,8 @@ export async function makePlan(
   { add = false, update = false, store, signal, onProgress }: ArchiveOptions,
 ): Promise<Plan> {
   let turnedAt = performance.now();
+  const isTurnDue = (): boolean => performance.now() - turnedAt >= TURN_MS;
   async function letLoopTurn(): Promise<void> {
-    if (performance.now() - turnedAt < TURN_MS) return;
     await setImmediate();
     signal?.throwIfAborted();
     turnedAt = performance.now();
@@ -43,7 +42,7 @@ export async function makePlan(
   for (const listed of folder.list(output)) {
     if (isMimetype(listed)) listing.unshift(listed);
     else listing.push(listed);
-    await letLoopTurn();
+    if (isTurnDue()) await letLoopTurn();
   }
   const entries = earlier?.entries ?? [];
   if (add && entries.length > 0 && !entries.some(({ name }) => /[/\\]$/.test(name))) {
@@ -68,7 +67,7 @@ export async function makePlan(
         progress.byteCount += listed.size;
         onProgress?.(progress);
       }
-      await letLoopTurn();
+      if (isTurnDue()) await letLoopTurn();
     }
   }
   await Promise.all(Array.from({ length: COMPARED_AT_A_TIME }, compareNext));
@@ -77,13 +76,13 @@ export async function makePlan(
 
 /** EPUB and OpenDocument want this small file first, stored and with no extra field. */
 export function isMimetype({ name, size }: Listed): boolean {
-  return size < 256 && name.equals(MIMETYPE);
+  return size < 256 && name === "mimetype";
 }
 
 /** Leaves out the folders that are not empty, and so are named by their content. */
 function withoutImpliedFolders(listing: Listed[]): Listed[] {
   return listing.filter(
-    ({ isFolder, name }, index) => !isFolder || listing[index + 1]?.name.indexOf(name) !== 0,
+    ({ isFolder, name }, index) => !isFolder || !listing[index + 1]?.name.startsWith(name),
   );
 }
 

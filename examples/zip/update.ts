@@ -16,7 +16,7 @@ export function mayHold(entry: ZipEntry, size: number): boolean {
 /** Compares every byte, since a change can keep a file's size, time and CRC. */
 export async function compare(
   entry: ZipEntry,
-  path: Buffer,
+  path: string | Buffer,
   signal: AbortSignal | undefined,
 ): Promise<"same" | "different" | "damaged"> {
   let fd: number;
