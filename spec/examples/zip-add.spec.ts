@@ -136,6 +136,13 @@ describe("an archive that cannot be added to", () => {
     await expectRefusal(await yazlOf(["a/b"]), '"a" cannot stand beside the entry "a/b"');
   });
 
+  it("keeps the change that another program makes meanwhile", async () => {
+    folder.put("out.zip", await yazlOf(["x"]));
+    const onProgress = () => folder.put("out.zip", "theirs");
+    await expect(add({ onProgress })).rejects.toThrow("another program has changed it meanwhile");
+    expect(folder.text("out.zip")).toBe("theirs");
+  });
+
   it("stays as it was if it is made by another program meanwhile", async () => {
     const onProgress = () => folder.put("out.zip", "theirs");
     await expect(add({ onProgress })).rejects.toThrow("exists: it was made during this run");
