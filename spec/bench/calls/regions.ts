@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { adler32, type ChecksumAlgorithm, crc, crc32, crc32c, fixedBytes } from "backpatch";
-import { measure, Section, u32, uleb128, vlq, writeBytes } from "backpatch";
+import { Label, measure, Section, u32, uleb128, vlq, writeBytes } from "backpatch";
 import { buf as signedCrc32 } from "crc-32";
 import { SmartBuffer } from "smart-buffer";
 import { type Call, call } from "../call";
@@ -87,6 +87,19 @@ export const regions: Call[] = [
   checksum("crc32c", crc32c, tableCrc(0x82f63b78, -1)),
   checksum("adler32", adler32, adler),
   checksum("crc of 16 bits", x25, tableCrc(0x8408, 0xffff)),
+  call(
+    "checksum(crc32, label) of 48 bytes",
+    (w) => {
+      const end = new Label();
+      w.checksum(w.writeDeferred(u32), crc32, end).bytes(BODY).mark(end);
+    },
+    (b) => b.writeUInt32LE(signedCrc32(BODY) >>> 0).writeBuffer(BODY),
+  ),
+  call(
+    "digest(crc32) of 48 bytes",
+    (w) => w.u32(w.digest(crc32, () => w.bytes(BODY)).digest),
+    (b) => b.writeBuffer(BODY).writeUInt32LE(signedCrc32(since(b, b.writeOffset - 48)) >>> 0),
+  ),
   call(
     "checksum(md5) of 48 bytes",
     (w) => w.checksum(w.writeDeferred(md5), () => createHash("md5"), () => w.bytes(BODY)),

@@ -1,5 +1,5 @@
 // Patterns with many checkpoints. None syncs, since the device's time would hide the library's.
-import { u32, writeFile, type Writer, writeTo } from "backpatch";
+import { crc32, u32, writeFile, type Writer, writeTo } from "backpatch";
 import type { GrowthPattern, Pattern } from "./pattern";
 
 const inFile = (n: number, build: (w: Writer, n: number) => unknown): GrowthPattern => ({
@@ -32,6 +32,28 @@ export const checkpoints: Record<string, Pattern> = {
       w.resolve(count, n);
     }),
   ),
+  "checkpoints-unawaited-with-ranges": inFile(400, (w, n) => {
+    for (let i = 0; i < n; i++) {
+      w.checksum(
+        w.writeDeferred(u32),
+        crc32,
+        w.subregion(() => w.u32(i)),
+      );
+      void w.checkpoint();
+    }
+  }),
+  "flushes-after-a-checkpoint": {
+    n: 40_000,
+    run: (n) =>
+      writeTo({ write() {}, seek() {} }, "le", async (w) => {
+        const table = w.writeDeferredTable(u32, n);
+        await w.checkpoint();
+        for (let i = 0; i < n; i++) {
+          w.resolve(table.at((i * 1_000_003) % n), i);
+          if (i % 100 === 0) await w.flush();
+        }
+      }),
+  },
   "checkpoints-with-open-slots": inFile(2000, async (w, n) => {
     const slots = [];
     for (let i = 0; i < n; i++) {

@@ -92,6 +92,16 @@ export const costs: Record<string, GrowthPattern> = {
       w.mark(next).resolve(count, i);
     }
   }),
+  "checksum-per-entry": inMemory(100_000, (w, n) => {
+    const table = w.writeDeferredTable(u32, n);
+    for (let i = 0; i < n; i++) w.checksum(table.at(i), crc32, () => w.u32(i));
+  }),
+  "checksums-to-labels": inMemory(50_000, (w, n) => {
+    for (let i = 0; i < n; i++) {
+      const end = new Label();
+      w.checksum(w.writeDeferred(u32), crc32, end).u32(i).mark(end);
+    }
+  }),
   "ignored-slots": inMemory(30_000, (w, n) => {
     const ignore = times(n, () => w.deferred(u32));
     const body = () => ignore.forEach((slot) => w.writePlaceholder(slot));

@@ -1,4 +1,4 @@
-import { writeSync } from "node:fs";
+import { readSync, writeSync } from "node:fs";
 import * as zlib from "node:zlib";
 import { crc32, nativeEndian, u32, u64, writeFile, type Writer } from "backpatch";
 import { MIB, noise, withFile, type Workload } from "../workload";
@@ -8,6 +8,11 @@ const CHUNKS = (512 * MIB) / CHUNK.length;
 
 export async function writeChunks(w: Writer, count = CHUNKS) {
   for (let i = count; i > 0; i--) await w.bytes(CHUNK).drain();
+}
+
+function scatter(w: Writer) {
+  const table = w.writeDeferredTable(u64, 1e6);
+  for (let i = 0; i < 1e6; i++) w.resolve(table.at((i * 7919) % 1e6), i);
 }
 
 const floats = () => Float32Array.from({ length: MIB / 4 }, (_, i) => Math.sin(i));
@@ -48,6 +53,40 @@ export const bulk: Workload[] = [
           header.writeUInt32LE(crc);
           writeSync(fd, header, 0, 4, 0);
         }),
+    },
+  },
+  {
+    key: "late",
+    title: "The same, with a size prefix inside the CRC's region",
+    limits: { "loop that reads back": 0.5 },
+    contenders: {
+      backpatch: () => (path) =>
+        writeFile(path, "le", (w) =>
+          w.checksum(w.writeDeferred(u32), crc32, () => w.prefixed(u32, () => writeChunks(w))),
+        ),
+      "loop that reads back": () => (path) =>
+        withFile(path, (fd) => {
+          const [header, back] = [Buffer.alloc(8), Buffer.alloc(MIB)];
+          writeSync(fd, header);
+          for (let i = CHUNKS; i > 0; i--) writeSync(fd, CHUNK);
+          header.writeUInt32LE(CHUNKS * CHUNK.length, 4);
+          let crc = zlib.crc32(header.subarray(4));
+          for (let at = 8, count; (count = readSync(fd, back, 0, MIB, at)); at += count)
+            crc = zlib.crc32(back.subarray(0, count), crc);
+          header.writeUInt32LE(crc);
+          writeSync(fd, header, 0, 8, 0);
+        }),
+    },
+  },
+  {
+    key: "scattered-crc",
+    title: "A million scattered entries of a table, inside a CRC-32",
+    offPage: true,
+    limits: { "the same without": 3 },
+    contenders: {
+      backpatch: () => (path) =>
+        writeFile(path, "le", (w) => w.checksum(w.deferred(u32), crc32, () => scatter(w))),
+      "the same without": () => (path) => writeFile(path, "le", scatter),
     },
   },
   {

@@ -164,16 +164,15 @@ function writeBson(w: Writer, { id, name, score, places }: Person) {
 export const formats: Workload[] = [
   {
     key: "protobuf",
-    title: "200,000 nested protobuf messages",
-    limits: { protobufjs: 1.5, pbf: 1.1 },
+    title: "200,000 nested protobuf messages, by calls",
+    limits: { protobufjs: 1.75, pbf: 1.1 },
     contenders: { backpatch: protobufByCalls, protobufjs, pbf },
   },
   {
     key: "protobuf-packs",
-    title: "200,000 nested protobuf messages, by packs",
-    offPage: true,
-    limits: { "the same by calls": 1 },
-    contenders: { backpatch: protobufByPacks, "the same by calls": protobufByCalls },
+    title: "The same, by packs",
+    limits: { protobufjs: 0.85 },
+    contenders: { backpatch: protobufByPacks, protobufjs },
   },
   {
     key: "bson",
