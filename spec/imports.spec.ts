@@ -41,7 +41,7 @@ it("the check finds a circle", () => {
   expect(circlesIn(graph)).toEqual(["a", "b"]);
 });
 
-it("no circle has more than 14 files, with types", () => {
+it("no circle has more than 12 files, with types", () => {
   const graph = graphOfLibrary();
   const reach = new Map([...graph].map(([file, imports]) => [file, new Set(imports)]));
   for (const files of reach.values())
@@ -50,5 +50,5 @@ it("no circle has more than 14 files, with types", () => {
     [...files].filter((f) => reach.get(f)!.has(file)),
   );
   expect(circles.some((circle) => circle.length > 1)).toBe(true);
-  expect(circles.find((circle) => circle.length > 14)).toBeUndefined();
+  expect(circles.find((circle) => circle.length > 12)).toBeUndefined();
 });

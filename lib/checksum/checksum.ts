@@ -5,8 +5,8 @@ import type { Anchor } from "../fragment/anchor";
 import type { Fragment } from "../fragment/fragment";
 import { Place } from "../fragment/place";
 import type { Placeholder } from "../fragment/placeholder";
+import type { RunningChecksum } from "../fragment/running-checksum";
 import type { Lease } from "../output/disk/spool";
-import type { Range } from "../region/range";
 import type { BaseSlot } from "../slot/base-slot";
 import type { BuiltIn, Hasher } from "./algorithms";
 import { Corrector } from "./corrector";
@@ -27,7 +27,7 @@ const PROMPT_LIMIT = 4 * 1024 * 1024;
  * their patches. Any other stops at the first open placeholder, and the rest waits for that. A
  * region that is final and still in memory when it closes is hashed in one call.
  */
-export class Checksum extends Place implements Waiter {
+export class Checksum extends Place implements RunningChecksum, Waiter {
   madeAtDepth = taskDepth();
   // Offsets count from the region's start, since that moves if its section is appended or a prefix
   // before it grows.
@@ -62,7 +62,6 @@ export class Checksum extends Place implements Waiter {
     slot?.leaveTo(this);
   }
 
-  /** The call that made it, as messages name it. */
   get call(): string {
     return "checksum";
   }
@@ -80,7 +79,7 @@ export class Checksum extends Place implements Waiter {
   }
 
   /** The callback has ended here. This resolves the slot if all of the bytes are final. */
-  close(_range: Range): void {
+  close(_range: object): void {
     const { fragment, position, builtIn } = this;
     const { cursor, store, placeholders } = fragment;
     const offset = position - cursor.base;
@@ -136,7 +135,6 @@ export class Checksum extends Place implements Waiter {
       this.ignored ??= new IgnoredSlots([slot]);
   }
 
-  /** Finishes the sentence "The slot ...". */
   describeWait(): string {
     const { blocker } = this;
     if (blocker === undefined) {
@@ -147,7 +145,6 @@ export class Checksum extends Place implements Waiter {
     return `waits for a checksum whose region holds ${what} placeholder at byte ${position}`;
   }
 
-  /** Hashes the rest of a final region, and resolves the slot. */
   catchUp(scratch: () => Uint8Array): Steps | undefined {
     if (!this.fragment.store.isAtHand(this.position + this.hashed)) return this.readRest(scratch());
     this.resolve();

@@ -28,7 +28,7 @@ export class Digest extends Checksum {
     return "digest";
   }
 
-  override close(range: Range): void {
+  override close(range: object): void {
     const { fragment, position } = this;
     const end = fragment.position;
     const open = fragment.findOpen(position, end);

@@ -4,6 +4,7 @@ import { min } from "../base/builtins";
 import type { WriterError } from "../base/errors";
 import type { Fragment } from "../fragment/fragment";
 import { type Place, placeIn } from "../fragment/place";
+import type { ChecksumToLabel } from "../fragment/running-checksum";
 import { describeLabel, type Label } from "../label/label";
 import { distance, isSettled, whenSettled } from "../label/solver";
 import { mark } from "../value/mark";
@@ -18,16 +19,15 @@ export function checkEndLabel(fragment: Fragment, label: Label): void {
   throw fragment.error("ERR_CONFLICT", message);
 }
 
-export class LabelChecksum extends Checksum {
+export class LabelChecksum extends Checksum implements ChecksumToLabel {
   /** Where the label has been marked. */
   end: Place | undefined = undefined;
-  private label!: Label;
+  label!: Label;
 
   /** Lists it among the open regions, until `label` is marked. */
   openUntil(label: Label): void {
     const { fragment } = this;
-    const open = (fragment.regions.toLabels ??= new Map<Label, Set<LabelChecksum>>());
-    open.set(label, (open.get(label) ?? new Set<LabelChecksum>()).add(this));
+    (fragment.regions.toLabels ??= []).push(this);
     this.label = label;
     const wake = (): void => {
       if (this.end === undefined)
@@ -36,21 +36,26 @@ export class LabelChecksum extends Checksum {
     whenSettled(label, { wake });
   }
 
-  wrongEnd(code: "ERR_CONFLICT" | "ERR_UNRESOLVED", fault: string): WriterError {
+  neverMarked(): WriterError {
+    return this.wrongEnd("ERR_UNRESOLVED", "was never marked");
+  }
+
+  private wrongEnd(code: "ERR_CONFLICT" | "ERR_UNRESOLVED", fault: string): WriterError {
     const region = `the checksum for ${this.slot?.describe()} ends at ${describeLabel(this.label)}`;
     return this.error(code, `${region}, which ${fault}: ${MARK_IT}`);
   }
 
   /** The label is marked. The length is known once no variable-size prefix in the region is open. */
   endOnceFixed(): void {
-    const { fragment, anchor, position, label } = this;
+    const { fragment, anchor, position } = this;
     const end = (this.end as Place).locate();
     if (end.anchor !== anchor) {
       const prefix = fragment.regions.variablePrefix(anchor.level + 1);
       return prefix.wait(prefix.position, { wake: () => this.endOnceFixed() });
     }
-    const open = fragment.regions.toLabels as Map<Label, Set<LabelChecksum>>;
-    if (open.get(label)?.delete(this) && open.get(label)?.size === 0) open.delete(label);
+    const open = fragment.regions.toLabels as ChecksumToLabel[];
+    open[open.indexOf(this)] = open[open.length - 1];
+    open.pop();
     this.endAt(end.position - position);
   }
 
@@ -62,7 +67,8 @@ export class LabelChecksum extends Checksum {
 
 /** `mark`, on a writer where some checksums end at labels. */
 export function markEnd(fragment: Fragment, label: Label): void {
-  const ending = [...(fragment.regions.toLabels?.get(label) ?? [])].filter(({ end }) => !end);
+  const open = fragment.regions.toLabels as LabelChecksum[];
+  const ending = open.filter((checksum) => checksum.label === label && checksum.end === undefined);
   if (ending.length === 0) return mark(fragment, label);
   for (const checksum of ending) checksum.end = placeIn(fragment);
   try {

@@ -69,7 +69,8 @@ export function openChecksum(
   algorithm: ChecksumAlgorithm<unknown>,
   options: ChecksumOptions | undefined,
 ): OpenRegion {
-  const { spareChecksum: spare, anchors, regions } = fragment;
+  const { anchors, regions } = fragment;
+  const spare = fragment.spareChecksum as Checksum | undefined;
   const builtIn = builtInOf(algorithm);
   return regions.pushChecksum(
     spare !== undefined && builtIn !== undefined && options === undefined

@@ -1,6 +1,6 @@
 import { ignore, NativePromise, type Steps } from "../base/steps";
 import { union } from "../base/union";
-import type { Checksum } from "../checksum/checksum";
+import type { RunningChecksum } from "./running-checksum";
 import { PIECE } from "../output/run";
 import type { Fragment } from "./fragment";
 
@@ -9,7 +9,7 @@ import type { Fragment } from "./fragment";
  * wait here for the next `flush`, `derive`, `checkpoint` or `finish`.
  */
 export class Backlog {
-  private tasks = new Set<Checksum>();
+  private tasks = new Set<RunningChecksum>();
   private hasUrgent = false;
   private isRunning = false;
   /** Resolves when the present run ends. Thousands of calls may wait, so no other change wakes them. */
@@ -24,7 +24,7 @@ export class Backlog {
     return this.hasUrgent && this.tasks.size > 0;
   }
 
-  add(task: Checksum, isUrgent: boolean): void {
+  add(task: RunningChecksum, isUrgent: boolean): void {
     this.tasks.add(task);
     this.hasUrgent ||= isUrgent;
   }

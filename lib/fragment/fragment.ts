@@ -3,7 +3,7 @@ import { type ErrorCode, type Site, WriterError } from "../base/errors";
 import type { Steps } from "../base/steps";
 import { runTasks } from "../base/task-queue";
 import { union } from "../base/union";
-import type { Checksum } from "../checksum/checksum";
+import type { RunningChecksum } from "./running-checksum";
 import type { Label } from "../label/label";
 import type { LayoutRecorder } from "../layout/recorder";
 import type { Cursor } from "../output/cursor";
@@ -55,9 +55,9 @@ export class Fragment<S extends Store = Store> implements StoreOwner {
   /** The calls of `subregion`, `prefixed` and `checksum` whose callbacks are running. */
   readonly regions: RegionStack;
   /** One that was done in one call. The next takes its place, since each record of a log has one. */
-  spareChecksum: Checksum | undefined = undefined;
+  spareChecksum: RunningChecksum | undefined = undefined;
   /** The checksums whose regions have closed, and that still need bytes from here. */
-  private checksums: Set<Checksum> | undefined = undefined;
+  private checksums: Set<RunningChecksum> | undefined = undefined;
   private hasSkippedChecksum = false;
 
   constructor(
@@ -99,7 +99,7 @@ export class Fragment<S extends Store = Store> implements StoreOwner {
   }
 
   /** The checksums whose regions have closed, and that still need bytes from here. */
-  listChecksums(): Checksum[] {
+  listChecksums(): RunningChecksum[] {
     return [...(this.checksums ?? [])];
   }
 
@@ -186,11 +186,11 @@ export class Fragment<S extends Store = Store> implements StoreOwner {
     return this.findOpen(start, end)?.firstOpen(start, end) ?? end;
   }
 
-  addChecksum(checksum: Checksum): void {
+  addChecksum(checksum: RunningChecksum): void {
     (this.checksums ??= new Set()).add(checksum);
   }
 
-  removeChecksum(checksum: Checksum): void {
+  removeChecksum(checksum: RunningChecksum): void {
     this.checksums?.delete(checksum);
   }
 

@@ -1,4 +1,4 @@
-import type { Checksum } from "../checksum/checksum";
+import type { RunningChecksum } from "../fragment/running-checksum";
 import type { AnchorStack } from "../fragment/anchor";
 import type { Placeholder } from "../fragment/placeholder";
 import type { Note } from "../layout/recorder";
@@ -16,7 +16,7 @@ export class OpenRegion {
   /** Where it starts, with its prefix. */
   position = 0;
   name: string | undefined = undefined;
-  checksum: Checksum | undefined = undefined;
+  checksum: RunningChecksum | undefined = undefined;
   /** The pack of its size prefix, and the bytes that are set aside for that. */
   codec: Codec | undefined = undefined;
   width = 0;

@@ -1,11 +1,9 @@
 import { isThenable, toNative } from "../base/steps";
-import type { Checksum } from "../checksum/checksum";
-import type { LabelChecksum } from "../checksum/label-checksum";
+import type { ChecksumToLabel, RunningChecksum } from "../fragment/running-checksum";
 import type { Fragment } from "../fragment/fragment";
 import { placeIn } from "../fragment/place";
 import type { Placeholder } from "../fragment/placeholder";
 import { nest, type Scope } from "../fragment/scope";
-import type { Label } from "../label/label";
 import { OpenRegion } from "./open-region";
 import { closePrefix, PrefixPlaceholder } from "./prefix";
 import { type Range, rangeFrom } from "./range";
@@ -31,8 +29,8 @@ export type Outcome<R, V> = 0 extends 1 & R
  * asynchronous calls that nobody has awaited.
  */
 export class RegionStack {
-  /** The open checksums that end at a label, by that label. Their regions need not nest. */
-  toLabels: Map<Label, Set<LabelChecksum>> | undefined = undefined;
+  /** The open checksums that end at a label. Their regions need not nest. */
+  toLabels: ChecksumToLabel[] | undefined = undefined;
   private unawaited: Unawaited | undefined = undefined;
 
   constructor(readonly fragment: Fragment) {}
@@ -63,7 +61,7 @@ export class RegionStack {
   }
 
   /** Opens the region of a checksum. */
-  pushChecksum(checksum: Checksum): OpenRegion {
+  pushChecksum(checksum: RunningChecksum): OpenRegion {
     const region = this.push();
     region.checksum = checksum;
     return region;
@@ -80,11 +78,10 @@ export class RegionStack {
   }
 
   /** The checksums whose regions are open. */
-  checksums(): Checksum[] {
-    const open: Checksum[] = [];
+  checksums(): RunningChecksum[] {
+    const open: RunningChecksum[] = this.toLabels?.slice() ?? [];
     for (let region = this.top; region !== undefined; region = region.outer)
       if (region.checksum !== undefined) open.push(region.checksum);
-    for (const ending of this.toLabels?.values() ?? []) for (const one of ending) open.push(one);
     return open;
   }
 
@@ -126,8 +123,7 @@ export class RegionStack {
       );
     }
     this.unawaited?.check();
-    for (const [checksum] of this.toLabels?.values() ?? [])
-      throw this.fail(checksum.wrongEnd("ERR_UNRESOLVED", "was never marked"));
+    for (const checksum of this.toLabels ?? []) throw this.fail(checksum.neverMarked());
   }
 
   private placeholderOf(region: OpenRegion, scope: Scope | undefined): Placeholder {

@@ -1,6 +1,6 @@
 import { checkByte, checkFlag, checkName, checkOptions } from "../base/arguments";
 import { brand, invalid, type Site, type WriterError } from "../base/errors";
-import type { Checksum } from "../checksum/checksum";
+import type { RunningChecksum } from "../fragment/running-checksum";
 import type { Family } from "../fragment/family";
 import type { Fragment } from "../fragment/fragment";
 import type { Placeholder } from "../fragment/placeholder";
@@ -79,7 +79,7 @@ export abstract class BaseSlot implements SlotValue {
   abstract readonly resolved: boolean;
   abstract readonly value: unknown;
   /** The checksum that has taken on resolving the slot. */
-  abstract readonly resolver: Checksum | undefined;
+  abstract readonly resolver: RunningChecksum | undefined;
   /**
    * `owner` and `index` identify a slot, since `table.at` makes a new object each time. A
    * `Deferred` owns itself.
@@ -100,7 +100,7 @@ export abstract class BaseSlot implements SlotValue {
   /** Throws unless `fragment` may get a placeholder for it. */
   abstract checkPlaceable(fragment: Fragment): void;
   /** From now on only `resolver` may resolve the slot. */
-  abstract leaveTo(resolver: Checksum): void;
+  abstract leaveTo(resolver: RunningChecksum): void;
   /**
    * Checks `value` before it changes anything. An error names the first placeholder's position, or
    * else `site`.

@@ -1,5 +1,5 @@
 import { nowhere, type Site, WriterError } from "../base/errors";
-import type { Checksum } from "../checksum/checksum";
+import type { RunningChecksum } from "../fragment/running-checksum";
 import type { Family } from "../fragment/family";
 import type { Fragment } from "../fragment/fragment";
 import { Placeholder } from "../fragment/placeholder";
@@ -95,7 +95,7 @@ class Details {
 class ValueSlot extends BaseSlot implements PlaceableSlot {
   resolved = false;
   private final: unknown = undefined;
-  resolver: Checksum | undefined = undefined;
+  resolver: RunningChecksum | undefined = undefined;
   /** The one placeholder, for as long as the slot has no details. */
   only: SlotPlaceholder | undefined = undefined;
   private details: Details | undefined = undefined;
@@ -142,7 +142,7 @@ class ValueSlot extends BaseSlot implements PlaceableSlot {
     checkSlot(this, fragment);
   }
 
-  leaveTo(resolver: Checksum): void {
+  leaveTo(resolver: RunningChecksum): void {
     this.resolver = resolver;
   }
 

@@ -2,7 +2,7 @@ import { checkCount, checkInteger } from "../base/arguments";
 import { BitSet } from "../base/bit-set";
 import { floor, max, min } from "../base/builtins";
 import { schedule, type Waiter, type Waiters, withWaiter } from "../base/task-queue";
-import type { Checksum } from "../checksum/checksum";
+import type { RunningChecksum } from "../fragment/running-checksum";
 import type { Family } from "../fragment/family";
 import type { Fragment } from "../fragment/fragment";
 import { Placeholder } from "../fragment/placeholder";
@@ -29,14 +29,14 @@ const MAX_LENGTH = 2 ** 31 - 1;
  */
 class Resolvers {
   private newestIndex = -1;
-  private newest: Checksum | undefined = undefined;
-  private readonly older = new Map<number, Checksum>();
+  private newest: RunningChecksum | undefined = undefined;
+  private readonly older = new Map<number, RunningChecksum>();
 
-  get(index: number): Checksum | undefined {
+  get(index: number): RunningChecksum | undefined {
     return index === this.newestIndex ? this.newest : this.older.get(index);
   }
 
-  set(index: number, resolver: Checksum): void {
+  set(index: number, resolver: RunningChecksum): void {
     if (this.newest !== undefined) this.older.set(this.newestIndex, this.newest);
     this.newestIndex = index;
     this.newest = resolver;
@@ -235,7 +235,7 @@ export class TableEntry extends BaseSlot {
     throw this.resolved ? keepsNoValue(this.describe()) : notKnownYet(this.describe());
   }
 
-  get resolver(): Checksum | undefined {
+  get resolver(): RunningChecksum | undefined {
     return this.owner.resolvers?.get(this.index);
   }
 
@@ -250,7 +250,7 @@ export class TableEntry extends BaseSlot {
     throw fragment.error("ERR_VALUE", `${this.describe()} takes no more placeholders`);
   }
 
-  leaveTo(resolver: Checksum): void {
+  leaveTo(resolver: RunningChecksum): void {
     (this.owner.resolvers ??= new Resolvers()).set(this.index, resolver);
   }
 

@@ -50,10 +50,10 @@ export type AnySlot = Pick<Slot<never>, "byteLength" | "resolved">;
 export type AnyDeferred = AnySlot & Pick<Deferred<never>, typeof takesPlaceholders>;
 
 /** A value of type `T`, in which a slot may stand for a field or an item at any depth. */
-export type WithSlots<T> = T | SlotsInParts<T>;
-
-type SlotsInParts<T> = T extends ArrayBufferView | Label | Date | ((...args: never) => unknown)
-  ? never
-  : T extends object
-    ? { readonly [K in keyof T]: WithSlots<T[K]> | AnyDeferred }
-    : never;
+export type WithSlots<T> =
+  | T
+  | (T extends ArrayBufferView | Label | Date | ((...args: never) => unknown)
+      ? never
+      : T extends object
+        ? { readonly [K in keyof T]: WithSlots<T[K]> | AnyDeferred }
+        : never);

@@ -138,13 +138,18 @@ function writeAroundSlots(
   for (const field of fields)
     if ("slot" in field) (field.slot as PlaceableSlot).checkPlaceable(fragment);
   store.reserve(bytes.length);
+  function appendUpTo(end: number): void {
+    const done = fragment.position - position;
+    // On a few bytes, `slice` is far quicker than `subarray`.
+    if (done < end) store.append(bytes.slice(done, end));
+  }
   for (const field of fields) {
-    store.append(bytes.subarray(fragment.position - position, field.offset - start));
+    appendUpTo(field.offset - start);
     fragment.ready();
     if ("slot" in field) (field.slot as PlaceableSlot).writeTo(fragment, field.little);
     else writeLabel(fragment, field.codec, field.label, field.little);
   }
-  store.append(bytes.subarray(fragment.position - position));
+  appendUpTo(bytes.length);
   return bytes.length;
 }
 

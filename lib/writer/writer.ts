@@ -447,8 +447,8 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
   /** Sets `label` to the current position. */
   mark(label: Label): this {
     const fragment = this.readySite();
-    if (fragment.regions.toLabels === undefined) mark(fragment, label);
-    else markEnd(fragment, label);
+    if (fragment.regions.toLabels?.length) markEnd(fragment, label);
+    else mark(fragment, label);
     return this;
   }
 
@@ -641,7 +641,11 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
     const fragment = this.readySite();
     checkFunction("build", build, fragment);
     const { regions } = fragment;
-    return regions.run(regions.pushChecksum(startDigest(fragment, algorithm)), build, this) as never;
+    return regions.run(
+      regions.pushChecksum(startDigest(fragment, algorithm)),
+      build,
+      this,
+    ) as never;
   }
 
   /**

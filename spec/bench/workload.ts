@@ -31,7 +31,7 @@ export interface Workload {
 export const MIB = 1024 * 1024;
 
 export function withFile(path: string, write: (fd: number) => void): void {
-  const fd = openSync(path, "w");
+  const fd = openSync(path, "w+");
   write(fd);
   closeSync(fd);
 }

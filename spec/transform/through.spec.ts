@@ -3,7 +3,7 @@ import { createGzip, createInflate, deflateSync, gunzipSync, inflateSync } from 
 import { crc32, Label, measure, u8, u32, uleb128, writeBytes, type Writer } from "backpatch";
 import { writeFileSync } from "backpatch";
 import { Layout } from "backpatch/inspect";
-import { GAP, gap, onEveryTarget, wrong } from "../support/behaviour";
+import { GAP, gap, onEveryTarget, wrong, sum8 } from "../support/behaviour";
 import { bytesOf, hex, thrownBy, writerError } from "../support/expect";
 import { folderForEachTest } from "../support/folder";
 import { bigEndian32, fingerprint, MIB, pattern } from "../support/large-bytes";
@@ -231,10 +231,10 @@ it.each<[string, () => unknown, unknown]>([
   expect(hex(bytes)).toBe("01");
 });
 
-it("says that a large checksum outside needs a flush first", async () => {
+it("says that a large hash outside needs a flush first", async () => {
   const build = (flushes: boolean) => async (w: Writer) => {
     const sum = w.deferred(u32);
-    w.checksum(sum, crc32, () => w.prefixed(u32, () => w.skip(5 * MIB)));
+    w.checksum(sum, sum8, () => w.prefixed(u32, () => w.skip(5 * MIB)));
     if (flushes) await w.flush();
     w.through(asFunction, (z) => z.writePlaceholder(sum));
   };

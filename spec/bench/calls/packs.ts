@@ -112,6 +112,15 @@ export const packs: Call[] = [
     },
   ),
   call(
+    "write(struct with a new slot), resolve",
+    (w, id) => {
+      const next = w.deferred(u32);
+      w.write(link, { id, next });
+      w.resolve(next, 7);
+    },
+    (b, id) => b.writeUInt32LE(7, reserve(b.writeUInt32LE(id))),
+  ),
+  call(
     "write(fixedString(32) made each time)",
     (w) => w.write(fixedString(32), "symbol"),
     (b) => zeros(b.writeString("symbol"), 32 - Buffer.byteLength("symbol")),
