@@ -46,6 +46,8 @@ export class Checksum extends Place implements RunningChecksum, Waiter {
   private corrector: Corrector | undefined = undefined;
   private timing: "prompt" | "at drain" | "at flush" = "prompt";
   private isInBacklog = false;
+  /** Whether `PROMPT_LIMIT` applies. A `digest` cannot wait for a flush, nor for a checksum inside it. */
+  private readonly mayBeLate: boolean;
 
   constructor(
     anchor: Anchor,
@@ -60,10 +62,19 @@ export class Checksum extends Place implements RunningChecksum, Waiter {
   ) {
     super(anchor, position, anchor.fragment.scope);
     slot?.leaveTo(this);
+    this.mayBeLate =
+      builtIn === undefined &&
+      slot !== undefined &&
+      !anchor.fragment.regions.checksums().some(({ call }) => call === "digest");
   }
 
   get call(): string {
     return "checksum";
+  }
+
+  /** A range that is written already is read back, whatever its algorithm. */
+  get isLinear(): boolean {
+    return this.builtIn !== undefined && this.timing === "prompt";
   }
 
   /** Uses the fragment's `spareChecksum` again, from the present position on. */
@@ -174,11 +185,6 @@ export class Checksum extends Place implements RunningChecksum, Waiter {
     this.resolve();
   }
 
-  /** Whether it hashes past open placeholders. A range that is written already is read back. */
-  private get isLinear(): boolean {
-    return this.builtIn !== undefined && this.timing === "prompt";
-  }
-
   /** Whether `measure` has dropped some of its bytes. */
   private get isSkipped(): boolean {
     const { keptFrom, isMeasuring } = this.fragment.store;
@@ -198,7 +204,7 @@ export class Checksum extends Place implements RunningChecksum, Waiter {
 
   /** Notes that the region has reached `offset` with the blocker still open. See `PROMPT_LIMIT`. */
   private noteWait(offset: number): void {
-    if (this.builtIn !== undefined || this.slot === undefined || this.timing !== "prompt") return;
+    if (!this.mayBeLate || this.timing !== "prompt") return;
     if (this.clamp(offset) - this.blockedOffset > PROMPT_LIMIT) this.timing = "at drain";
   }
 

@@ -32,6 +32,7 @@ export class Corrector implements PatchWatcher {
   /** Starts to follow what is open from `start` up to `end`. */
   watch(fragment: Fragment, start: number, end: number): void {
     for (let open; (open = fragment.findOpen(start, end)); this.last = open) {
+      open.beforeHashing(start, end);
       start = open.position + open.byteLength;
       if (open === this.last) continue;
       open.addWatcher(this);
@@ -51,11 +52,16 @@ export class Corrector implements PatchWatcher {
     this.add(position, before, after, byteCount);
   }
 
-  filled(room: Placeholder, fill: number, runs: readonly Run[], section?: Fragment): void {
-    const { last, region } = this;
-    const hashedCount = region.locate().position + region.hashed - room.position;
-    if (section !== undefined) this.watch(section, 0, hashedCount);
+  watchSection(room: Placeholder, section: Fragment): void {
+    const { last } = this;
+    this.watch(section, 0, this.hashedIn(room));
+    // If hashing has gone past the room, it goes on behind what was found last before.
     if (last !== room) this.last = last;
+  }
+
+  filled(room: Placeholder, fill: number, runs: readonly Run[], section?: Fragment): void {
+    const { region } = this;
+    const hashedCount = this.hashedIn(room);
     const before = new Uint8Array(min(room.byteLength, PIECE)).fill(fill);
     const buffer = new Uint8Array(before.length);
     let offset = 0;
@@ -70,10 +76,16 @@ export class Corrector implements PatchWatcher {
     }
   }
 
-  /** Gives the digest of the patched bytes. What is patched later are slots that it ignores. */
+  /** Gives the digest of the patched bytes. Only ignored slots are open by now, so no more patches count. */
   correct(digest: unknown, byteCount: number): unknown {
     this.isDone = true;
     return this.corrections?.correct(digest, byteCount) ?? digest;
+  }
+
+  /** How many bytes have been hashed from the start of `room` on. */
+  private hashedIn(room: Placeholder): number {
+    const { position, hashed } = this.region.locate();
+    return position + hashed - room.locate().position;
   }
 
   private add(position: number, before: Uint8Array, after: Uint8Array, byteCount: number): void {

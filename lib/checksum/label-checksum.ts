@@ -19,6 +19,7 @@ export function checkEndLabel(fragment: Fragment, label: Label): void {
   throw fragment.error("ERR_CONFLICT", message);
 }
 
+/** It counts as open, and so hashes what leaves memory, until its length is known. */
 export class LabelChecksum extends Checksum implements ChecksumToLabel {
   /** Where the label has been marked. */
   end: Place | undefined = undefined;

@@ -21,12 +21,8 @@ export interface ChecksumOptions {
   readonly ignore?: readonly AnySlot[];
 }
 
-/** What `checksum` gives for its region `G`: for a label the writer `W`, and else the range. */
-export type ChecksumOutcome<G, R, W> = 0 extends 1 & G
-  ? Range
-  : G extends Label
-    ? W
-    : Outcome<R, Range>;
+/** What `checksum` gives: the writer `W` if the region is a label, which sets `L`, and else the range. */
+export type ChecksumOutcome<R, L, W> = [L] extends [never] ? Outcome<R, Range> : W;
 
 function checkIgnored(
   fragment: Fragment,
@@ -79,7 +75,7 @@ export function openChecksum(
   );
 }
 
-/** A checksum up to a label, or of a range that is written already. Only that gives a range. */
+/** Starts a checksum up to a label. Or starts one of a range that is written already, and gives that. */
 export function checksumWithoutCallback(
   fragment: Fragment,
   target: unknown,

@@ -17,8 +17,9 @@ export interface MeasureOptions extends WriterOptions {
 const TAKES = ["position", "seekable"];
 
 /**
- * Gives the size of an output without keeping its bytes. It hashes only in sections and transforms, and refuses
- * `derive`, but really sets labels and consumes sections: make those inside `build`.
+ * Gives the size of an output without keeping its bytes. It hashes only in sections, in transforms
+ * and under `digest`, and refuses `derive`. But it really sets labels and consumes sections: make
+ * those inside `build`.
  */
 export function measure<E extends Endian, R>(
   endian: E,

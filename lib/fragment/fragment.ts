@@ -54,7 +54,7 @@ export class Fragment<S extends Store = Store> implements StoreOwner {
   onAppended: ((host: Fragment) => void)[] | undefined = undefined;
   /** The calls of `subregion`, `prefixed` and `checksum` whose callbacks are running. */
   readonly regions: RegionStack;
-  /** One that was done in one call. The next takes its place, since each record of a log has one. */
+  /** A finished checksum whose object the next one may use, since a log has one for each record. */
   spareChecksum: RunningChecksum | undefined = undefined;
   /** The checksums whose regions have closed, and that still need bytes from here. */
   private checksums: Set<RunningChecksum> | undefined = undefined;

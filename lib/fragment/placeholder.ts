@@ -19,7 +19,9 @@ export interface PatchWatcher {
     after: Uint8Array,
     byteCount: number,
   ): void;
-  /** A room that showed `fill` gets these runs. A `section` may have open placeholders in them. */
+  /** A section is about to fill `room`, and may have open placeholders of its own. */
+  watchSection(room: Placeholder, section: Fragment): void;
+  /** A room that showed `fill` gets these runs, which are the bytes of that `section` if it has one. */
   filled(room: Placeholder, fill: number, runs: readonly Run[], section?: Fragment): void;
 }
 
@@ -95,6 +97,9 @@ export abstract class Placeholder extends Place {
     this.watchers = withWaiter(this.watchers, watcher);
   }
 
+  /** A watcher is about to hash the bytes from `start` up to `end`, which are still in memory. */
+  beforeHashing(_start: number, _end: number): void {}
+
   /** Called by `finish`: closes what may stand as it is. */
   keepIfOptional(): void {}
 
@@ -159,6 +164,9 @@ export abstract class Placeholder extends Place {
     return undefined;
   }
 
+  /** The watchers have been told of a patch. */
+  protected nowShows(_offset: number, _bytes: Uint8Array, _byteCount: number): void {}
+
   /** Some of the bytes have become final. */
   protected progress(): void {
     const { fragment } = this;
@@ -179,5 +187,6 @@ export abstract class Placeholder extends Place {
       this.shownAt(offset) ?? (byteCount > MAX_WIDTH ? new Uint8Array(byteCount) : ZEROS);
     for (const watcher of listWaiters(this.watchers))
       watcher.patched(this, offset, before, after, byteCount);
+    this.nowShows(offset, after, byteCount);
   }
 }

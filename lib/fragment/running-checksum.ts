@@ -5,6 +5,8 @@ import type { Steps } from "../base/steps";
 export interface RunningChecksum {
   /** The call that made it, as messages name it. */
   readonly call: string;
+  /** Whether it hashes past open placeholders, and so needs no copy of any bytes. */
+  readonly isLinear: boolean;
   /** The cursor has reached `end`, and no bytes leave memory. */
   lookAhead(end: number): void;
   /** The bytes before `end` are about to leave memory. */

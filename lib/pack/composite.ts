@@ -19,7 +19,7 @@ export function checkRecord(name: string, value: unknown): Container {
   throw invalid(`${name} takes an object`, value);
 }
 
-/** It also turns a slot down, which costs nothing at this point. See `emitSlotCheck`. */
+/** Source that goes on only for an object. A slot is left to `putPart`, as by `emitSlotCheck`. */
 export function emitRecordCheck(value: string): string {
   return `if (typeof ${value} !== "object" || ${value} === null || ${value}.slotMark) break fail;`;
 }

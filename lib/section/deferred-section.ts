@@ -20,7 +20,7 @@ declare const takesSection: unique symbol;
 /** Room for a section that is written later. Give it one with `resolve`. */
 export interface DeferredSection<S = Section> {
   /** Tells `resolve` what it takes. It does not exist at run time. @hidden */
-  readonly [takesSection]: (section: S) => S;
+  [takesSection](section: S): void;
   /** The size of the room, which the section may not pass. */
   readonly byteLength: number;
   /** Whether the room has its section. */
@@ -118,28 +118,33 @@ export class SectionRoom extends Placeholder implements Destination {
 
   receive(section: SectionState, size: number): void {
     const { body, name } = section;
-    const runs = section.takeRuns();
     const { fragment: host, anchor, position, scope, byteLength } = this;
     const { store, cursor } = host;
-    this.resolved = true;
-    // The room's bytes may have gone to the sink already. A checksum in the section has yet to read
-    // them, so a copy is kept.
+    const { base } = cursor;
+    const watchers = listWaiters(this.watchers);
+    if (body !== undefined)
+      for (const watcher of watchers) watcher.watchSection(this, body.fragment);
+    // The room's bytes may have gone to the sink already, and a checksum in the section has yet to
+    // read them. A linear one does so now. For any other a copy is kept.
     const lease = store.lease();
     const checksums = (lease && body?.fragment.listChecksums()) ?? [];
-    if (checksums.length > 0) lease?.cover(position, min(position + size, cursor.base));
-    for (const watcher of listWaiters(this.watchers))
-      watcher.filled(this, this.fill, runs, body?.fragment);
-    const { base } = cursor;
+    for (const checksum of checksums)
+      if (checksum.isLinear) checksum.beforeLeaving(base - position);
+    const waiting = checksums.filter((checksum) => !checksum.isLinear);
+    if (waiting.length > 0) lease?.cover(position, min(position + size, base));
+    const runs = section.takeRuns();
+    this.resolved = true;
+    for (const watcher of watchers) watcher.filled(this, this.fill, runs, body?.fragment);
     let at = position;
     for (const run of runs) store.overwrite((at += run.length) - run.length, run);
-    // A flush from `onProgress` has let a checksum hash the room while it was half filled.
-    if (cursor.base !== base && this.watchers !== undefined && position + size > base)
+    // A flush from `onProgress` has sent the room's bytes on, and no checksum has seen them whole.
+    if (cursor.base !== base && position + size > base && (this.watchers || checksums.length > 0))
       throw host.error("ERR_STATE", IN_CALLBACK);
     if (body !== undefined) {
       body.fragment.anchors.root.moveTo(anchor, position, nest(this.name, scope));
       host.adopt(body.fragment, size, this);
     }
-    for (const checksum of checksums) checksum.beforeLeaving(cursor.base);
+    for (const checksum of waiting) checksum.beforeLeaving(base);
     lease?.drop();
     host.layout?.absorb(body?.fragment.layout, name, this, size, this.note);
     if (size < byteLength)

@@ -17,8 +17,8 @@ import {
   type SlotSettings,
 } from "./base-slot";
 import { imageOf } from "./image";
+import { ShownEntries } from "./shown-entries";
 import { keepsNoValue, standsIn } from "./stand-in";
-import { TableUpdates } from "./table-updates";
 import type { DeferredOptions } from "./types";
 
 const MAX_LENGTH = 2 ** 31 - 1;
@@ -63,8 +63,10 @@ class TablePlaceholder extends Placeholder {
   private closeWaiters: Waiters = undefined;
   /** No entry before this one is open. */
   private lowest = 0;
-  /** Set if a checksum may hash the entries while they are open, and then needs what each showed. */
-  private readonly updates: TableUpdates | undefined;
+  /** Whether an open entry may show something other than its first bytes. */
+  private hasUpdates = false;
+  /** If so, what the entries show that a checksum has hashed. It needs that at their next patch. */
+  private shown: ShownEntries | undefined = undefined;
 
   constructor(
     fragment: Fragment,
@@ -79,8 +81,6 @@ class TablePlaceholder extends Placeholder {
     this.values = fragment.layout && [];
     this.final = new BitSet(length);
     this.remaining = length;
-    if (fragment.isSection || fragment.regions.checksums().length > 0)
-      this.updates = new TableUpdates(this.stride, this.firstLook);
   }
 
   override get openCount(): number {
@@ -120,13 +120,21 @@ class TablePlaceholder extends Placeholder {
     waiters.set(index, withWaiter(waiters.get(index), waiter));
   }
 
+  override beforeHashing(start: number, end: number): void {
+    if (!this.hasUpdates) return;
+    const { fragment, position, byteLength } = this;
+    fragment.store.peek(max(start, position), min(end, position + byteLength), (bytes, at) =>
+      this.useShown().set(at - position, bytes, bytes.length),
+    );
+  }
+
   override waitForAll(waiter: Waiter): void {
     this.closeWaiters = withWaiter(this.closeWaiters, waiter);
   }
 
   override close(): void {
     schedule(this.closeWaiters);
-    this.closeWaiters = undefined;
+    this.closeWaiters = this.shown = undefined;
     super.close();
   }
 
@@ -162,8 +170,8 @@ class TablePlaceholder extends Placeholder {
   }
 
   show(index: number, value: unknown, isFinal: boolean): void {
-    const needsBytes = !isFinal && this.updates !== undefined;
-    if (needsBytes || !this.patchNumber(index * this.stride, this.codec, value, this.little))
+    this.hasUpdates ||= !isFinal;
+    if (!this.patchNumber(index * this.stride, this.codec, value, this.little))
       this.showEncoded(index, value, isFinal);
     else if (isFinal) this.closeEntry(index);
     if (this.values !== undefined) this.values[index] = this.settings.layout?.capture(value);
@@ -189,7 +197,16 @@ class TablePlaceholder extends Placeholder {
   protected override shownAt(offset: number): Uint8Array | undefined {
     const index = floor(offset / this.stride);
     // The fields that wait for labels are zeros.
-    return this.late?.[index] === undefined ? this.updates?.get(index) : undefined;
+    if (this.late?.[index] !== undefined) return undefined;
+    return this.shown?.get(offset) ?? this.firstLook;
+  }
+
+  protected override nowShows(offset: number, bytes: Uint8Array, byteCount: number): void {
+    if (this.hasUpdates) this.useShown().set(offset, bytes, byteCount);
+  }
+
+  private useShown(): ShownEntries {
+    return (this.shown ??= new ShownEntries(this.stride, this.firstLook));
   }
 
   private showEncoded(index: number, value: unknown, isFinal: boolean): void {
@@ -201,7 +218,6 @@ class TablePlaceholder extends Placeholder {
       (this.late ??= [])[index] = late;
       LateValue.complete(this, offset, late);
     } else if (isFinal) this.closeEntry(index);
-    else this.updates?.set(index, bytes);
   }
 
   private indexAt(position: number): number {

@@ -54,6 +54,14 @@ export type WithSlots<T> =
   | T
   | (T extends ArrayBufferView | Label | Date | ((...args: never) => unknown)
       ? never
-      : T extends object
-        ? { readonly [K in keyof T]: WithSlots<T[K]> | AnyDeferred }
-        : never);
+      : // A list of any length is not mapped, since the type of its items may hold itself.
+        T extends readonly (infer Item)[]
+        ? number extends T["length"]
+          ? readonly (WithSlots<Item> | AnyDeferred)[]
+          : { readonly [K in keyof T]: WithSlots<T[K]> | AnyDeferred }
+        : // No plain object passes for a class with private members.
+          T extends object
+          ? Pick<T, keyof T> extends T
+            ? { readonly [K in keyof T]: WithSlots<T[K]> | AnyDeferred }
+            : never
+          : never);

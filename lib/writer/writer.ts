@@ -491,7 +491,7 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
    * Gives a slot its final value, patches its placeholders, and returns the value. A deferred
    * section takes a section, as `append` would.
    */
-  resolve<T, V extends T>(slot: Slot<T> | DeferredSection<T>, value: V): V;
+  resolve<T, V extends T = T>(slot: Slot<T> | DeferredSection<T>, value: V): V;
   resolve(target: unknown, value: unknown): unknown {
     const { fragment } = this.output;
     fragment.life.checkOpen();
@@ -604,12 +604,12 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
    * w.checksum(crc, crc32, () => w.ascii("123456789"));
    * ```
    */
-  checksum<T, R = void, G = unknown>(
+  checksum<T, R = void, L = never>(
     slot: Slot<T>,
     algorithm: ChecksumAlgorithm<NoInfer<T>>,
-    region: G & (((w: this) => R) | RangeLike | Label),
+    region: ((w: this) => R) | RangeLike | (Label & Readonly<Record<"resolved", L>>),
     options?: ChecksumOptions,
-  ): ChecksumOutcome<G, R, this> {
+  ): ChecksumOutcome<R, L, this> {
     const fragment = this.readySite();
     if (typeof region !== "function")
       return (checksumWithoutCallback(fragment, slot, algorithm, region, options) ?? this) as never;

@@ -52,6 +52,18 @@ onEveryTarget(({ target, writes, keeps, refuses }) => {
       expect(digests).toEqual(expected);
     });
 
+    it("has the slot of a hash inside it, whose placeholder was open for 5 MiB", () =>
+      target.run("be", {}, (w) => {
+        const { digest } = w.digest(crc32, () => {
+          w.checksum(w.writeDeferred(fixedBytes(20)), sha1, () =>
+            w.prefixed(u32, () => w.bytes(body)),
+          );
+        });
+        expect(digest).toBe(
+          zlibCrc32(Buffer.concat([expected.sha1, bigEndian32(body.length), body])),
+        );
+      }));
+
     it.each([
       [
         "a slot",

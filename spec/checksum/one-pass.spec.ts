@@ -37,6 +37,22 @@ describe("a CRC over 20 MiB behind an open prefix", () => {
     expect(fingerprint(...(client.object ?? []))).toBe(expected);
   });
 
+  it("is not copied when its section fills a deferred section", async () => {
+    const sink = countingSink();
+    function build(w: Writer) {
+      const [room, section, size] = [
+        w.writeDeferredSection(8 + body.length),
+        w.section(),
+        new Label(),
+      ];
+      section.checksum(section.writeDeferred(u32), crc32, () => section.u32(size).bytes(body));
+      w.resolve(room, section);
+      size.set(body.length);
+    }
+    expect(await tempFileCalls(() => writeTo(sink, "be", build))).toEqual([]);
+    expect(fingerprint(sink.buffer.bytes)).toBe(expected);
+  });
+
   it("resolves with the last placeholder, in memory too", () => {
     writeBytes("be", (w) => {
       const [crc, size] = [w.writeDeferred(u32), new Label()];

@@ -75,7 +75,25 @@ w.delay(u8, [new Label(), new Label()], (from, to) => to - from);
 // @ts-expect-error one label gives one value
 w.delay(u8, [new Label()], (from: number, to: number) => to - from);
 
+export function checked<R>(body: (w: Writer) => R): b.Outcome<R, Range> {
+  return w.checksum(size, crc32, (same) => body(same));
+}
+export function checkedLater<F extends () => Promise<void>>(body: F): Promise<Range> {
+  return w.checksum(size, crc32, body);
+}
+w.resolve<b.Section<"be">>(w.writeDeferredSection(8), w.section().be);
+
 // Packs
+type Nested = Uint8Array | Nested[] | { readonly [key: string]: Nested };
+declare const nested: Pack<Nested>;
+w.write(nested, [new Uint8Array(1), { list: [] }]);
+declare class Secret {
+  #key;
+  name: string;
+}
+declare const secret: Pack<Secret>;
+// @ts-expect-error a plain object for a class with private members
+w.write(secret, { name: "a" });
 const point = struct({ x: f32, tag: tuple(u8, f32) });
 is<FixedPack<{ readonly x: number; readonly tag: readonly [Integer, number] }>>()(point);
 is<Pack<{ readonly name: string }>>()(struct({ name: cstring() }));

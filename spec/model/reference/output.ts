@@ -45,6 +45,7 @@ export class Output {
   padding = 0;
   alignment = 1;
   openRegionCount = 0;
+  openDigestCount = 0;
   unawaitedCount = 0;
   isCopying = false;
   /** Whether `bits` or `through` is running, which keeps other bytes out. */

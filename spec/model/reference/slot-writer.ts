@@ -134,10 +134,11 @@ export class SlotWriter extends ValueWriter {
     const soFar = () => output.cells.slice(start.index, toLabel.end?.index);
     let cells = written;
     let isLate = false;
+    const mayBeLate = !("isLinear" in algorithm) && output.openDigestCount === 0;
     const isFinal = () => cells !== undefined && !latest(cells).some(blocks);
 
     function noteWait(): void {
-      if (output.cells.length - start.index <= PROMPT_LIMIT || "isLinear" in algorithm) return;
+      if (output.cells.length - start.index <= PROMPT_LIMIT || !mayBeLate) return;
       const region = latest(cells ?? soFar());
       isLate ||= lengthOf(region) - bytesBefore(region, blocks) > PROMPT_LIMIT;
     }
@@ -182,7 +183,9 @@ export class SlotWriter extends ValueWriter {
 
   digest(algorithm: Algorithm, build: Build) {
     this.output.check();
+    this.output.openDigestCount++;
     return this.region(build, (body) => {
+      this.output.openDigestCount--;
       const cells = latest(this.slice(body));
       demand(!cells.some((cell) => cell.isOpen), "ERR_UNRESOLVED");
       const hasher = algorithm();
