@@ -8,6 +8,7 @@ export class ShownEntries {
   private readonly chunks = new Map<number, Uint8Array>();
   /** A multiple of the entries' size, so that none lies in two chunks. */
   private readonly chunkSize: number;
+  private readonly entry: Uint8Array;
 
   constructor(
     private readonly stride: number,
@@ -15,18 +16,23 @@ export class ShownEntries {
     private readonly initial: Uint8Array | undefined,
   ) {
     this.chunkSize = stride * Math.ceil(CHUNK_SIZE / stride);
+    this.entry = new Uint8Array(stride);
   }
 
-  /** The bytes from the entry at `offset` on, or nothing if none has been stored near it. */
+  /** The entry at `offset`, until the next call. It gives nothing if none has been stored near it. */
   get(offset: number): Uint8Array | undefined {
-    return this.chunks.get(floor(offset / this.chunkSize))?.subarray(offset % this.chunkSize);
+    const index = floor(offset / this.chunkSize);
+    const chunk = this.chunks.get(index);
+    const at = offset - index * this.chunkSize;
+    if (chunk !== undefined) copy(chunk, at, at + this.stride, this.entry, 0);
+    return chunk && this.entry;
   }
 
   set(offset: number, bytes: Uint8Array, byteCount: number): void {
     const { chunks, chunkSize, initial, stride } = this;
     for (let from = 0; from < byteCount;) {
       const index = floor((offset + from) / chunkSize);
-      const at = (offset + from) % chunkSize;
+      const at = offset + from - index * chunkSize;
       let chunk = chunks.get(index);
       if (chunk === undefined) {
         chunks.set(index, (chunk = new Uint8Array(chunkSize)));

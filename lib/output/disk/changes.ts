@@ -4,7 +4,8 @@ import { WriterError } from "../../base/errors";
 import type { Change } from "../../sink/device";
 import { Padding, type Run } from "../run";
 import { Block, BlockPool } from "./block";
-import { MergeBuffer, PatchLog, SEGMENT } from "./patch-log";
+import { MergeBuffer, SEGMENT } from "./merge-buffer";
+import { PatchLog } from "./patch-log";
 import type { TempSpace } from "./temp-space";
 
 /** Past this, segments go to a temporary file where there is one. */

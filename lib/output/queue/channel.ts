@@ -1,6 +1,7 @@
 import { copy } from "../../base/bytes";
 import type { Steps } from "../../base/steps";
-import { MergeBuffer, type MergedSegment, type PatchLog, SEGMENT } from "../disk/patch-log";
+import { MergeBuffer, SEGMENT } from "../disk/merge-buffer";
+import type { MergedSegment, PatchLog } from "../disk/patch-log";
 import type { Run } from "../run";
 
 /** With more separate patches than this in a segment, reading the gaps beats writing each. */
