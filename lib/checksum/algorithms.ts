@@ -1,6 +1,7 @@
 import { platform } from "../base/platform";
 import { Adler32Corrections, updateAdler32 } from "./adler32";
 import type { Corrections } from "./corrections";
+import { Corrector, type HashedRegion } from "./corrector";
 import { crcCorrections } from "./crc-corrections";
 import { crcTable, type Polynomial, updateCrc32, updateShortCrc32, WORDS_FROM } from "./crc-table";
 
@@ -27,7 +28,8 @@ export interface BuiltIn<D = unknown> {
   readonly start: ChecksumAlgorithm<D>;
   /** The digest of `bytes[start..end)`, with no hasher in between. `view` shows the same memory. */
   readonly oneShot: (bytes: Uint8Array, start: number, end: number, view?: DataView) => D;
-  readonly startCorrections: () => Corrections<D>;
+  /** It is made here, so that a bundle without these algorithms holds none of its code. */
+  readonly startCorrector: (region: HashedRegion) => Corrector;
 }
 
 const BUILT_IN = /* @__PURE__ */ Symbol("built in");
@@ -37,8 +39,13 @@ export function builtInOf(algorithm: unknown): BuiltIn | undefined {
   return (algorithm as { [BUILT_IN]?: BuiltIn } | null | undefined)?.[BUILT_IN];
 }
 
-export function toAlgorithm<D>(builtIn: BuiltIn<D>): ChecksumAlgorithm<D> {
-  return Object.defineProperty(builtIn.start, BUILT_IN, { value: builtIn });
+export function toAlgorithm<D>(
+  { start, oneShot }: Pick<BuiltIn<D>, "start" | "oneShot">,
+  startCorrections: () => Corrections<D>,
+): ChecksumAlgorithm<D> {
+  const startCorrector = (region: HashedRegion): Corrector =>
+    new Corrector(region, startCorrections);
+  return Object.defineProperty(start, BUILT_IN, { value: { start, oneShot, startCorrector } });
 }
 
 /** The state, a signed 32-bit integer, after `bytes[start..end)`. */
@@ -74,11 +81,13 @@ function algorithm32(
   toDigest: (state: number) => number,
   startCorrections: () => Corrections<number>,
 ): ChecksumAlgorithm<number> {
-  return toAlgorithm({
-    start: () => new Hasher32(initial, update, toDigest),
-    oneShot: (bytes, start, end, view) => toDigest(update(initial, bytes, start, end, view)),
+  return toAlgorithm(
+    {
+      start: () => new Hasher32(initial, update, toDigest),
+      oneShot: (bytes, start, end, view) => toDigest(update(initial, bytes, start, end, view)),
+    },
     startCorrections,
-  });
+  );
 }
 
 const ZLIB_POLY = 0x04c11db7n;

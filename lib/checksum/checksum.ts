@@ -9,7 +9,7 @@ import type { RunningChecksum } from "../fragment/running-checksum";
 import type { Lease } from "../output/disk/spool";
 import type { BaseSlot } from "../slot/base-slot";
 import type { BuiltIn, Hasher } from "./algorithms";
-import { Corrector } from "./corrector";
+import type { Corrector } from "./corrector";
 import { IgnoredSlots } from "./ignored-slots";
 
 /**
@@ -279,7 +279,7 @@ export class Checksum extends Place implements RunningChecksum, Waiter {
   private hashAndWatch(end: number): void {
     const { fragment, position, hashed } = this;
     if (fragment.findOpen(position + hashed, position + end) !== undefined) {
-      this.corrector ??= new Corrector(this, this.builtIn as BuiltIn);
+      this.corrector ??= (this.builtIn as BuiltIn).startCorrector(this);
       this.corrector.watch(fragment, position + hashed, position + end);
     }
     this.hashInMemory(end);

@@ -3,12 +3,11 @@ import type { Fragment } from "../fragment/fragment";
 import type { Place } from "../fragment/place";
 import type { PatchWatcher, Placeholder } from "../fragment/placeholder";
 import { PIECE, type Run } from "../output/run";
-import type { BuiltIn } from "./algorithms";
 import type { Corrections } from "./corrections";
 import type { IgnoredSlots } from "./ignored-slots";
 
 /** What a corrector knows of its checksum, which is the place where the region starts. */
-interface Region extends Place {
+export interface HashedRegion extends Place {
   /** How many of its bytes have been hashed. */
   readonly hashed: number;
   readonly ignored: IgnoredSlots | undefined;
@@ -25,8 +24,8 @@ export class Corrector implements PatchWatcher {
   private last: Placeholder | undefined = undefined;
 
   constructor(
-    private readonly region: Region,
-    private readonly algorithm: BuiltIn,
+    private readonly region: HashedRegion,
+    private readonly startCorrections: () => Corrections,
   ) {}
 
   /** Starts to follow what is open from `start` up to `end`. */
@@ -94,7 +93,7 @@ export class Corrector implements PatchWatcher {
     const start = max(0, origin - position);
     const end = min(byteCount, origin + hashed - position);
     if (start >= end || this.isDone) return;
-    this.corrections ??= this.algorithm.startCorrections();
+    this.corrections ??= this.startCorrections();
     this.corrections.add(position + start - origin, before, after, start, end);
   }
 }

@@ -120,21 +120,23 @@ function bigintCrc(model: CheckedModel): ChecksumAlgorithm<bigint> {
     return (refin === refout ? remainder : reverse(remainder, width)) ^ xorout;
   };
   const scratch = new DataView(new ArrayBuffer(8));
-  return toAlgorithm({
-    start() {
-      const register = reset(new DataView(new ArrayBuffer(8)));
-      return {
-        update(bytes) {
-          updateCrc64(table, register, bytes, 0, bytes.length);
-          return this;
-        },
-        digest: () => toDigest(register),
-      };
+  return toAlgorithm(
+    {
+      start() {
+        const register = reset(new DataView(new ArrayBuffer(8)));
+        return {
+          update(bytes) {
+            updateCrc64(table, register, bytes, 0, bytes.length);
+            return this;
+          },
+          digest: () => toDigest(register),
+        };
+      },
+      oneShot(bytes, start, end) {
+        updateCrc64(table, reset(scratch), bytes, start, end);
+        return toDigest(scratch);
+      },
     },
-    oneShot(bytes, start, end) {
-      updateCrc64(table, reset(scratch), bytes, start, end);
-      return toDigest(scratch);
-    },
-    startCorrections: crcCorrections(model, (digest, added) => digest ^ toDigest(added) ^ xorout),
-  });
+    crcCorrections(model, (digest, added) => digest ^ toDigest(added) ^ xorout),
+  );
 }

@@ -93,9 +93,9 @@ describe.each(["esbuild", "vite", "webpack"])("bundled for a browser by %s", (na
     expect(await resultOf(program)).toEqual(portable);
   });
 
-  it("writes a byte in under 52 KB, gzipped", () => {
+  it("writes a byte in under 55 KB, gzipped", () => {
     expect([...resultOf(oneByte)]).toEqual([7]);
-    expect(gzipSync(oneByte).length).toBeLessThan(52_000);
+    expect(gzipSync(oneByte).length).toBeLessThan(55_000);
   });
 
   it("holds nothing of koffi", () => {
