@@ -3,37 +3,36 @@ import { mkdir } from "node:fs/promises";
 import { dirname } from "node:path";
 import { failAs, runCommand, UsageError } from "./command";
 import { printable } from "./messages";
-import { isSameFile, refuseToOverwrite } from "./output";
+import { isSameFile } from "./output";
 
 /** What such an example says of itself. */
 export interface Generator {
   readonly name: string;
   /** A sentence or two for --help. */
   readonly about: string;
-  /** It lies in `out/`, and each run replaces it. */
+  /** It lies in `out/`. */
   readonly defaultPath: string;
   /** A number that may follow the path, such as a length. */
   readonly amount?: { readonly name: string; readonly pattern: RegExp };
 }
 
-/** Runs `NAME [--force] [OUT [AMOUNT]]`. `write` passes its options on to `writeFile`. */
+/** Runs `NAME [OUT [AMOUNT]]`. `write` passes its options on to `writeFile`. */
 export function runGenerator(
   { name, about, defaultPath, amount }: Generator,
   write: (path: string, options: { signal: AbortSignal }, amount?: number) => Promise<unknown>,
 ): Promise<void> {
-  const usage = `npx tsx examples/${name}/main.mts [--force] [OUT${amount ? ` [${amount.name}]` : ""}]
+  const usage = `npx tsx examples/${name}/main.mts [OUT${amount ? ` [${amount.name}]` : ""}]
 
 ${about}
-OUT is by default ${defaultPath}. One that you name is replaced only with --force.`;
+OUT is by default ${defaultPath}. A file that is there is replaced.`;
 
   return runCommand(
-    { name, usage, argumentCount: [0, amount ? 2 : 1], options: { force: "boolean" } },
-    async ({ args, options, signal }) => {
+    { name, usage, argumentCount: [0, amount ? 2 : 1] },
+    async ({ args, signal }) => {
       const [path = defaultPath, number] = args;
       if (number !== undefined && !amount?.pattern.test(number)) {
         throw new UsageError(`${amount?.name} cannot be ${number}`);
       }
-      if (args.length > 0 && !options.has("force")) refuseToOverwrite(path);
       await mkdir(dirname(path), { recursive: true })
         .then(() => write(path, { signal }, number === undefined ? undefined : Number(number)))
         .catch(failAs(`cannot write ${path}`));

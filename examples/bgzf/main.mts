@@ -8,19 +8,24 @@ import { writeBgzf, writeGzi } from "./bgzf.js";
 const usage = `npx tsx examples/bgzf/main.mts [--force] FILE [OUT.gz]
 
 Compresses FILE as BGZF, by default to FILE.gz, and writes the index OUT.gz.gzi beside that.
-Files that exist are replaced only with --force.`;
+An OUT.gz that you name is replaced, with its index. It takes --force to replace FILE.gz, or an
+index beside which there is no OUT.gz.`;
 
 await runCommand(
   { name: "bgzf", usage, argumentCount: [1, 2], options: { force: "boolean" } },
-  async ({ args: [path, out = `${path}.gz`], options, signal }) => {
+  async ({ args: [path, named], options, signal }) => {
     await using input = await openInput(path);
+    const out = named ?? `${path}.gz`;
     const indexPath = `${out}.gzi`;
     for (const target of [out, indexPath]) {
       if (isSameFile(target, path)) throw new Error(`${target} is the input itself`);
       if (statOf(target)?.isFile() === false || isSameFile(target, process.stdout.fd)) {
         throw new Error(`${target} is not a regular file, or is stdout`);
       }
-      if (!options.has("force")) refuseToOverwrite(target);
+    }
+    if (!options.has("force")) {
+      if (named === undefined) refuseToOverwrite(out);
+      if (statOf(out) === undefined) refuseToOverwrite(indexPath);
     }
 
     const mode = isPrivate(statSync(path)) ? PRIVATE_MODE : undefined;

@@ -3,9 +3,10 @@ import { basename, dirname, join, relative, resolve } from "node:path";
 import { Layout } from "backpatch/inspect";
 import { type Call, failAs, runCommand, UsageError } from "../command";
 import { counted, printable } from "../messages";
-import { isSameFile, refuseToOverwrite } from "../output";
+import { isSameFile } from "../output";
 import { archive, type ArchiveOptions } from "./archive";
 import { ProgressBar } from "./progress";
+import { checkReplaceable } from "./replaceable";
 
 const usage = `npm start -- [--store] [--update | --add | --force] [--jobs N] [FOLDER [OUT.zip]]
 
@@ -16,7 +17,7 @@ Archives the content of FOLDER, and prints the size of each section of the archi
   --store     leave files as they are, and do not deflate them
   --update    take the deflated bytes of unchanged files from the earlier OUT.zip
   --add       add and replace the folder's files in OUT.zip, and keep its other entries
-  --force     replace an OUT.zip that exists, whatever it holds
+  --force     replace OUT.zip even if it is not a ZIP archive
   --jobs N    deflate on N threads; by default on every core
   -h, --help  show this text
 
@@ -41,14 +42,14 @@ const OPTIONS = {
 export function run(project: string): Promise<void> {
   return runCommand(
     { name: "zip", usage, argumentCount: [0, 2], options: OPTIONS, takesDash: true },
-    (call) => perform(...interpret(call, project)),
+    async (call) => perform(...(await interpret(call, project))),
   );
 }
 
-function interpret(
+async function interpret(
   { args, options, signal }: Call<keyof typeof OPTIONS>,
   project: string,
-): [folder: string, out: string, options: ArchiveOptions] {
+): Promise<[folder: string, out: string, options: ArchiveOptions]> {
   const jobs = options.has("jobs") ? parseJobs(options.get("jobs")) : undefined;
   const sourceDate = parseSourceDate(process.env.SOURCE_DATE_EPOCH);
   const [store, update, add] = [options.has("store"), options.has("update"), options.has("add")];
@@ -64,8 +65,8 @@ function interpret(
   if (out === STDOUT) {
     if (keeper) throw new UsageError(`${keeper} needs the path of an archive, not stdout`);
     if (process.stdout.isTTY) throw new UsageError("stdout is a terminal: redirect it");
-  } else if (args.length > 0 && !keeper && !options.has("force")) {
-    refuseToOverwrite(out, "pass --add or --update, or --force to replace it");
+  } else if (!keeper) {
+    await checkReplaceable(out, folder, options.has("force"));
   }
   return [folder, out, { store, update, add, jobs, sourceDate, signal }];
 }

@@ -11,6 +11,8 @@ const DESCRIPTOR_SIZES = [12, 16, 20, 24];
 /** Android's extra field that states an alignment. */
 const ALIGNMENT_FIELD = 0xd935;
 const MAX_ALIGN = 32768;
+/** Other readers look no further than this for an archive's end. */
+const MAX_TRAILING = 65_535;
 /** Those of JAR and APK, of EPUB and OpenDocument, and of Office. */
 const SIGNATURE = /^META-INF\/([^/]+\.SF|\w*signatures\.xml)$|^_xmlsignatures\/\w+\.xml$/i;
 
@@ -43,6 +45,8 @@ interface Placement {
 /** Fails as `readZip` does. Only with `keepsLayout` are the order and the alignment looked at. */
 export async function readEarlier(file: Input, keepsLayout: boolean): Promise<Earlier> {
   const { start, end, entries: directory, commentBytes: comment } = await readZip(file);
+  if (start > 0 && file.size - end > MAX_TRAILING)
+    throw new Error("it is another kind of file, with an archive inside");
   const entries = directory.toSorted((a, b) => a.offset - b.offset);
   const placements: Placement[] = [];
   for (const entry of keepsLayout ? entries : entries.slice(-1)) {

@@ -11,6 +11,8 @@ import { isMimetype, type Plan } from "./plan";
 
 /** The range of a `Date`, which a file's time may be outside of. */
 const MAX_TIME = 8.64e15;
+/** On Unix, `c:x` is a name like any other. `zip.copy` keeps it only if it is given in bytes. */
+const LIKE_A_DRIVE = /^(\.\/+)*[a-z]:/i;
 
 /** One try at writing an archive. */
 export class Job {
@@ -69,7 +71,9 @@ export class Job {
         const isUnreadable = listed ? unreadable.has(listed.name) : isWithin(unreadable, entry);
         if (this.options.add || isUnreadable) {
           const staysInPlace = this.addedCount === 0 && w.position === entry.offset;
-          await zip.copy(entry, staysInPlace ? {} : { align: earlier?.alignments.get(entry) });
+          const align = staysInPlace ? undefined : earlier?.alignments.get(entry);
+          const isUnixName = entry.mode !== undefined && LIKE_A_DRIVE.test(entry.name);
+          await zip.copy(entry, { align, name: isUnixName ? entry.nameBytes : undefined });
           this.keptCount++;
         } else {
           this.droppedNames.push(entry.name);

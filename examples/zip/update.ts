@@ -1,11 +1,21 @@
 // Tells whether --update can take an entry's deflated bytes for a file.
 import { closeSync, constants, openSync, readSync } from "node:fs";
-import { WriterError } from "backpatch";
+import { pipeline } from "node:stream";
+import { crc32, createInflateRaw, inflateRawSync, type Zlib } from "node:zlib";
+import type { Input } from "backpatch";
 import type { ZipEntry } from "backpatch/zip";
 
 const DEFLATED = 8;
 /** Up to this size, an entry is inflated whole. */
-const SMALL_ENTRY = 1024 * 1024;
+const SMALL_ENTRY = 256 * 1024;
+/** The codes of zlib's errors, and that of a damaged local header. */
+const DAMAGE = /^(Z_|ERR_BUFFER_TOO_LARGE$|ERR_VALUE$)/;
+
+/** An entry's content. Once that is read, `bytesWritten` tells where its deflate stream ended. */
+interface Inflating {
+  readonly chunks: Iterable<Buffer> | AsyncIterable<Buffer>;
+  readonly engine: Zlib;
+}
 
 /** An empty file is stored. No deflater adds more than this, so a longer stream is padded. */
 export function mayHold(entry: ZipEntry, size: number): boolean {
@@ -26,17 +36,35 @@ export async function compare(
     return "different"; // `addFile` will say why it cannot be read.
   }
   try {
-    for await (const chunk of entry.size > SMALL_ENTRY ? entry.stream() : [entry.bytes()]) {
+    const { chunks, engine } = await inflate(await entry.data(), entry.size);
+    let [isSame, size, crc] = [true, 0, 0];
+    for await (const chunk of chunks) {
       signal?.throwIfAborted();
-      if (!readNext(fd, chunk.length)?.equals(chunk)) return "different";
+      if ((size += chunk.length) > entry.size) return "damaged";
+      crc = crc32(chunk, crc);
+      isSame &&= readNext(fd, chunk.length)?.equals(chunk) === true;
     }
-    return readNext(fd, 1)?.length === 0 ? "same" : "different";
+    if (size < entry.size || crc !== entry.crc32 || engine.bytesWritten < entry.compressedSize)
+      return "damaged";
+    return isSame && readNext(fd, 1)?.length === 0 ? "same" : "different";
   } catch (error) {
-    if (error instanceof WriterError && error.code === "ERR_VALUE") return "damaged";
+    if (DAMAGE.test((error as NodeJS.ErrnoException).code ?? "")) return "damaged";
     throw error;
   } finally {
     closeSync(fd);
   }
+}
+
+/** `entry.stream` would pass over bytes after the deflate stream, at which streaming readers fail. */
+async function inflate(data: Input, size: number): Promise<Inflating> {
+  if (size > SMALL_ENTRY) {
+    const engine = createInflateRaw({ chunkSize: SMALL_ENTRY });
+    return { chunks: pipeline(data, engine, () => {}), engine }; // Its reader gets any error.
+  }
+  const options = { info: true, chunkSize: size + 64, maxOutputLength: size };
+  const result: unknown = inflateRawSync(await data.bytes(), options);
+  const { buffer, engine } = result as { buffer: Buffer; engine: Zlib };
+  return { chunks: [buffer], engine };
 }
 
 /** Gives nothing if the read fails. */

@@ -99,9 +99,23 @@ describe("the BGZF command", () => {
 
   it("keeps an earlier output if the index cannot be written", () => {
     fs.mkdirSync(folder.path("b.gz.gzi"));
-    expect(bgzf("--force", folder.put("a", "text"), folder.put("b.gz", "earlier")).status).toBe(1);
+    expect(bgzf(folder.put("a", "text"), folder.put("b.gz", "earlier")).status).toBe(1);
     expect(folder.text("b.gz")).toBe("earlier");
     expect(folder.list()).toEqual(["a", "b.gz", "b.gz.gzi"]);
+  });
+
+  it("replaces an output that is named, and its index", () => {
+    const index = folder.put("b.gz.gzi", "earlier");
+    expect(bgzf(folder.put("a", "text"), folder.put("b.gz", "earlier")).status).toBe(0);
+    expect(String(gunzipSync(folder.read("b.gz")))).toBe("text");
+    expect(fs.readFileSync(index)).toEqual(Buffer.alloc(8)); // No block but the first.
+  });
+
+  it("leaves a file that has the index's name, if the named output is new", () => {
+    const stderr = `bgzf: ${folder.put("b.gz.gzi", "precious")} exists: pass --force to replace it\n`;
+    const outcome = bgzf(folder.put("a", "text"), folder.path("b.gz"));
+    expect(outcome).toEqual({ status: 1, stdout: "", stderr });
+    expect(folder.text("b.gz.gzi")).toBe("precious");
   });
 
   it.each(["a.gz", "a.gz.gzi"])("replaces %s only with --force", (name) => {

@@ -11,7 +11,6 @@ import { itOnLinux } from "./replacing";
 
 const examples = join(__dirname, "../../examples");
 const names = fs.readdirSync(examples).filter((name) => !name.includes("."));
-const generators = "elf flac font glb mp4 npz png tiff wasm wav xlsx".split(" ");
 const tsx = [require.resolve("tsx/cli"), "--tsconfig", join(examples, "tsconfig.json")];
 const folder = folderForEachTest();
 
@@ -43,13 +42,17 @@ describe("a command line", () => {
     [["--fast"], "unknown option --fast"],
     [["x.png", "-o"], "unknown option -o"],
     [["--constructor"], "unknown option --constructor"],
-    [["--force=no"], "--force takes no value"],
     [["-"], "- is not taken for stdin or stdout: name a file"],
     [[""], "a path is empty"],
     [["a", "b\n\x1b"], "unexpected argument b\\x0a\\x1b"],
   ])("of %j is refused in one line", (args, message) => {
     expect(run("png", ...args)).toEqual(failure(2, `png: ${message} (see --help)`));
     expect(folder.list()).toEqual([]);
+  });
+
+  it("gives no value to an option that takes none", () => {
+    const line = "bgzf: --force takes no value (see --help)";
+    expect(run("bgzf", "--force=no", "x")).toEqual(failure(2, line));
   });
 
   it("asks for help with -h, wherever that stands", () => {
@@ -70,18 +73,9 @@ describe("a command line", () => {
 });
 
 describe("an example that makes a file", () => {
-  it.each(generators)("leaves one that exists: %s", (name) => {
-    folder.put("x", "precious");
-    expect(run(name, "x")).toEqual(failure(1, `${name}: x exists: pass --force to replace it`));
-    expect(folder.text("x")).toBe("precious");
-  });
-
-  it.each([
-    ["with --force", "earlier", ["--force"]],
-    ["that is empty", "", []],
-  ])("replaces one %s", (_, content, flags) => {
-    folder.put("x", content);
-    expect(run("wasm", "x", ...flags)).toEqual({ status: 0, stdout: "Wrote x\n", stderr: "" });
+  it("replaces the one that is named", () => {
+    folder.put("x", "earlier");
+    expect(run("wasm", "x")).toEqual({ status: 0, stdout: "Wrote x\n", stderr: "" });
     expect(folder.text("x").slice(0, 4)).toBe("\0asm");
   });
 

@@ -10,7 +10,7 @@ function peakOf(rowCount: number) {
   const report = `import { readFileSync } from "node:fs";
     process.on("exit", () => console.log(readFileSync("/proc/self/status", "latin1")))`;
   const preload = `data:text/javascript,${encodeURIComponent(report)}`;
-  const node = ["--import", preload, ...exampleArguments("xlsx"), "--force"];
+  const node = ["--import", preload, ...exampleArguments("xlsx")];
   const output = outputOf(process.execPath, [...node, folder.path("x.xlsx"), `${rowCount}`]);
   return Number(/VmHWM:\s*(\d+)/.exec(output)![1]) / 1024;
 }

@@ -5,6 +5,7 @@ import { archive, type ArchiveOptions } from "../../examples/zip/archive";
 import { folderForEachTest } from "../support/folder";
 import { MIB } from "../support/large-bytes";
 import { noise } from "./example";
+import { itOnLinux } from "./replacing";
 import { makeTree, namesIn, readZip } from "./zip-reader";
 
 const folder = folderForEachTest();
@@ -62,6 +63,15 @@ describe("adding to an archive", () => {
       "a remark",
       0o100600,
     ]);
+  });
+
+  itOnLinux("keeps and replaces the entries of files whose names look like a drive's", async () => {
+    makeTree(folder.path(), { "c:kept": "old", "c:replaced": "old", "d:/x": "old" });
+    await archive(folder.path("in"), out(), { store: true });
+    fs.rmSync(folder.path("in"), { recursive: true });
+    makeTree(folder.path(), { "c:replaced": "new" });
+    expect(await add()).toEqual({ entryCount: 4, keptCount: 3, notices: [] });
+    expect(folder.text("out.zip").match(/old|new/g)).toEqual(["old", "new", "old"]);
   });
 
   it("may make the archive smaller", async () => {

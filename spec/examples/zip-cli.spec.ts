@@ -88,7 +88,7 @@ describe("the ZIP command", () => {
     }));
 
   it.each([
-    [[], "OUT exists: pass --add or --update, or --force to replace it"],
+    [[], "OUT exists, and is not a ZIP archive: pass --force to replace it"],
     [["--update"], "cannot update OUT: it is not a ZIP archive, or is cut short"],
     [["--add"], "cannot add to OUT: it is not a ZIP archive, or is cut short"],
   ])("leaves a file that is in the way of %j, and replaces it with --force", (flags, message) =>
@@ -103,12 +103,39 @@ describe("the ZIP command", () => {
     }),
   );
 
-  it("leaves the archive in out/ of another folder with the same name", () =>
+  it.each([
+    ["an archive", (old: Buffer) => old, 0],
+    ["an empty file", () => "", 0],
+    ["an archive that is cut short", (old: Buffer) => old.subarray(0, 40), 0],
+    ["a self-extractor", (old: Buffer) => Buffer.concat([Buffer.from("stub"), old]), 0],
+    ["a file with an archive inside", (old: Buffer) => Buffer.from([1, ...old, 2]), 1],
+    ["a file of one byte", () => "P", 1],
+  ])("decides whether to replace %s", (_, contentOf, status) =>
+    inFolder((parent) => {
+      const [root, out] = [makeTree(parent, { a: "x" }), join(parent, "x.zip")];
+      const fresh = zip(root, "-").bytes;
+      fs.writeFileSync(out, contentOf(fresh));
+      expect(zip(root, out).status).toBe(status);
+      expect(fs.readFileSync(out)).toEqual(status === 0 ? fresh : Buffer.from(contentOf(fresh)));
+    }),
+  );
+
+  it("replaces an archive in the folder, but no other file there, even with --force", () =>
+    inFolder((parent) => {
+      const root = makeTree(parent, { a: "precious" });
+      const [out, input] = [join(root, "x.zip"), join(root, "a")];
+      expect([zip(root, out).status, zip(root, out).status]).toEqual([0, 0]);
+      const stderr = `zip: ${input} exists, and is not a ZIP archive: it is one of the files to archive\n`;
+      expect(zip("--force", root, input)).toMatchObject({ status: 1, stderr });
+      expect(fs.readFileSync(input, "utf8")).toBe("precious");
+    }));
+
+  it("replaces its default output", () =>
     inFolder((parent) => {
       const out = join(project, "out", `${basename(parent)}.zip`);
       const statuses = [zip(parent).status, zip(parent).status];
       fs.rmSync(out);
-      expect(statuses).toEqual([0, 1]);
+      expect(statuses).toEqual([0, 0]);
     }));
 
   itOnLinux("fails after it has written the rest, if it cannot read something", () =>

@@ -50,6 +50,12 @@ async function forge(content: Buffer, data: Buffer, forceZip64Format = false) {
 }
 
 describe("updating an archive", () => {
+  itOnLinux("reuses the entry of a file whose name looks like a drive's", async () => {
+    makeTree(folder.path(), { "c:x": text(100), "d:/y": text(100) });
+    await create();
+    expect(await updateAsFresh()).toEqual({ reusedCount: 2, warnings: [] });
+  });
+
   it("reuses what is unchanged, and gives a fresh run's bytes", async () => {
     const same = { tiny: text(10), "é/small": text(5000), noise: noise("", 300_000), empty: "" };
     makeTree(folder.path(), { ...same, gone: "x", longer: text(2000), touched: text(2000) });
@@ -151,6 +157,11 @@ describe.each([3000, 100_000, LARGE])("updating a file of %d bytes", (size) => {
     expect(byteCount).toBe(size);
   });
 
+  it("does not reuse an entry with the right bytes and a wrong CRC", async () => {
+    folder.put("out.zip", await forge(other, deflated));
+    expect(await updateAsFresh()).toEqual({ reusedCount: 0, warnings: [DAMAGED_ENTRY] });
+  });
+
   it("sees a change that kept its CRC", async () => {
     // Bytes that end with their own CRC all have the same one.
     const [first, second] = [content, other].map((bytes) => {
@@ -168,6 +179,7 @@ describe.each([3000, 100_000, LARGE])("updating a file of %d bytes", (size) => {
     ["fewer bytes", () => deflateRawSync(content.subarray(0, -1))],
     ["more bytes", () => deflateRawSync(text(size + 1))],
     ["no last block", () => deflateRawSync(content, { finishFlush: constants.Z_SYNC_FLUSH })],
+    ["a byte after its stream", () => Buffer.concat([deflated, Buffer.alloc(1)])],
     ["no deflate stream", () => Buffer.alloc(100, 0xff)],
   ])("does not reuse an entry with the right CRC and %s", async (_, data) => {
     folder.put("out.zip", await forge(content, data()));
@@ -179,6 +191,12 @@ describe.each([3000, 100_000, LARGE])("updating a file of %d bytes", (size) => {
 describe("updating from an archive that cannot be trusted", () => {
   const content = text(300);
   beforeEach(() => makeTree(folder.path(), { a: content }));
+
+  it("refuses a file that only has an archive inside, as a tar file may", async () => {
+    await create();
+    const parts = [Buffer.alloc(512), folder.read("out.zip"), text(70_000)];
+    await expectRefusal(Buffer.concat(parts), "it is another kind of file, with an archive inside");
+  });
 
   async function expectRefusal(bytes: Buffer, reason: string) {
     const path = folder.put("out.zip", bytes);
