@@ -1,5 +1,5 @@
 import { ignore } from "../base/steps";
-import { type ChecksumAlgorithm, crc32, type Section, type Source, type Writer } from "../web";
+import { crc32, type Section, type Source, type Writer } from "../web";
 import { WriterError } from "../web";
 import type { Plan } from "./plan";
 import { blankLocalFields, deferLocalFields, type Field, FLAGS, type Header } from "./records";
@@ -52,24 +52,22 @@ export class ArchiveOutput {
   }
 
   /** Writes an entry whose data is at hand, at the sink's pace. */
-  async writePaced(plan: Plan, data: Uint8Array, totals: Totals): Promise<void> {
-    const { w } = this;
-    if (this.takesAtOnce(data.length)) {
-      this.writeWhole(plan, data, totals);
-    } else {
-      const position = this.startKnown(plan, totals);
-      await w.subregion("file data", () => w.writeFrom(data));
-      this.endKnown(plan, position, totals);
-    }
-    return w.drain();
+  writePaced(plan: Plan, data: Uint8Array, totals: Totals): Promise<void> {
+    if (!this.takesAtOnce(data.length))
+      return this.writeKnown(plan, totals, (w) => w.writeFrom(data));
+    this.writeWhole(plan, data, totals);
+    return this.w.drain();
   }
 
-  /** While it `isMeasuring`, counts an entry whose sizes are known, and reads none of its content. */
-  writeUnread(plan: Plan): Promise<void> {
+  /** Writes an entry whose totals are known before its data, and so needs no placeholder. */
+  async writeKnown(
+    plan: Plan,
+    totals: Totals,
+    writeData: (w: Writer<"le">) => unknown,
+  ): Promise<void> {
     const { w } = this;
-    const totals = { crc: 0, compressedSize: plan.compressedSize ?? 0, size: plan.size ?? 0 };
     const position = this.startKnown(plan, totals);
-    w.subregion("file data", () => w.fill(0, totals.compressedSize));
+    await w.subregion("file data", async () => void (await writeData(w)));
     this.endKnown(plan, position, totals);
     return w.drain();
   }
@@ -94,18 +92,14 @@ export class ArchiveOutput {
   }
 
   /** Stores what `writeData` hands straight to the writer, which can leave an input's bytes in place. */
-  async writeStored(
-    plan: Plan,
-    writeData: (w: Writer<"le">) => Promise<unknown>,
-    algorithm: ChecksumAlgorithm<number> = crc32,
-  ): Promise<void> {
+  async writeStored(plan: Plan, writeData: (w: Writer<"le">) => Promise<unknown>): Promise<void> {
     const { w } = this;
     const { header } = plan;
     const position = this.startEntry();
     const slots = deferLocalFields(w, plan.keepsRoom);
     writeLocalHeader(w, header, slots);
     const { length } = await w.subregion("file data", () =>
-      w.checksum(slots.crc, algorithm, writeData),
+      w.checksum(slots.crc, crc32, writeData),
     );
     const totals = checkRoom(plan, { crc: 0, compressedSize: length, size: length });
     resolveLocalFields(w, slots, localFields(header, position, totals, plan.keepsRoom));

@@ -3,7 +3,7 @@ import { hasMethods } from "../base/arguments";
 import { isBytes, toBytes } from "../base/bytes";
 import { invalid, tagOf, WriterError } from "../base/errors";
 import { ASYNC_ITERATOR, ignore } from "../base/steps";
-import { type ChecksumAlgorithm, crc32, type Source, type Writer } from "../web";
+import { crc32, type Source, type Writer } from "../web";
 import { encodeText } from "./text";
 
 /** Content that is not in memory, and can be read once. */
@@ -81,19 +81,4 @@ export function crcOf(chunks: readonly Uint8Array[]): number {
   const hasher = crc32();
   for (const chunk of chunks) hasher.update(chunk);
   return hasher.digest();
-}
-
-/** `crc32`, which also tells `report` its result. `measure` skips a checksum, and so that call. */
-export function reportingCrc(report: (crc: number) => void): ChecksumAlgorithm<number> {
-  return () => {
-    const hasher = crc32();
-    return {
-      update: (bytes) => hasher.update(bytes),
-      digest() {
-        const crc = hasher.digest();
-        report(crc);
-        return crc;
-      },
-    };
-  };
 }

@@ -7,7 +7,7 @@ import { inputOfFile } from "../source/to-input";
 import { crc32, framed, type PieceInfo, type Section, type Source } from "../web";
 import { type Transform, type Writer, WriterError } from "../web";
 import type { ArchiveOutput, Tally } from "./archive-output";
-import { crcOf, holdBack, type Producer, reportingCrc } from "./content";
+import { crcOf, holdBack, type Producer } from "./content";
 import { PIECE_SIZE } from "./deflater";
 import { DONE, type Piece, type Pipeline, type Turn } from "./pipeline";
 import type { Plan } from "./plan";
@@ -125,25 +125,29 @@ export class Intake {
 
   /** For bytes that there is no room for now. A copy of them all would double the memory. */
   private addLater(plan: Plan, chunks: Uint8Array[], isOwn: boolean): Promise<void> {
+    const size = plan.size as number;
     // The CRC tells if a caller who did not wait has reused an array.
     const crc = isOwn ? undefined : crcOf(chunks);
     const checkUnchanged = (taken: number): void => {
-      if ((crc === undefined || taken === crc) && totalLength(chunks) === plan.size) return;
+      if ((crc === undefined || taken === crc) && totalLength(chunks) === size) return;
       const message = `the bytes of ${quote(plan.name)} changed before they were taken: await add first`;
       throw new WriterError("ERR_CONFLICT", message);
     };
     const copyTo = (w: Writer): Promise<unknown> => w.writeFrom(chunks);
     return this.pipeline.inOrder(async (turn) => {
-      if ((plan.size as number) <= PIECE_SIZE) {
+      if (size <= PIECE_SIZE) {
         const own = new Uint8Array(concat(chunks.filter((chunk) => chunk.length > 0)));
         checkUnchanged(crcOf([own]));
         return this.pipeline.start(turn, this.holdWhole(plan, own));
       }
       if (plan.deflate !== undefined)
         return checkUnchanged((await this.takeInPieces(turn, plan, copyTo)).crc);
-      const write = (): Promise<void> =>
-        this.output.writeStored(plan, copyTo, reportingCrc(checkUnchanged));
-      return this.takeDirect(turn, write);
+      const totals = { crc: crc ?? crcOf(chunks), compressedSize: size, size };
+      const copyChecked = async (w: Writer): Promise<void> =>
+        checkUnchanged((await w.digest(crc32, copyTo)).digest);
+      return this.takeDirect(turn, () =>
+        this.output.writeKnown(plan, totals, isOwn ? copyTo : copyChecked),
+      );
     });
   }
 
@@ -155,8 +159,13 @@ export class Intake {
     const { output } = this;
     if (plan.deflate === undefined && plan.ifLong === undefined)
       return this.takeDirect(turn, () => output.writeStored(plan, copyTo));
-    if (plan.compressedSize !== undefined && output.isMeasuring)
-      return this.takeDirect(turn, () => output.writeUnread(plan));
+    const { compressedSize, size = 0 } = plan;
+    if (compressedSize !== undefined && output.isMeasuring) {
+      const count = (w: Writer): unknown => w.fill(0, compressedSize); // The source is not read.
+      return this.takeDirect(turn, () =>
+        output.writeKnown(plan, { crc: 0, compressedSize, size }, count),
+      );
+    }
     return this.takeInPieces(turn, plan, copyTo);
   }
 
