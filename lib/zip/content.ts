@@ -12,8 +12,10 @@ export type Producer = Source | ((entry: Writer<"le">) => unknown);
 /** The part of a Node stream that is used. */
 interface NodeReadable extends AsyncIterable<Uint8Array> {
   readonly size?: unknown;
+  readonly readableEnded?: boolean;
   on(event: string, listener: (chunk: Uint8Array) => void): unknown;
   removeListener(event: string, listener: (chunk: Uint8Array) => void): unknown;
+  listenerCount?(event: string): number;
   pause(): unknown;
 }
 
@@ -48,16 +50,17 @@ export function holdBack(source: Source): () => Source {
   if (!hasMethods(stream, "pipe", "on", "pause", "removeListener")) return () => source;
   if (held.has(stream)) return refuseUsedUp;
   held.add(stream);
-  const early: Uint8Array[] = [];
+  const kept: Uint8Array[] = [];
   let hasEnded = false;
   function keep(chunk: Uint8Array): void {
-    early.push(chunk);
+    kept.push(chunk);
     stream.pause();
   }
+  // The loop only drives the stream. Another reader may take a chunk from it, but not from `keep`.
   async function* whole(): AsyncGenerator<Uint8Array> {
-    for (const chunk of early) yield chunk;
-    stream.removeListener("data", keep);
-    if (!hasEnded) yield* stream;
+    while (kept.length > 0) yield* kept.splice(0);
+    if (!hasEnded) for await (const _ of stream) yield* kept.splice(0);
+    yield* kept;
   }
   stream.on("error", ignore); // Without a listener it would crash the process. Its reader gets it.
   stream.on("end", () => (hasEnded = true));
@@ -66,7 +69,9 @@ export function holdBack(source: Source): () => Source {
   stream.on("data", keep);
   stream.pause(); // The streams of other packages start all the same.
   return () => {
-    if (early.length > 0 || hasEnded) return Object.assign(whole(), { size: stream.size });
+    const hasOtherReader = !stream.readableEnded && stream.listenerCount?.("readable");
+    if (kept.length > 0 || hasEnded || hasOtherReader)
+      return Object.assign(whole(), { size: stream.size });
     stream.removeListener("data", keep);
     return stream;
   };

@@ -46,6 +46,26 @@ describe.each<ZipOptions>([{ level: 0 }, { level: 0, dataDescriptors: true }, { 
       expect(await textAfter(stream, () => disturb(stream))).toBe("a=abcdef");
     });
 
+    it("a stream that another reader empties during its turn gives all its bytes", async () => {
+      const stream = new PassThrough();
+      const seen = stream.toArray();
+      const text = textAfter(stream);
+      for (const chunk of chunks())
+        await turns()
+          .then(turns)
+          .then(() => stream.write(chunk));
+      stream.end();
+      expect([await text, (await seen).join("")]).toEqual(["a=abcdef", "abcdef"]);
+    });
+
+    it("a stream that a listener for readable has emptied before is used up", async () => {
+      const stream = Readable.from(chunks()).on("readable", () => {
+        while (stream.read() !== null);
+      });
+      await once(stream, "end");
+      await expect(textAfter(stream)).rejects.toEqual(writerError("ERR_STATE", "has ended"));
+    });
+
     it("a Minipass that states its size gives all its bytes", async () => {
       const stream = Object.assign(new Minipass(), { size: 6 });
       for (const chunk of chunks()) stream.write(chunk);
