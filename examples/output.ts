@@ -26,5 +26,11 @@ export function isSameFile(path: string, other: string | number): boolean {
 /** Gives nothing for a path that is missing. The numbers are bigints, since an inode may need 64 bits. */
 export function statOf(file: string | number): BigIntStats | undefined {
   if (typeof file === "number") return fstatSync(file, { bigint: true });
-  return statSync(file, { bigint: true, throwIfNoEntry: false });
+  try {
+    return statSync(file, { bigint: true });
+  } catch (error) {
+    if (["ENOENT", "ENOTDIR"].includes((error as NodeJS.ErrnoException).code ?? ""))
+      return undefined;
+    throw error;
+  }
 }

@@ -72,6 +72,7 @@ export async function archive(
     const message = describeError(cause)
       .replace(/.*not a ZIP archive.*/s, "it is not a ZIP archive, or is cut short")
       .replace(/.*central directory is damaged.*/s, "its central directory is damaged")
+      .replace(/: give copy a name.*/, "")
       .replace(/.*has changed since.*/s, "another program has changed it meanwhile");
     throw new Error(`cannot ${add ? "add to" : "update"} ${target}: ${message}`, { cause });
   };

@@ -45,7 +45,7 @@ interface Placement {
 /** Fails as `readZip` does. Only with `keepsLayout` are the order and the alignment looked at. */
 export async function readEarlier(file: Input, keepsLayout: boolean): Promise<Earlier> {
   const { start, end, entries: directory, commentBytes: comment } = await readZip(file);
-  if (start > 0 && file.size - end > MAX_TRAILING)
+  if (start > 0 && (file.size - end > MAX_TRAILING || (await isTar(file.slice(0, start)))))
     throw new Error("it is another kind of file, with an archive inside");
   const entries = directory.toSorted((a, b) => a.offset - b.offset);
   const placements: Placement[] = [];
@@ -95,6 +95,10 @@ function alignmentsOf(stored: Placement[]): Pick<Earlier, "alignments" | "shared
     if (alignment !== undefined) alignments.set(placement.entry, alignment);
   }
   return { alignments, sharedAlignment };
+}
+
+async function isTar(prefix: Input): Promise<boolean> {
+  return (await read(prefix, 257, 5)).toString("latin1") === "ustar";
 }
 
 /** 4.3.7 */

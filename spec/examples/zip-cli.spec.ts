@@ -130,6 +130,14 @@ describe("the ZIP command", () => {
       expect(fs.readFileSync(input, "utf8")).toBe("precious");
     }));
 
+  itOnLinux("says that it cannot write a path that leads through a file", () =>
+    inFolder((parent) => {
+      const root = makeTree(parent, { a: "x" });
+      const stderr = `zip: cannot write ${root}/a/x.zip: not a directory\n`;
+      expect(zip(root, `${root}/a/x.zip`)).toMatchObject({ status: 1, stderr });
+    }),
+  );
+
   it("replaces its default output", () =>
     inFolder((parent) => {
       const out = join(project, "out", `${basename(parent)}.zip`);

@@ -192,10 +192,13 @@ describe("updating from an archive that cannot be trusted", () => {
   const content = text(300);
   beforeEach(() => makeTree(folder.path(), { a: content }));
 
-  it("refuses a file that only has an archive inside, as a tar file may", async () => {
+  it.each([
+    ["far from its end", Buffer.alloc(512), text(70_000)],
+    ["a tar file", Buffer.from("ustar".padStart(257 + 5, "\0").padEnd(512, "\0")), text(1024)],
+  ])("refuses a file that only has an archive inside: %s", async (_, before, after) => {
     await create();
-    const parts = [Buffer.alloc(512), folder.read("out.zip"), text(70_000)];
-    await expectRefusal(Buffer.concat(parts), "it is another kind of file, with an archive inside");
+    const bytes = Buffer.concat([before, folder.read("out.zip"), after]);
+    await expectRefusal(bytes, "it is another kind of file, with an archive inside");
   });
 
   async function expectRefusal(bytes: Buffer, reason: string) {
