@@ -143,7 +143,8 @@ export class RegionStack {
     return this.end(region, result);
   }
 
-  private close(region: OpenRegion, result: unknown): Range {
+  /** Closes a region now. If that is empty, `result` is what its callback gave. */
+  close(region: OpenRegion, result?: unknown): Range {
     const { fragment } = this;
     try {
       fragment.ready();

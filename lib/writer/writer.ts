@@ -622,7 +622,9 @@ export class Writer<E extends Endian = Endian> implements AsyncDisposable {
     } catch (error) {
       throw open.stack.fail(error);
     }
-    return open.stack.end(open, result) as never;
+    // On this path `result` goes nowhere, so V8 need not make the range of a `prefixed` inside.
+    const hasEnded = fragment.position > open.position && !isThenable(result);
+    return (hasEnded ? open.stack.close(open) : open.stack.end(open, result)) as never;
   }
 
   /**
