@@ -88,7 +88,7 @@ type Nested = Uint8Array | Nested[] | { readonly [key: string]: Nested };
 declare const nested: Pack<Nested>;
 w.write(nested, [new Uint8Array(1), { list: [] }]);
 declare class Secret {
-  #key;
+  private key;
   name: string;
 }
 declare const secret: Pack<Secret>;
