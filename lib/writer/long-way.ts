@@ -19,7 +19,9 @@ export function writeStored(w: Writer, codec: Codec, value: unknown, isShort = f
   const isInPage = !isShort && w.hasSpace(codec.byteLength ?? 1);
   const { cursor } = w;
   const { base, offset, bytes, view, limit } = cursor;
-  const space = isInPage ? (cursor.space ??= new FreeSpace(bytes, view, limit, false)) : FreeSpace.borrow();
+  const space = isInPage
+    ? (cursor.space ??= new FreeSpace(bytes, view, limit, false))
+    : FreeSpace.borrow();
   space.wasShort = false;
   let end;
   try {
