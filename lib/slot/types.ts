@@ -47,7 +47,10 @@ export interface DeferredOptions<T> {
 export type AnySlot = Pick<Slot<never>, "byteLength" | "resolved">;
 
 /** A {@link Deferred} of any value type. */
-export type AnyDeferred = AnySlot & Pick<Deferred<never>, typeof takesPlaceholders>;
+export interface AnyDeferred extends AnySlot {
+  /** Sets this apart from a table's entry. It does not exist at run time. @hidden */
+  readonly [takesPlaceholders]: true;
+}
 
 /** A value of type `T`, in which a slot may stand for a field or an item at any depth. */
 export type WithSlots<T> =
