@@ -126,6 +126,10 @@ export const digest: Action = (scene, dice) => {
   const fitting = scene.setting.isLarge ? quick : [...narrow, ...wide];
   const [name, algorithm] = dice.oneIn(5) ? ["md5", md5] : dice.pick(fitting);
   scene.names.set(algorithm, name);
+  // In a section or a variable-size prefix, positions have no value by then.
+  const isPlaced =
+    scene.focus === scene.root && scene.get(scene.focus.writer, "position") !== undefined;
+  if (!isPlaced && !dice.oneIn(4)) return;
   const last = () => scene.dares(dice) || resolveAll(scene, dice);
   return region(scene, dice, "digest", (build) => [algorithm, build], undefined, last);
 };
@@ -147,7 +151,7 @@ export const checksumToLabel: Action = (scene, dice) => {
   if (label === shared?.label) return;
   ends.push({ place: focus, label });
   // A rash program could fail the output in two ways with one `set`, of which either may come first.
-  if (!scene.isRash && dice.oneIn(2)) scene.labels.push(label);
+  if (!scene.isRash && dice.oneIn(4)) scene.labels.push(label);
 };
 
 export const markEnd: Action = (scene, dice) => {

@@ -10,10 +10,11 @@ const ORDERS = [
   [setLabels, resolveSlots],
 ];
 
-/** Gives values to the slots and labels that have none. */
+/** Gives values to the rooms, slots and labels that have none. */
 export function resolveAll(scene: Scene, dice: Dice): void {
   markEnds(scene, scene.focus);
-  for (const close of dice.pick(ORDERS)) if (!scene.findBroken()) close(scene, dice);
+  for (const close of [fillRooms, ...dice.pick(ORDERS)])
+    if (!scene.findBroken()) close(scene, dice);
 }
 
 /** Closes what the steps have left open, so that most programs come to an output. */
