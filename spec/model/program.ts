@@ -58,7 +58,7 @@ const WEIGHTS = {
   checksum: 5,
   checksumRange: 3,
   checksumToLabel: 2,
-  markEnd: 8,
+  markEnd: 6,
   digest: 1,
   through: 3,
   frames: 2,
@@ -136,7 +136,7 @@ export const programs = (maxStepCount: number): fc.Arbitrary<Program> =>
       { weight: 3, arbitrary: fc.noBias(fc.integer({ min: 48, max: 1024 })) },
       { weight: 2, arbitrary: fc.constantFrom(4096, 1 << 20) },
     ),
-    isRash: fc.noBias(fc.constantFrom(false, false, false, false, true)),
+    isRash: fc.noBias(fc.constantFrom(false, false, false, false, false, true)),
     seed: seeds,
     steps: fc.noBias(fc.oneof(...THEMES.map((theme) => stepsOf(theme, maxStepCount)))),
   });
